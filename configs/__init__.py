@@ -1,0 +1,1 @@
+"""The built-in methods, one TOML file each; `shared/` holds what several of them use."""

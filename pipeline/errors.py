@@ -1,0 +1,26 @@
+"""The errors that a user can put right. The command line prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """One or more faults, each naming the file, the place, the cause and the remedy."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = list(faults)
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+class UnreadableFile(InputError):
+    """An instrument file that cannot be used. The rest of its batch still can."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A 'did you mean' sentence, or nothing when no known word is close."""
+    spelling = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), spelling, n=1, cutoff=0.7)
+    return f' Did you mean "{spelling[close[0]]}"?' if close else ""

@@ -1,0 +1,1 @@
+"""One module for each instrument format. `read.read_file` picks among them."""

@@ -1,0 +1,75 @@
+"""Tells a file's format by its content. Imports nothing heavy, because `nightly` walks whole archives with it."""
+
+import re
+from pathlib import Path
+
+from pipeline.tables.cells import is_workbook, read_sheets, split_rows
+from pipeline.tables.text import decode
+
+HEAD_BYTES = 32768
+_MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert {name} --mzML --zlib"
+VENDOR_FORMATS = {
+    ".raw": ("Thermo or Waters", _MSCONVERT + ", or export it as ANDI netCDF."),
+    ".d": ("Agilent or Bruker", _MSCONVERT + ", or export it as AIA/ANDI netCDF."),
+    ".wiff": ("SCIEX", _MSCONVERT + "."),
+    ".wiff2": ("SCIEX", _MSCONVERT + "."),
+    ".lcd": ("Shimadzu", _MSCONVERT + ", or export it as ASCII or ANDI from LabSolutions."),
+    ".qgd": ("Shimadzu", "Export it as ANDI netCDF from GCMSsolution; msconvert does not read it."),
+}
+INSTRUMENT_SUFFIXES = (".mzml", ".mzml.gz", ".cdf", ".cdf.gz")
+_XML_ROOT = re.compile(rb"<(\w+:)?(indexedmzML|mzML)[\s>]")
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+
+
+def vendor_advice(path: Path) -> str | None:
+    """How to convert a vendor's raw file or folder; None for anything else."""
+    if (known := VENDOR_FORMATS.get(path.suffix.lower())) is None:
+        return None
+    return f"this is {known[0]} raw data, which tracequant does not read. " + known[1].format(name=f'"{path.name}"')
+
+
+def detect_format(head: bytes) -> str | None:
+    """The format that a file's first bytes show, if we know it."""
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip"
+    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return "netcdf"
+    if head.startswith(b"PK"):
+        return "workbook" if is_workbook(head) else "zip"
+    if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        return "mzml" if _XML_ROOT.search(head) or b"<!DOCTYPE mzML" in head else None
+    text = decode(head[: head.rfind(b"\n", 0, HEAD_BYTES) & ~1] if len(head) >= HEAD_BYTES else head)
+    if re.match(r'\s*"?\[Header\]', text):
+        return "labsolutions"
+    if re.search(r'^"?(Raw Data|Chromatogram Data)[ \w]*:', text, re.MULTILINE):
+        return "chromeleon"
+    try:
+        return "columns" if _mostly_pairs(split_rows(text)) else None
+    except ValueError:
+        return None
+
+
+def _mostly_pairs(rows: list[list[str]]) -> bool:
+    filled = [[cell for cell in row if cell] for row in rows if any(row)]
+    pairs = sum(len(row) >= 2 and all(_NUMBER.fullmatch(cell.replace("．", ".")) for cell in row) for row in filled)
+    return pairs >= 5 and pairs > len(filled) / 2
+
+
+def looks_like_run(path: Path) -> bool:
+    """Whether a folder entry is meant as an instrument file, even a broken one."""
+    if path.name.startswith((".", "~$")):
+        return False
+    if path.suffix.lower() in VENDOR_FORMATS:
+        return True
+    if not path.is_file():
+        return False
+    if path.name.lower().endswith(INSTRUMENT_SUFFIXES):
+        return True
+    try:
+        with path.open("rb") as file:
+            found = detect_format(file.read(HEAD_BYTES))
+        if found == "workbook":
+            return _mostly_pairs(read_sheets(path.read_bytes())[0])
+    except (OSError, ValueError, IndexError):
+        return False
+    return found not in (None, "zip", "gzip")

@@ -1,0 +1,106 @@
+"""What every reader gives, and its xarray form. The names and units of a run stand here alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Floats = NDArray[np.float64]
+Kind = Literal["srm", "sim", "tic", "signal", "other"]
+
+# Real arrays stay under 10 MB; this stops a corrupt or crafted file before it fills memory.
+MAX_ARRAY_BYTES = 256 * 2**20
+
+
+class FormatError(ValueError):
+    """Why a file cannot be read. `read_file` adds the file's name."""
+
+
+def too_large() -> FormatError:
+    return FormatError(f"an array in it decodes to more than the limit of {MAX_ARRAY_BYTES >> 20} MB")
+
+
+@dataclass(slots=True, eq=False)
+class Trace:
+    """One signal against time in seconds. A SIM trace has its m/z in `precursor_mz`."""
+
+    name: str
+    kind: Kind
+    time: Floats
+    signal: Floats
+    precursor_mz: float | None = None
+    product_mz: float | None = None
+    polarity: int = 0
+    collision_energy: float | None = None
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        if len(self.time) != len(self.signal):
+            raise FormatError(f"trace {self.name} has {len(self.time)} times but {len(self.signal)} values")
+        time = self.time
+        if not ((time[1:] > time[:-1]).all() and np.isfinite(self.signal.sum() + time[-1:].sum())):
+            keep = np.flatnonzero(np.isfinite(time) & np.isfinite(self.signal))
+            self.time, first = np.unique(time[keep], return_index=True)
+            self.signal = self.signal[keep[first]]
+
+
+@dataclass(slots=True, eq=False)
+class Scans:
+    """The spectra of one scan function, end to end: `scan` gives each point's index into `time`."""
+
+    time: Floats
+    scan: NDArray[np.int64]
+    mz: Floats
+    intensity: Floats
+    precursor_mz: float | None = None
+    polarity: int = 0
+    mz_range: tuple[float, float] | None = None
+    selected_ions: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Run:
+    """One instrument file. `scans` holds the spectra that were not turned into traces."""
+
+    format: str
+    traces: list[Trace]
+    scans: list[Scans] = field(default_factory=list)
+    sample: str = ""
+    acquired: str = ""
+    file: str = ""
+    sha256: str = ""
+
+    def to_dataset(self) -> xr.Dataset:
+        """The run as a contiguous ragged array: trace i owns the next `points[i]` values of `time` and `signal`."""
+        import xarray as xr
+
+        def each(name: str, dtype: type) -> tuple[str, NDArray[np.generic]]:
+            return "trace", np.array([getattr(trace, name) for trace in self.traces], dtype=dtype)
+
+        def joined(name: str) -> Floats:
+            return np.concatenate([np.empty(0), *(getattr(trace, name) for trace in self.traces)])
+
+        points = np.array([len(trace.time) for trace in self.traces], dtype=np.int64)
+        return xr.Dataset(
+            {
+                "signal": ("point", joined("signal")),
+                "points": ("trace", points, {"sample_dimension": "point"}),
+                **{name: each(name, str) for name in ("kind", "unit")},
+                **{name: each(name, float) for name in ("precursor_mz", "product_mz", "collision_energy")},
+                "polarity": each("polarity", np.int8),
+            },
+            coords={"time": ("point", joined("time"), {"units": "s"}), "name": each("name", str)},
+            attrs={name: getattr(self, name) for name in ("file", "format", "sample", "acquired", "sha256")},
+        )
+
+
+def ion_name(precursor_mz: float | None, product_mz: float | None) -> str:
+    """ "413>369" or "319.8965": vendors' own ids repeat and change between runs."""
+    first = "?" if precursor_mz is None else f"{round(precursor_mz, 4):.10g}"
+    return first if product_mz is None else f"{first}>{round(product_mz, 4):.10g}"

@@ -1,0 +1,70 @@
+"""The controlled-vocabulary terms of an mzML element, and the arrays under it."""
+
+from lxml import etree
+
+from pipeline.readers.binary import decode_array
+from pipeline.readers.model import Floats, FormatError
+
+Element = etree._Element
+Terms = dict[str, Element]
+
+TARGET_MZ, SELECTED_MZ, COLLISION_ENERGY = "MS:1000827", "MS:1000744", "MS:1000045"
+_SECONDS = {"UO:0000010": 1.0, "UO:0000031": 60.0, "MS:1000038": 60.0, "UO:0000028": 1e-3, "UO:0000032": 3600.0}
+_SECONDS_BY_NAME = {"second": 1.0, "minute": 60.0, "millisecond": 1e-3, "hour": 3600.0}
+
+
+class Vocabulary:
+    """Looks terms up in one file, following its references to shared groups of terms."""
+
+    def __init__(self, namespace: str) -> None:
+        self.ns = namespace
+        self.groups: dict[str, Terms] = {}
+        self._cv, self._ref = namespace + "cvParam", namespace + "referenceableParamGroupRef"
+
+    def own(self, element: Element) -> Terms:
+        """The terms that stand directly under an element, by accession."""
+        terms = {term.get("accession", ""): term for term in element.iterchildren(self._cv)}
+        if self.groups:
+            for reference in element.iterchildren(self._ref):
+                terms |= self.groups.get(reference.get("ref", ""), {})
+        return terms
+
+    def within(self, element: Element) -> Terms:
+        """The terms at any depth under an element."""
+        return {term.get("accession", ""): term for term in element.iter(self._cv)}
+
+    def arrays(self, element: Element, first: str) -> tuple[Floats, Floats, Element | None, Element | None]:
+        """The array with accession `first` and the signal array, then the term that names each."""
+        found: list[tuple[Floats, Element | None]] = [(decode_array(None, ()), None)] * 2
+        for array in element.iter(self.ns + "binaryDataArray"):
+            terms = self.own(array)
+            name = first if first in terms else next((term for term in _SIGNALS if term in terms), None)
+            if name is not None:
+                found[name != first] = decode_array(array[-1].text, terms), terms[name]
+        return found[0][0], found[1][0], found[0][1], found[1][1]
+
+
+# Intensity, pressure, flow rate and temperature arrays.
+_SIGNALS = ("MS:1000515", "MS:1000821", "MS:1000820", "MS:1000822")
+
+
+def number(terms: Terms, *accessions: str) -> float | None:
+    """The value of the first of these terms that has one."""
+    for accession in accessions:
+        if (term := terms.get(accession)) is not None and (value := term.get("value")):
+            try:
+                return float(value)
+            except ValueError:
+                raise FormatError(f'line {term.sourceline}: "{value}" is not a number') from None
+    return None
+
+
+def polarity(terms: Terms) -> int:
+    return ("MS:1000130" in terms) - ("MS:1000129" in terms)
+
+
+def seconds_per_unit(term: Element) -> float:
+    factor = _SECONDS.get(term.get("unitAccession", "")) or _SECONDS_BY_NAME.get(term.get("unitName", "").lower())
+    if factor is None:
+        raise FormatError(f"line {term.sourceline}: the time has no known unit")
+    return factor

@@ -1,0 +1,1 @@
+"""Lab tables, read as labs save them."""
