@@ -1,0 +1,103 @@
+"""The peak table as plain arrays, with the relations between its runs and compounds."""
+
+from __future__ import annotations
+
+import json
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quant.equations import Floats
+from quant.method import Method
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Mask = NDArray[np.bool_]
+
+
+class Batch:
+    """Arrays are over (run), (run, compound) or (run, compound, ion), in the order of the sheet and the method."""
+
+    def __init__(self, peaks: xr.Dataset, method: Method) -> None:
+        self.method = method
+        self._arrays = {str(name): variable.values for name, variable in peaks.variables.items()}
+        self.left_out: list[str] = json.loads(peaks.attrs.get("left_out", "[]"))
+        self.names = method.names
+        self.specs = list(method.compounds.values())
+        self.index = {name: c for c, name in enumerate(self.names)}
+        self.files, self.samples, self.types = (self[name].tolist() for name in ("file", "run_sample", "type"))
+        self.reference = [self.index[spec.reference] if spec.reference else None for spec in self.specs]
+        self.targets = [c for c, spec in enumerate(self.specs) if spec.role == "target"]
+        self.usable: Mask = (self["error"] == "") & ~self["excluded"].all(axis=1)
+        self.present: Mask = np.isfinite(self["area"][:, :, 0])
+        # Where a compound was looked for, in the injection that it is reported from.
+        self.measured: Mask = self["home"] & self["located"] & self.usable[:, None] & ~self["excluded"]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._arrays[name]
+
+    def of_type(self, *types: str) -> Mask:
+        return np.isin(self["type"], types) & self.usable
+
+    def runs(self, *types: str) -> list[int]:
+        """This batch's own usable runs of some types: not those that came with a reused calibration."""
+        return list(np.flatnonzero(self.of_type(*types) & ~self["reused"]).tolist())
+
+    @cached_property
+    def calibrants(self) -> Mask:
+        return self.measured & self.of_type("calibration")[:, None]
+
+    @cached_property
+    def response(self) -> Floats:
+        """Area or height, of the quantifier or of all ions; NaN without a peak."""
+        response = np.full(self.present.shape, np.nan)
+        for c, name in enumerate(self.names):
+            choice = self.method.calibration_of(name)
+            ions = len(self.specs[c].ions) if choice.ions == "sum" else 1
+            response[:, c] = self[choice.response][:, c, :ions].sum(axis=1)
+        return response
+
+    def over_reference(self, values: Floats) -> Floats:
+        """Each compound's values divided by its reference's, where it has one."""
+        divisor = np.ones_like(values)
+        for c, reference in enumerate(self.reference):
+            if reference is not None:
+                divisor[:, c] = np.where(values[:, reference] > 0, values[:, reference], np.nan)
+        return values / divisor
+
+    @cached_property
+    def response_ratio(self) -> Floats:
+        return self.over_reference(self.response)
+
+    @cached_property
+    def nominal_ratio(self) -> Floats:
+        return self.over_reference(self["nominal"])
+
+    @cached_property
+    def hours(self) -> Floats:
+        """Each run's acquisition time; NaN where the file gives none."""
+        stamps = [datetime.fromisoformat(text) if text else None for text in self["acquired_at"].tolist()]
+        return np.array([s.replace(tzinfo=s.tzinfo or UTC).timestamp() / 3600 if s else np.nan for s in stamps])
+
+    @cached_property
+    def position(self) -> NDArray[np.intp]:
+        """Each run's place in the sequence: by acquisition time if every file has one, else by the sheet."""
+        timed = np.isfinite(self.hours[self.usable]).all()
+        return np.argsort(np.argsort(self.hours, kind="stable")) if timed else np.arange(len(self.files))
+
+    def latest_before(self, run: int, candidates: Mask) -> int | None:
+        earlier = np.flatnonzero(candidates & (self.position < self.position[run]))
+        return int(earlier[self.position[earlier].argmax()]) if len(earlier) else None
+
+    def alike(self, run: int) -> Mask:
+        """The runs that hold some of the same injection as this one."""
+        return np.asarray((self["home"] & self["home"][run]).any(axis=1))
+
+
+def mean_or_nan(values: Floats) -> float:
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else np.nan

@@ -1,0 +1,106 @@
+"""Faults that lie between the parts of a method, and the verification of its ions against their formulas."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from quant.method import RUN_TYPES, Compound, Method
+from quant.rules import RULES, Rule
+from quant.units import KNOWN_UNITS, unit_scale
+
+_MASS_PPM, _RATIO_PERCENT = 5, 2.5
+
+
+def method_faults(method: Method) -> Iterator[str]:
+    """Each fault as "place: cause and remedy"."""
+    yield from _rule_faults(method, "checks", method.checks)
+    for name, compound in method.compounds.items():
+        yield from _compound_faults(method, name, compound)
+    for total, parts in method.sums.items():
+        yield from _unknown(method, f'sums."{total}"', parts)
+    for kind, frequency in method.frequency.items():
+        if unknown := {kind, *frequency.also} - set(RUN_TYPES):
+            yield f'frequency.{kind}: "{min(unknown)}" is not a run type. Use one of {", ".join(RUN_TYPES)}.'
+    for size, unit in method.result.units.items():
+        if unit_scale(size, unit) is None:
+            yield f'result.units.{size}: "{unit}" is not known. Use one of {", ".join(KNOWN_UNITS[size])}.'
+    if method.result.tef_set and method.result.tef_set not in method.tefs:
+        yield f'result.tef_set: "{method.result.tef_set}" is not known. Use one of {", ".join(method.tefs)}.'
+
+
+def _unknown(method: Method, place: str, names: tuple[str | None, ...]) -> Iterator[str]:
+    for name in names:
+        if name and name not in method.compounds:
+            yield f'{place}: "{name}" is not a compound of this method. Add it, or correct the name.'
+
+
+def _rule_faults(method: Method, place: str, rules: dict[str, Rule]) -> Iterator[str]:
+    for key, rule in rules.items():
+        if key not in RULES:
+            yield f"{place}.{key}: there is no such rule. Use one of {', '.join(RULES)}."
+        elif rule.mode and rule.mode not in RULES[key][1]:
+            yield f'{place}.{key}: mode "{rule.mode}" is not known. Use {" or ".join(RULES[key][1]) or "no mode"}.'
+        yield from _unknown(method, f"{place}.{key}", rule.compounds)
+
+
+def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[str]:
+    place = f'compounds."{name}"'
+    references = tuple(dict.fromkeys((compound.reference, compound.retention_reference, compound.label)))
+    yield from _unknown(method, place, references)
+    yield from _rule_faults(method, f"{place}.checks", compound.checks)
+    for other in references:
+        if other == name or (other in method.compounds and method.compounds[str(other)].role == "target"):
+            yield f'{place}: its reference "{other}" must be another compound, with role "label" or "standard".'
+    sizes = len(method.result.limit_sizes) or 1
+    if any(limits and len(limits) not in (1, sizes) for limits in (compound.lod, compound.loq)):
+        yield f"{place}: lod and loq need one value, or one for each of result.limit_sizes."
+
+
+class Verification(NamedTuple):
+    compound: str
+    quantity: str
+    stated: float
+    computed: float
+    agrees: bool
+
+
+def verify_ions(method: Method) -> list[Verification]:
+    """Each m/z and theoretical ratio that has a formula, against pyteomics. Raises ValueError on a bad formula."""
+    rows = []
+    for name, compound in method.compounds.items():
+        for number, ion in enumerate(compound.ions, 1):
+            sides = (
+                ("m/z", ion.mz or ion.precursor_mz, ion.formula),
+                ("product m/z", ion.product_mz, ion.product_formula),
+            )
+            for quantity, stated, formula in sides:
+                if stated and formula:
+                    exact = _weigh(name, formula)[0]
+                    allowed = exact * _MASS_PPM * 1e-6 if method.acquisition.tolerance_ppm else 0.15
+                    rows.append(
+                        Verification(name, f"ion {number} {quantity}", stated, exact, abs(stated - exact) <= allowed)
+                    )
+        formulas = [ion.formula for ion in compound.ions[:2] if ion.formula]
+        if compound.ratio and len(formulas) == 2:
+            ratio = _weigh(name, formulas[0])[1] / _weigh(name, formulas[1])[1]
+            rows.append(
+                Verification(
+                    name, "ratio", compound.ratio, ratio, abs(compound.ratio / ratio - 1) <= _RATIO_PERCENT / 100
+                )
+            )
+    return rows
+
+
+def _weigh(name: str, formula: str) -> tuple[float, float]:
+    """The mass of a formula such as C[13]12H4O2Cl[35]3Cl[37], and the natural abundance of its halogen isotopes."""
+    from pyteomics import mass
+    from pyteomics.auxiliary import PyteomicsError
+
+    try:
+        halogens = "".join(re.findall(r"(?:Cl|Br)\[\d+\]\d*", formula))
+        abundance = mass.isotopic_composition_abundance(formula=halogens) if halogens else 1.0
+        return float(mass.calculate_mass(formula=formula)), float(abundance)
+    except (PyteomicsError, KeyError):
+        raise ValueError(
+            f'compounds."{name}": "{formula}" is not a formula. Write it like C12H4O2Cl[35]3Cl[37].'
+        ) from None

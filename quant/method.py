@@ -1,0 +1,173 @@
+"""The method: which compounds, how they are calibrated and reported, and which limits hold."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from quant.rules import DEFAULT, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
+
+Model = Literal["mean_rrf", "linear", "quadratic"]
+Weight = Literal["none", "1/x", "1/x2"]
+Size = Literal["mass_g", "volume_ml", "air_m3"]
+Limits = Annotated[tuple[PositiveFloat, ...], BeforeValidator(lambda x: x if isinstance(x, list | tuple) else (x,))]
+
+SIZES: tuple[Size, ...] = ("mass_g", "volume_ml", "air_m3")
+SAMPLE_TYPES = ("sample", "duplicate", "spike", "reference")
+BLANK_TYPES = ("blank", "field_blank", "solvent")
+STANDARD_TYPES = ("calibration", "check", "sensitivity")
+RUN_TYPES = (*SAMPLE_TYPES, *BLANK_TYPES, *STANDARD_TYPES, "addition", "tune", "resolution")
+
+
+class Ion(Part):
+    """A transition, a selected ion or a named channel; with none of them, the file's only channel."""
+
+    precursor_mz: PositiveFloat | None = None
+    product_mz: PositiveFloat | None = None
+    mz: PositiveFloat | None = None
+    channel: str | None = None
+    collision_energy: float | None = None
+    formula: str | None = None
+    product_formula: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.precursor_mz is None) != (self.product_mz is None):
+            raise ValueError("give precursor_mz and product_mz together, or mz alone")
+        if sum(value is not None for value in (self.precursor_mz, self.mz, self.channel)) > 1:
+            raise ValueError("give one of precursor_mz with product_mz, mz, or channel")
+        return self
+
+
+class Acquisition(Part):
+    tolerance_da: PositiveFloat = 0.35
+    tolerance_ppm: PositiveFloat | None = None
+    lock_series: tuple[Literal["PFK", "FC-43"], ...] = ()
+    lock_masses: tuple[PositiveFloat, ...] = ()
+
+    def tolerance(self, mz: float) -> float:
+        return mz * self.tolerance_ppm * 1e-6 if self.tolerance_ppm else self.tolerance_da
+
+
+class Integration(Part):
+    baseline: Literal["common", "valley", "horizontal"] = "common"
+    smoothing: float = Field(0.2, ge=0, le=2)
+    skim: float = Field(0.1, ge=0, le=1)
+    min_snr: PositiveFloat = 3
+    borders_min: tuple[float, float] | None = None
+    sum_window_min: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if any(span and span[0] >= span[1] for span in (self.borders_min, self.sum_window_min)):
+            raise ValueError("a window must start before it ends")
+        return self
+
+
+class Calibration(Part):
+    model: Model = "linear"
+    weight: Weight = "1/x"
+    fallback: Model | None = None
+    response: Literal["area", "height"] = "area"
+    ions: Literal["quantifier", "sum"] = "quantifier"
+
+
+class Result(Part):
+    calibration_unit: str = "ng/mL"
+    units: dict[Size, str] = {}
+    nominal: dict[Size, PositiveFloat] = {}
+    size_required: bool = True
+    dry_matter: Literal["required", "optional", "unused"] = "optional"
+    dilution: bool = True
+    subtract_blank: bool = False
+    limit_sizes: tuple[PositiveFloat, ...] = ()
+    lower_limits_for_larger_samples: bool = True
+    noise_limit: bool = False
+    significant: int = Field(3, ge=1, le=10)
+    decimals: int | Literal["lod"] | None = None
+    non_detect: Literal["ND", "<", "L"] = "ND"
+    duplicate_relative_to: Literal["sum", "mean"] = "sum"
+    tef_set: str | None = None
+
+
+class Compound(Part):
+    role: Role = "target"
+    injection: str = ""
+    ions: tuple[Ion, ...] = Field((Ion(),), min_length=1)
+    polarity: Literal["positive", "negative"] | None = None
+    ratio: PositiveFloat | None = None
+    interference_mz: PositiveFloat | None = None
+    rt_min: NonNegativeFloat | None = None
+    rt_window_min: PositiveFloat | None = None
+    reference: str | None = None
+    retention_reference: str | None = None
+    label: str | None = None
+    levels: dict[str, NonNegativeFloat] = {}
+    added_ng: PositiveFloat | None = None
+    acid_factor: PositiveFloat = 1
+    unit: str | None = None
+    lod: Limits = ()
+    loq: Limits = ()
+    teq_group: str | None = None
+    checks: dict[str, Rule] = {}
+    integration: Integration | None = None
+    calibration: Calibration | None = None
+
+    @property
+    def timed_by(self) -> str | None:
+        """The compound whose retention corrects this one's."""
+        return self.retention_reference or self.label or self.reference
+
+
+class Method(Part):
+    """A whole method, as it stands after `extends`. Compounds on the same ions are in order of elution."""
+
+    name: str
+    title: str = ""
+    title_zh: str = ""
+    standard: str = ""
+    acquisition: Acquisition = Acquisition()
+    integration: Integration = Integration()
+    calibration: Calibration = Calibration()
+    result: Result = Result()
+    checks: dict[str, Rule] = {}
+    frequency: dict[str, Frequency] = {}
+    tune: dict[str, TuneIon] = {}
+    sums: dict[str, tuple[str, ...]] = {}
+    tefs: dict[str, dict[str, NonNegativeFloat]] = {}
+    compounds: dict[str, Compound] = Field(min_length=1)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.compounds)
+
+    @cached_property
+    def levels(self) -> list[str]:
+        return list(dict.fromkeys(level for compound in self.compounds.values() for level in compound.levels))
+
+    def rule(self, key: str, compound: str | None = None) -> Rule | None:
+        """The rule that holds for the batch or for one compound, with its mode filled in."""
+        rule = self.checks.get(key)
+        if compound is not None:
+            spec = self.compounds[compound]
+            if key in spec.checks:
+                rule = spec.checks[key]
+            elif rule and not (compound in rule.compounds if rule.compounds else spec.role in rule.roles):
+                return None
+        if rule is None or not rule.enabled:
+            return None
+        modes = RULES[key][1]
+        return rule.model_copy(update={"mode": modes[0]}) if modes and rule.mode is None else rule
+
+    def retention_rule(self, compound: str) -> tuple[str, Rule | None]:
+        """A compound's own window comes first, then co-elution with its label, then the method's window."""
+        spec = self.compounds[compound]
+        by_label = spec.label and "retention" not in spec.checks and self.rule("retention_label", compound)
+        key = "retention_label" if by_label else "retention"
+        return key, self.rule(key, compound)
+
+    def calibration_of(self, compound: str) -> Calibration:
+        return self.compounds[compound].calibration or self.calibration
+
+    def cite(self, clause: str) -> str:
+        return clause if clause in (DEFAULT, LAB) else f"{self.standard} {clause}".strip()
