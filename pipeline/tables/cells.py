@@ -5,16 +5,17 @@ import io
 import re
 import zipfile
 from collections import Counter
-from datetime import date, datetime
+from datetime import date, time
+from typing import Any
 
 from pipeline.tables.text import decode, tidy
 
-MAX_WORKBOOK_BYTES = 512 * 2**20
+MAX_WORKBOOK_BYTES = 128 * 2**20
 _OLE = b"\xd0\xcf\x11\xe0"
 
 
-class DateCell(str):
-    """A cell that the spreadsheet turned into a date, so that what was typed ("1-2") is lost."""
+class LostCell(str):
+    """Describes a cell whose text the spreadsheet did not keep, such as "1-2" turned into a date."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -61,24 +62,52 @@ def _delimiter(text: str) -> str:
 
 
 def _workbook(data: bytes) -> list[list[list[str]]]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    import warnings
 
+    from openpyxl import load_workbook
+
+    if data.startswith(_OLE):
+        raise ValueError("it is an old or password-protected workbook; save it as xlsx or CSV")
     try:
-        if data.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
-                    raise ValueError(f"the workbook unpacks to more than {MAX_WORKBOOK_BYTES >> 20} MB")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-        sheets = [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names]
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        _require_harmless(data)
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = (
+                load_workbook(io.BytesIO(data), data_only=cached, keep_links=False) for cached in (True, False)
+            )
+    except Exception as error:  # openpyxl lets whatever its parsers raise through.
         raise ValueError(f"it is not a readable workbook ({error})") from None
-    return [[[_text(cell) for cell in row] for row in sheet] for sheet in sheets]
+    sheets = []
+    for sheet in (sheet for sheet in values.worksheets if sheet.sheet_state == "visible"):
+        # Only filled cells: one formatted cell far away would make a full grid endless.
+        filled = {
+            at: text for at, cell in sheet._cells.items() if (text := _text(cell, formulas[sheet.title].cell(*at)))
+        }
+        rows: list[list[str]] = [[] for _ in range(max((row for row, _ in filled), default=0))]
+        for (row, column), text in sorted(filled.items()):
+            rows[row - 1] += [""] * (column - 1 - len(rows[row - 1])) + [text]
+        sheets.append(rows)
+    return sheets
 
 
-def _text(cell: object) -> str:
-    if isinstance(cell, date | datetime):
-        return DateCell(cell.isoformat())
-    if isinstance(cell, float):
-        return f"{cell:.15g}"
-    return tidy(str(cell))
+def _require_harmless(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_WORKBOOK_BYTES >> 20} MB")
+        if any(b"<!ENTITY" in archive.read(name) for name in archive.namelist() if name.endswith((".xml", ".rels"))):
+            raise ValueError("it declares XML entities")
+
+
+def _text(cell: Any, source: Any) -> str:
+    """A cell as its user sees it, but with all its digits."""
+    value = cell.value
+    if value is None:
+        return (
+            LostCell("a formula that was never calculated") if source.data_type == "f" and cell.data_type == "n" else ""
+        )
+    if isinstance(value, date | time):
+        return LostCell(f"the date {value.isoformat().removesuffix('T00:00:00')}")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+            return f"{100 * value:.13g}%"
+        return f"{value:.15g}".zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
+    return tidy(str(value))

@@ -1,0 +1,140 @@
+"""Matches a method's ions to a run's traces: by m/z, polarity and time, never by id."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.readers.model import Floats, Run, Trace
+from pipeline.readers.scans import extract_ion
+from pipeline.tables.text import fold
+from quant.method import Ion, Method
+
+# An ion as the files see it: precursor or selected m/z, product m/z, channel, polarity, collision energy.
+Key = tuple[float | None, float | None, str | None, int, float | None]
+_SIGNS = {"positive": 1, "negative": -1, None: 0}
+
+
+def _key(ion: Ion, polarity: str | None) -> Key:
+    return ion.precursor_mz or ion.mz, ion.product_mz, ion.channel, _SIGNS[polarity], ion.collision_energy
+
+
+class Channels:
+    """The runs of a batch repeat the same transitions, so each is looked up once."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        specs = method.compounds.values()
+        self.keys = [[_key(ion, spec.polarity) for ion in spec.ions] for spec in specs]
+        self.interfering: list[Key | None] = [
+            (mz, None, None, 0, None) if (mz := spec.interference_mz) else None for spec in specs
+        ]
+        self._all = list(dict.fromkeys([*(key for keys in self.keys for key in keys), *filter(None, self.interfering)]))
+        self._by_mass: dict[int, list[Key]] = defaultdict(list)
+        for key in self._all:
+            if key[0]:
+                reach = method.acquisition.tolerance(key[0])
+                for nominal in range(int(key[0] - reach), int(key[0] + reach) + 1):
+                    self._by_mass[nominal].append(key)
+        self._matches: dict[tuple[float | None, float | None], list[Key]] = {}
+
+    def matches(self, precursor: float | None, product: float | None) -> list[Key]:
+        if (precursor, product) not in self._matches:
+            near = self._by_mass.get(int(precursor), []) if precursor else self._all
+            found = [
+                key for key in near if self._near(key[1], product) and (not precursor or self._near(key[0], precursor))
+            ]
+            self._matches[precursor, product] = found
+        return self._matches[precursor, product]
+
+    def wanted(self, precursor: float | None, product: float | None) -> bool:
+        return bool(self.matches(precursor, product))
+
+    def _near(self, ours: float | None, theirs: float | None) -> bool:
+        return abs(ours - theirs) <= self.method.acquisition.tolerance(ours) if ours and theirs else ours == theirs
+
+    def assign(self, run: Run) -> dict[Key, list[Trace]]:
+        """The traces that each ion could be."""
+        found: dict[Key, list[Trace]] = defaultdict(list)
+        for trace in run.traces:
+            if trace.kind in ("srm", "sim") and len(trace.time) > 1:
+                for key in self.matches(trace.precursor_mz, trace.product_mz):
+                    energy = (
+                        key[4] is None
+                        or trace.collision_energy is None
+                        or abs(abs(key[4]) - abs(trace.collision_energy)) < 0.5
+                    )
+                    if key[3] * trace.polarity >= 0 and energy:
+                        found[key].append(trace)
+        for key in self._all:
+            if key not in found and (traces := self._from_scans(run, key) if key[0] else _by_channel(run, key[2])):
+                found[key] = traces
+        return dict(found)
+
+    def _from_scans(self, run: Run, key: Key) -> list[Trace]:
+        precursor, mz = (key[0], key[1]) if key[1] else (None, key[0] or 0)
+        fitting = (
+            scans for scans in run.scans if key[3] * scans.polarity >= 0 and self._near(precursor, scans.precursor_mz)
+        )
+        traces = (extract_ion(scans, mz, self.method.acquisition.tolerance(mz)) for scans in fitting)
+        return [trace for trace in traces if trace and len(trace.time) > 1]
+
+    @cached_property
+    def _lock_masses(self) -> Floats:
+        acquisition = self.method.acquisition
+        masses = list(acquisition.lock_masses)
+        # Fragments of perfluorokerosene are CnF(2n+1-2k); those of FC-43 also hold a nitrogen, CnF(2n-2k)N.
+        series = {"PFK": (1, 0.0, 22), "FC-43": (0, 14.003074, 13)}
+        for extra, nitrogen, most in (series[name] for name in acquisition.lock_series):
+            masses += [
+                12 * n + 18.998403 * (2 * n + extra - 2 * k) + nitrogen
+                for n in range(3, most)
+                for k in range(min(n, 7))
+            ]
+        return np.array(masses)
+
+    def locks(self, run: Run) -> list[Trace]:
+        """Whichever lock masses the lab monitored. A constant twin of one is a placeholder, not a measurement."""
+        if not len(self._lock_masses):
+            return []
+        locks = [
+            trace
+            for trace in run.traces
+            if trace.kind == "sim"
+            and trace.precursor_mz
+            and len(trace.time) > 4
+            and not self.matches(trace.precursor_mz, None)
+            if np.abs(self._lock_masses - trace.precursor_mz).min()
+            <= self.method.acquisition.tolerance(trace.precursor_mz)
+        ]
+        live = {trace.name for trace in locks if np.ptp(trace.signal)}
+        return [trace for trace in locks if np.ptp(trace.signal) or trace.name not in live]
+
+
+def _by_channel(run: Run, channel: str | None) -> list[Trace]:
+    traces = [trace for trace in run.traces if len(trace.time) > 1]
+    if channel:
+        return [trace for trace in traces if fold(trace.name) == fold(channel)]
+    # With several channels, taking the first could quantify the wrong detector.
+    signals = [trace for trace in traces if trace.kind == "signal"] or [
+        trace for trace in traces if trace.kind != "other"
+    ]
+    return signals if len(signals) == 1 else []
+
+
+def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool]:
+    """The trace that covers a time, and whether another, acquired differently, would have done as well."""
+    covering = [trace for trace in traces if trace.time[0] <= rt <= trace.time[-1]]
+    if len(covering) < 2:
+        return covering[0] if covering else None, False
+
+    def gap(trace: Trace) -> float:
+        return round(abs((trace.precursor_mz or 0) - (key[0] or 0)) + abs((trace.product_mz or 0) - (key[1] or 0)), 3)
+
+    best = min(
+        covering, key=lambda trace: (not np.ptp(trace.signal), gap(trace), abs(trace.time[0] + trace.time[-1] - 2 * rt))
+    )
+    rivals = [trace for trace in covering if trace is not best and gap(trace) == gap(best) and np.ptp(trace.signal)]
+    return best, any(
+        (t.collision_energy, t.polarity) != (best.collision_energy, best.polarity) or not t.precursor_mz for t in rivals
+    )

@@ -1,0 +1,57 @@
+"""Keeps the stretches of a run that the report draws, small enough to put a whole batch in one file."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from pipeline.batch.picking import Search
+from pipeline.readers.model import Trace
+
+# For all runs of a batch together, and at most for one trace.
+_BATCH_POINTS, _TRACE_POINTS, _LEAST_POINTS = 3_500_000, 2500, 40
+_MARGIN_SECONDS, _MARGIN_WIDTHS = 90, 12
+
+
+def points_per_run(runs: int) -> int:
+    return _BATCH_POINTS // max(runs, 1)
+
+
+def pack_traces(searches: dict[int, Search], locks: list[Trace], points: int) -> str:
+    """Deflated JSON in base64: `traces`, each compound's `ions` as indices into them, and the `locks`."""
+    spans: dict[Trace, tuple[float, float]] = {}
+    for search in searches.values():
+        margin = max(_MARGIN_SECONDS, _MARGIN_WIDTHS * (search.peak.width if search.peak else 0))
+        first, last = (search.peak.start, search.peak.end) if search.peak else search.window
+        for trace in filter(None, search.traces):
+            start, end = spans.get(trace, (np.inf, -np.inf))
+            spans[trace] = min(start, first - margin), max(end, last + margin)
+    spans |= {lock: (-np.inf, np.inf) for lock in locks}
+    index = {trace: i for i, trace in enumerate(spans)}
+    most = min(max(points // max(len(spans), 1), _LEAST_POINTS), _TRACE_POINTS)
+    picture = {
+        "traces": [_encode(trace, span, most) for trace, span in spans.items()],
+        "ions": {c: [index[trace] if trace else None for trace in search.traces] for c, search in searches.items()},
+        "locks": [index[lock] for lock in locks],
+    }
+    return base64.b64encode(zlib.compress(json.dumps(picture, separators=(",", ":")).encode(), 4)).decode()
+
+
+def _encode(trace: Trace, span: tuple[float, float], most: int) -> dict[str, Any]:
+    """Times as steps in ms; values as steps of a quantum that is well under the noise."""
+    first, stop = trace.time.searchsorted(span)
+    time, signal = trace.time[first:stop], trace.signal[first:stop]
+    if len(time) > most:
+        # Thinning keeps each stretch's lowest and highest point, so that no peak loses its top.
+        size = -(-2 * len(time) // most)
+        blocks = np.pad(signal, (0, -len(signal) % size), mode="edge").reshape(-1, size)
+        kept = np.unique(np.arange(0, blocks.size, size) + np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)]))
+        time, signal = time[kept], signal[kept]
+    span_y = float(np.ptp(signal)) if len(signal) > 1 else 0.0
+    quantum = min(max(float(np.median(np.abs(np.diff(signal)))) / 8, span_y / 1e6), span_y / 200) if span_y else 1.0
+    steps = (
+        np.diff(np.rint(values).astype(np.int64), prepend=0).tolist() for values in (time * 1000, signal / quantum)
+    )
+    return dict(zip(("t", "y"), steps, strict=True)) | {"name": trace.name, "quantum": quantum}

@@ -1,0 +1,169 @@
+"""Reads a batch's method and sheets, and finds every fault in them before any work starts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.batch.folder import checksum, input_files, run_files, sheets
+from pipeline.errors import InputError
+from pipeline.methods.builtin import builtin_names
+from pipeline.methods.loading import read_method
+from pipeline.tables.reader import Findings
+from pipeline.tables.samples import Injection, read_samples, run_stem
+from pipeline.tables.standards import apply_standards
+from pipeline.tables.text import fold
+from quant.method import SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
+
+
+@dataclass
+class Plan:
+    folder: Path
+    method: Method
+    injections: list[Injection]
+    checksums: dict[str, str]  # Of every input but the runs, which are summed as they are read.
+    left_out: list[str]
+
+
+def read_plan(
+    folder: Path,
+    findings: Findings,
+    *,
+    method: str | Path | None,
+    samples: Path | None,
+    standards: Path | None,
+    reuse: bool,
+) -> Plan | None:
+    """The plan, or None with the faults in `findings`. `reuse` says that an earlier calibration will be used."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. Give the folder that holds the instrument files.")
+    samples, standards = (
+        samples or _sheet(folder, "samples", findings),
+        standards or _sheet(folder, "standards", findings),
+    )
+    loaded, sources = None, list[Path]()
+    if method := method or _sheet(folder, "method", findings):
+        loaded, sources = read_method(method, findings)
+    elif not sheets(folder, "method"):
+        findings.faults.append(
+            f"{folder}: there is no method. Give --method ({', '.join(builtin_names())}), or add method.toml or method.csv."
+        )
+    before = len(findings.faults)
+    if standards:
+        loaded = apply_standards(standards, loaded, findings)
+    levels_known = len(findings.faults) == before or bool(loaded and loaded.levels)
+    tables = [path.resolve() for path in (samples, standards, *sources) if path]
+    files = [
+        path.name
+        for path in run_files(folder)
+        if not (path.suffix.lower() in (".csv", ".txt", ".xlsx") and path.resolve() in tables)
+    ]
+    if samples:
+        injections = read_samples(
+            samples, folder, findings, sizes=list(loaded.result.units or SIZES) if loaded else None
+        )
+    else:
+        stems = [run_stem(file) for file in files]
+        twice = len(set(stems)) < len(stems)
+        injections = [
+            Injection(file, file if twice else stem, place=file) for file, stem in zip(files, stems, strict=True)
+        ]
+        if not files:
+            findings.faults.append(
+                f"{folder}: there is no instrument file (mzML, ANDI netCDF or text) in it. Check the path."
+            )
+    if loaded:
+        _fit_to_method(injections, loaded, findings, reuse=reuse, levels_known=levels_known, standards=standards)
+    if findings.faults or loaded is None:
+        return None
+    used = {injection.file for injection in injections}
+    left_out = [file for file in files if file not in used]
+    findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out]
+    others = [path for path in input_files(folder) if path.name not in used] + tables
+    return Plan(folder, loaded, injections, {input_name(folder, path): checksum(path) for path in others}, left_out)
+
+
+def input_name(folder: Path, path: Path) -> str:
+    """Relative inside the batch folder, absolute outside it."""
+    for base in (folder, folder.resolve()):
+        if path.is_relative_to(base):
+            return path.relative_to(base).as_posix()
+    return str(path)
+
+
+def _sheet(folder: Path, stem: str, findings: Findings) -> Path | None:
+    found = sheets(folder, stem)
+    if len(found) > 1:
+        findings.faults.append(
+            f"{folder}: both {found[0].name} and {found[1].name} are there. Remove one, or choose with --{stem}."
+        )
+    return found[0] if len(found) == 1 else None
+
+
+def _fit_to_method(
+    injections: list[Injection],
+    method: Method,
+    findings: Findings,
+    *,
+    reuse: bool,
+    levels_known: bool,
+    standards: Path | None,
+) -> None:
+    levels = {fold(level): level for level in method.levels}
+    source = standards.name if standards else f"method {method.name}"
+    quantified = reuse or any(injection.type in ("calibration", "addition") for injection in injections)
+    for injection in injections:
+        faults = list(_amount_faults(injection, method, findings)) if quantified else []
+        needs_level = injection.type in ("calibration", "check", "addition", "reference")
+        if injection.level and fold(injection.level) not in levels and levels_known:
+            has = (
+                f"which has {', '.join(method.levels)}"
+                if levels
+                else "and there are no levels. Add standards.csv, with a column for each"
+            )
+            faults.append(f'level "{injection.level}" is not in {source}, {has}.')
+        elif not injection.level and needs_level:
+            faults.append(f"a run of type {injection.type} needs a level. Enter its column of standards.csv.")
+        elif injection.level and injection.type == "sample":
+            faults.append(
+                f'it has level "{injection.level}" but is a sample. Set its type to one of {", ".join(STANDARD_TYPES)}, or clear the level.'
+            )
+        if injection.type == "spike" and not injection.level and not injection.numbers.get("spike"):
+            faults.append("a spike needs the amount added. Enter it under spike, in the result's unit.")
+        injection.level = levels.get(fold(injection.level), injection.level)
+        findings.faults += [f"{injection.place}: {fault}" for fault in faults]
+        if reuse and injection.type == "calibration":
+            injection.type = "check"
+            findings.warnings.append(
+                f"{injection.place}: the calibration is reused, so this standard is judged as a check."
+            )
+
+
+def _amount_faults(injection: Injection, method: Method, findings: Findings) -> list[str]:
+    result, numbers, faults = method.result, injection.numbers, []
+    if injection.type not in SAMPLE_TYPES:
+        return []
+    sizes = [size for size in result.units or SIZES if size in numbers]
+    if len(sizes) > 1:
+        faults.append(f"it has both {sizes[0]} and {sizes[1]}. Keep the one that the result should refer to.")
+    if not sizes and result.units and result.size_required:
+        faults.append(f"{' or '.join(result.units)} is empty. Enter how much sample was taken.")
+    targets = [spec for spec in method.compounds.values() if spec.role == "target"]
+    by_volume = any(not (spec.reference and method.compounds[spec.reference].added_ng) for spec in targets)
+    if sizes and by_volume and "final_volume_ml" not in numbers and (result.units or sizes != ["volume_ml"]):
+        faults.append(
+            "final_volume_ml is empty. Enter the extract's volume, or the internal standard's added_ng in standards.csv."
+        )
+    dry = "dry_matter_pct" in numbers or "moisture_pct" in numbers
+    if result.dry_matter == "required" and not dry:
+        faults.append(
+            "dry_matter_pct (soil) or moisture_pct (sediment) is empty. Enter one; 100 % dry matter for a dry sample."
+        )
+    if result.dry_matter == "unused" and dry:
+        findings.warnings.append(
+            f"{injection.place}: method {method.name} does not correct for dry matter, so it is not used."
+        )
+    if not result.dilution and numbers.get("dilution", 1) != 1:
+        faults.append(
+            "diluting an extract does not change its ratio to the labels, so this method takes no dilution. Clear the"
+            " cell, or set result.dilution = true if the sample was diluted before the labels were added."
+        )
+    return faults

@@ -1,0 +1,150 @@
+"""Does single runs again inside a processed batch, without reading the other raw files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pipeline.batch import edits as editing
+from pipeline.batch.edits import Edit
+from pipeline.batch.finishing import PICTURES, Work, evaluate_work, stamp, store
+from pipeline.batch.layout import Layout
+from pipeline.batch.measuring import Measurer
+from pipeline.batch.peak_table import EDITS, injection_of, sheet_values, unstack
+from pipeline.batch.pictures import points_per_run
+from pipeline.errors import InputError, suggestion
+from pipeline.store.audit import Change
+from pipeline.store.folder import needs_recovery, open_output
+from pipeline.store.manifest import Manifest, Summary
+from pipeline.store.netcdf import load_results, read_attributes
+from pipeline.tables.reader import Findings
+from quant.method import Method
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def reprocess(
+    out: str | Path, *, file: str | Path | None = None, edits: Iterable[Edit] | str | Path = ()
+) -> tuple[Summary, list[Change]]:
+    """Do `file` and each edited run again, update all that depends on them, and say which values changed.
+
+    `edits` are Edit objects, or the path of a table of them. Raises InputError, and then changes nothing.
+    """
+    out, findings = Path(out), Findings()
+    new = (
+        editing.read_edits(Path(edits), findings)
+        if isinstance(edits, str | Path)
+        else [("the edit", edit) for edit in edits]
+    )
+    if not needs_recovery(out):
+        read_attributes(out)
+    with open_output(out) as output:
+        before, manifest = load_results(out), Manifest.read(out)
+        work = _stored_work(before, out, manifest)
+        rows = {str(record["file"]): i for i, record in enumerate(work.records) if not record["reused"]}
+        injections = [injection_of(work.records[i]) for i in rows.values()]
+        again = set()
+        if file is not None:
+            if (injection := editing.find_injection(str(file), injections)) is None:
+                raise InputError(
+                    f'{file}: it is not one run of the batch in {out}. A new file needs "run".{suggestion(Path(file).name, rows)}'
+                )
+            again.add(injection.file)
+            # The batch may have moved since: a path that exists says where to.
+            if Path(file).is_file() and (given := Path(file).resolve()).as_posix().endswith(f"/{injection.file}"):
+                work.folder = given.parents[injection.file.count("/")]
+        new = [(place, editing.resolve(place, edit, injections, work.method.names, findings)) for place, edit in new]
+        new = [(place, stamp(edit, work.folder / edit.file)) for place, edit in new]
+        work.edits = editing.merge(work.edits, new, findings) if not findings.faults else work.edits
+        if findings.faults:
+            raise InputError(*findings.faults)
+        again |= {edit.file for _, edit in new if edit.file}
+        measurer = Measurer(
+            work.folder, work.method, work.layout, work.edits, points_per_run(len(rows)) if work.report else 0
+        )
+        for injection in (injection for injection in injections if injection.file in again):
+            record, old = measurer(injection), work.records[rows[injection.file]]
+            if record.get("error") and not old["error"]:
+                raise InputError(record["error"], f"Nothing in {out} was changed.")
+            if record["sha256"] != old["sha256"]:
+                work.warnings.append(
+                    f"{injection.file} has changed since the batch was processed; its new content was used."
+                )
+            work.records[rows[injection.file]] = sheet_values(injection, work.method) | record
+            for place, edit in new:
+                if (
+                    edit.file == injection.file
+                    and edit.action in ("borders", "absent")
+                    and not _applied(record, edit, work.method)
+                ):
+                    findings.faults.append(
+                        f"{place}: {injection.file}: {record.get('error') or record.get('stale_edits') or 'it has no peaks'}."
+                    )
+        if findings.faults:
+            raise InputError(*findings.faults)
+        after = evaluate_work(work)
+        changes = compare(before, after)
+        return store(
+            after, work, output, "reprocess", new, method_option=manifest.method if manifest else "", changes=changes
+        ), changes
+
+
+def _applied(record: dict[str, object], edit: Edit, method: Method) -> bool:
+    return "edit" in record and bool(np.asarray(record["edit"])[method.names.index(edit.compound)])
+
+
+def _stored_work(table: xr.Dataset, out: Path, manifest: Manifest | None) -> Work:
+    attrs, records = table.attrs, unstack(table)
+    method = Method.model_validate_json(attrs["method"])
+    pictures = json.loads((out / PICTURES).read_text(encoding="utf-8")) if (out / PICTURES).exists() else None
+    for record in (record for record in records if not record["reused"]):
+        record["edit"] = np.where(record["edit"] > EDITS.index("absent"), 0, record["edit"])
+        if pictures and record["file"] in pictures:
+            record["picture"] = pictures[record["file"]]
+    checksums, warnings, left_out = (json.loads(attrs[key]) for key in ("checksums", "warnings", "left_out"))
+    layout, edits = Layout.from_json(attrs["layout"], method.names), editing.edits_from_json(attrs["edits"])
+    return Work(
+        Path(attrs["folder"]),
+        method,
+        layout,
+        records,
+        edits,
+        checksums,
+        warnings,
+        left_out,
+        manifest.lang if manifest else "en",
+        pictures is not None,
+    )
+
+
+def compare(before: xr.Dataset, after: xr.Dataset) -> list[Change]:
+    """The quantifier areas and the results that differ."""
+    changes = []
+    old, new = (table["area"].values[:, :, 0] for table in (before, after))
+    for run, c in np.argwhere(~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True)):
+        areas = ("no peak" if np.isnan(area[run, c]) else f"{area[run, c]:.6g}" for area in (old, new))
+        changes.append(Change(str(after["file"].values[run]), str(after["compound"].values[c]), "area", *areas))
+    if before["value"].shape == after["value"].shape:
+        old, new = before["value"].values, after["value"].values
+        moved = ~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True) | (
+            before["reported"].values != after["reported"].values
+        )
+        for s, a in np.argwhere(moved):
+            texts = (
+                f"{t['reported'].values[s, a]} ({t['value'].values[s, a]:.6g})".removesuffix(" (nan)")
+                for t in (before, after)
+            )
+            changes.append(
+                Change(
+                    str(after["sample"].values[s]),
+                    str(after["analyte"].values[a]),
+                    str(after["unit"].values[s, a]),
+                    *texts,
+                )
+            )
+    return changes

@@ -1,0 +1,1 @@
+"""Method files: TOML with `extends`, and plain compound lists."""

@@ -1,0 +1,146 @@
+"""Finds, reads and validates a method."""
+
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from pipeline.errors import InputError, suggestion
+from pipeline.methods.builtin import CONFIGS, builtin_names, builtin_path
+from pipeline.methods.compound_list import read_compound_list
+from pipeline.methods.layers import Document, expand, mark_lab_limits, overlay, yield_to_lab
+from pipeline.tables.reader import Findings
+from pipeline.tables.text import decode, fold
+from quant import method as model
+from quant import rules
+from quant.consistency import method_faults
+from quant.method import Method
+
+
+def load_method(name_or_path: str | Path) -> Method:
+    """A built-in method by name, a TOML file or a compound list. Raises InputError with every fault."""
+    findings = Findings()
+    method, _ = read_method(name_or_path, findings)
+    if method is None:
+        raise InputError(*findings.faults)
+    return method
+
+
+def read_method(name_or_path: str | Path, findings: Findings) -> tuple[Method | None, list[Path]]:
+    """The method, unless it has faults, and the lab's files that it was read from."""
+    sources: list[Path] = []
+    before = len(findings.faults)
+    path = _find(str(name_or_path), Path(), "--method", findings)
+    document = _read(path, sources, findings) if path else None
+    own = [source for source in sources if not source.is_relative_to(CONFIGS)]
+    if path is None or document is None or len(findings.faults) > before:
+        return None, own
+    faults: list[str] = []
+    method = None
+    try:
+        method = Method.model_validate(expand(document, faults))
+        faults += method_faults(method)
+    except ValidationError as error:
+        faults += dict.fromkeys(map(_explain, error.errors()))
+    findings.faults += [f"{path.name}{_line(path, fault)}: {fault}" for fault in faults]
+    return None if faults else method, own
+
+
+def _find(name: str, folder: Path, place: str, findings: Findings) -> Path | None:
+    if path := builtin_path(name):
+        return path
+    if (path := folder / (name if (folder / name).is_file() else name.replace("\\", "/"))).is_file():
+        return path.resolve()
+    names = builtin_names()
+    findings.faults.append(
+        f'{place}: "{name}" is neither a file nor a built-in method ({", ".join(names)}).{suggestion(name, names)}'
+    )
+    return None
+
+
+def _read(path: Path, sources: list[Path], findings: Findings) -> Document | None:
+    if path in sources:
+        findings.faults.append(
+            f"{sources[-1].name}: extends leads in a circle back to {path.name}. Remove one extends."
+        )
+        return None
+    sources.append(path)
+    document = _read_toml(path, findings) if path.suffix.lower() == ".toml" else read_compound_list(path, findings)
+    if document is None:
+        return None
+    base: Document | None = {}
+    if "extends" in document:
+        parent = _find(str(document.pop("extends")), path.parent, f"{path.name}, extends", findings)
+        base = _read(parent, sources, findings) if parent else None
+    if base is None:
+        return None
+    if path.is_relative_to(CONFIGS):
+        document["name"] = path.stem if path.parent == CONFIGS else ""
+    else:
+        mark_lab_limits(document)
+        yield_to_lab(base, document)
+        document.setdefault("name", f"{base['name']} ({path.name})" if base.get("name") else path.name)
+    return overlay(base, document)
+
+
+def _read_toml(path: Path, findings: Findings) -> Document | None:
+    try:
+        text = decode(path.read_bytes())
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(_as_typed(text))
+    except OSError as error:
+        findings.faults.append(f"{path.name}: cannot be read ({error.strerror}). Check its permissions.")
+    except tomllib.TOMLDecodeError as error:
+        findings.faults.append(f'{path.name}: {error}. Write each setting as name = 0.5 or name = "text".')
+    return None
+
+
+def _as_typed(text: str) -> str:
+    """Mend what a Chinese keyboard or a word processor does outside strings: full-width signs, curly quotes."""
+    parts = re.split(r'("[^"\n]*")', re.sub("[“”＂]", '"', text).replace("\x1a", ""))
+    plain = "".join(part if i % 2 else unicodedata.normalize("NFKC", part) for i, part in enumerate(parts))
+    return re.sub(r"(?m)^(\s*[\w.]+\s*=\s*-?\d+),(\d{1,2}|\d{4,})\s*$", r"\1.\2", plain)
+
+
+_PARTS = (
+    model.Method,
+    model.Compound,
+    model.Ion,
+    model.Result,
+    model.Calibration,
+    model.Integration,
+    model.Acquisition,
+    rules.TuneIon,
+    rules.Frequency,
+)
+
+
+def _explain(error: ErrorDetails) -> str:
+    place = (
+        ".".join(str(part) if re.fullmatch(r"\w+", str(part)) else f'"{part}"' for part in error["loc"]) or "the method"
+    )
+    if error["type"] == "extra_forbidden":
+        known = {"extends", *(key for part in _PARTS for key in part.model_fields)} - {error["loc"][-1]}
+        return (
+            f"{place}: there is no such setting here. Remove or correct it.{suggestion(str(error['loc'][-1]), known)}"
+        )
+    found = "" if isinstance(error["input"], dict) else f" It is {error['input']!r}."
+    return f"{place}: {error['msg'].removeprefix('Value error, ')}.{found}"
+
+
+def _line(path: Path, fault: str) -> str:
+    """The line that sets the last key of a fault's place, if this file has it."""
+    keys = [key.strip('"') for key in re.findall(r'"[^"]*"|[\w-]+', fault.partition(": ")[0]) if not key.isdigit()]
+    if path.suffix.lower() != ".toml":
+        return ""
+    lines, at = decode(path.read_bytes()).split("\n"), 0
+    for key in keys:
+        at = next((i for i in range(at, len(lines)) if fold(key) in fold(lines[i].partition("#")[0])), -1)
+        if at < 0:
+            return ""
+    return f" line {at + 1}"

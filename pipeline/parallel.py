@@ -1,0 +1,170 @@
+"""Spreads independent jobs with dask: over local processes, or over a cluster that the user names."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any, TypeVar
+
+from pipeline.errors import InputError
+from pipeline.version import __version__
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None]
+
+# Enough chunks to keep all workers busy to the end, and few enough to send the job only a few times.
+_CHUNKS_PER_WORKER, _MAX_CHUNK = 12, 25
+_WAIT_SECONDS = 30
+
+
+def worker_count(asked: int | None, *, small: bool) -> int:
+    """What the user asked for; otherwise one for a small job, and every core for a large one."""
+    if asked is not None and asked < 1:
+        raise InputError(f"--workers: {asked} is too few. Give 1 or more.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return asked or (1 if small else min(cores, 32))
+
+
+def spread(
+    job: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    on_crash: Callable[[Item], Result],
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    chunk: int | None = None,
+) -> list[Result]:
+    """`job` for each item, in order. An item that kills its process gives `on_crash` instead."""
+    results: dict[int, Result] = {}
+
+    def collect(done: dict[int, Result]) -> None:
+        results.update(done)
+        if progress:
+            progress(len(results), len(items))
+
+    size = chunk or max(1, min(len(items) // (_CHUNKS_PER_WORKER * max(workers, 2)), _MAX_CHUNK))
+    chunks = [dict(enumerate(items[start : start + size], start)) for start in range(0, len(items), size)]
+    if scheduler and items:
+        _on_cluster(job, chunks, collect, scheduler)
+    elif workers > 1 and len(items) > 1:
+        _on_processes(job, chunks, collect, min(workers, len(chunks)))
+    else:
+        for i, item in enumerate(items):
+            collect({i: job(item)})
+    # After a crash, the items that are left go one at a time, so that only the guilty one is lost.
+    for i in (i for i in range(len(items)) if i not in results):
+        if scheduler:
+            _on_cluster(job, [{i: items[i]}], collect, scheduler)
+        else:
+            _on_processes(job, [{i: items[i]}], collect, 1)
+        if i not in results:
+            collect({i: on_crash(items[i])})
+    return [results[i] for i in range(len(items))]
+
+
+_job: Callable[[Any], Any]
+
+
+def _work(job: Callable[[Item], Result], chunk: dict[int, Item]) -> dict[int, Result]:
+    return {i: job(item) for i, item in chunk.items()}
+
+
+def _work_here(chunk: dict[int, Any]) -> dict[int, Any]:
+    return _work(_job, chunk)
+
+
+def _start_worker(job: Callable[[Any], Any]) -> None:
+    """Keep the job, so that it is sent once and its caches last; and die with the parent, whose locks we share."""
+    import multiprocessing
+    import signal
+
+    global _job
+    _job = job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if parent := multiprocessing.parent_process():
+
+        def watch() -> None:
+            parent.join()
+            os._exit(1)
+
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_processes(
+    job: Callable[[Item], Result],
+    chunks: list[dict[int, Item]],
+    collect: Callable[[dict[int, Result]], None],
+    workers: int,
+) -> None:
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+    from contextlib import suppress
+
+    from dask.callbacks import Callback
+    from dask.multiprocessing import get
+
+    # A fork starts with everything imported; only Linux does it safely.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    graph = {("chunk", n): (partial(_work_here, chunk),) for n, chunk in enumerate(chunks)}
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (job,))
+    try:
+        with suppress(BrokenProcessPool), Callback(posttask=lambda _key, done, *_: collect(done)):
+            get(graph, list(graph), pool=pool, chunksize=1, optimize_graph=False)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(
+    job: Callable[[Item], Result],
+    chunks: list[dict[int, Item]],
+    collect: Callable[[dict[int, Result]], None],
+    address: str,
+) -> None:
+    from distributed import Client, KilledWorker, as_completed
+
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'--scheduler: cannot reach "{address}" ({error}). Start "dask scheduler", or correct the address.'
+        ) from None
+    with client:
+        _require_workers(client, address)
+        futures = [
+            client.submit(partial(_work, job, chunk), pure=False, key=f"tracequant-{client.id}-{n}")
+            for n, chunk in enumerate(chunks)
+        ]
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                collect(future.result())
+            except KilledWorker:
+                _require_workers(client, address)
+            except (OSError, CancelledError) as error:
+                raise InputError(
+                    f'--scheduler: lost "{address}" ({error!r}). Start it again, and repeat the command.'
+                ) from None
+
+
+def _require_workers(client: Any, address: str) -> None:
+    def version() -> str:
+        try:
+            from pipeline.version import __version__
+        except ImportError:
+            return "none"
+        return __version__
+
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+    except TimeoutError:
+        raise InputError(f'--scheduler: "{address}" has no workers. Start some with "dask worker".') from None
+    for worker, found in client.run(version, on_error="ignore").items():
+        if found != __version__:
+            raise InputError(
+                f"--scheduler: worker {worker} has tracequant {found}, not {__version__}. Install the same version."
+            )

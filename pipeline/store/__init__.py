@@ -1,0 +1,1 @@
+"""The output folder: its files, how they appear together, and their history."""
