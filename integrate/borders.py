@@ -122,8 +122,8 @@ def _lowest_line(starts: list[Flank], ends: list[Flank]) -> tuple[Flank, Flank]:
     """The start and the end whose line has no other anchor below it."""
     before, after = starts[0], ends[0]
     for _ in range(2):
-        after = min(ends, key=lambda end: _slope(before.anchor, end.anchor))  # noqa: B023
-        before = max(starts, key=lambda start: _slope(start.anchor, after.anchor))  # noqa: B023
+        after = min(ends, key=lambda end: _slope(before.anchor, end.anchor))
+        before = max(starts, key=lambda start: _slope(start.anchor, after.anchor))
     return before, after
 
 

@@ -44,6 +44,7 @@ class Profile:
     valleys: list[int]
     spikes: list[int]
     settings: Settings
+    width_known: bool = False  # From the standards, not from this trace.
 
     def prominence(self, k: int) -> float:
         return self.level[self.tops[k]] - max(self.level[self.valleys[k]], self.level[self.valleys[k + 1]])
@@ -101,6 +102,7 @@ def survey(
     views = scalars(time), scalars(smoothed), scalars(signal.cumsum())
     shot = (jitter**2 - noise**2) / height
     profile = Profile(time, signal, smoothed, *views, noise, shot, gain, points, [], [], spikes, settings)
+    profile.width_known = bool(window and width)
     _mark_tops(profile)
     if _fill_dips(profile):
         _mark_tops(profile)

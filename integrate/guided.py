@@ -24,7 +24,7 @@ def bounds_between(time: Floats, signal: Floats, span: Span, width: float, found
         # Only a border moved past its anchor can uncover lower ground.
         left = held(left, found.left) if start < min(found.left[0], found.start) else found.left
         right = held(right, found.right) if end > max(found.right[1], found.end) else found.right
-        return Bounds(start, end, found.apex, found.width, *sorted((left, right)))
+        return Bounds(start, end, found.apex, found.width, min(left, right), max(left, right))
     return Bounds(start, end, highest_time(time, signal, (start, end), width / step), width, left, right)
 
 

@@ -104,7 +104,7 @@ def _trapezoid(time: Floats, signal: Floats, start: float, end: float) -> float:
 
 @lru_cache(maxsize=256)
 def _parabola(reach: int) -> Floats:
-    return np.linalg.pinv(np.vander(np.arange(-reach, reach + 1) / reach, 3))
+    return np.asarray(np.linalg.pinv(np.vander(np.arange(-reach, reach + 1) / reach, 3)), dtype=np.float64)
 
 
 def _summit(signal: Floats, top: int, points: float) -> float:
@@ -125,9 +125,8 @@ def _is_clipped(peak: Floats, height: float) -> bool:
         return True
     if at + 2 >= len(peak) or peak.item(at + 1) != highest or peak.item(at + 2) != highest:
         return False
-    level = np.count_nonzero(peak == highest)
+    count = int(np.count_nonzero(peak == highest))
     steps = np.diff(np.unique(peak))
-    drop = highest - np.sort(peak)[-min(len(peak), 2 * level)]
-    return bool(
-        drop > max(0.03 * height, 5 * steps.min(initial=np.inf) if level < len(peak) / 2 and len(steps) > 6 else 0)
-    )
+    converter_step = float(steps.min()) if count < len(peak) / 2 and len(steps) > 6 else 0.0
+    drop = highest - float(np.sort(peak)[-min(len(peak), 2 * count)])
+    return drop > max(0.03 * height, 5 * converter_step)

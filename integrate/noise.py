@@ -1,5 +1,6 @@
 """Noise: the s.d. of the raw signal about a straight line, in the stretches of a trace that hold no peak."""
 
+import math
 from bisect import bisect
 from functools import lru_cache
 
@@ -57,4 +58,4 @@ def noise_at_top(signal: Floats, top: int, width: float, height: float) -> float
         return 0.0
     fourth = np.correlate(part, _FOURTH_DIFFERENCE)
     # A peak of few points has fourth differences by its shape alone.
-    return max(0.0, min(float(fourth.dot(fourth) / len(fourth)) ** 0.5 - 12 * height / width**4, 0.25 * height))
+    return max(0.0, min(math.sqrt(fourth.dot(fourth) / len(fourth)) - 12 * height / width**4, 0.25 * height))

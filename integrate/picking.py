@@ -24,12 +24,21 @@ def find_peaks(time: ArrayLike, signal: ArrayLike, *, settings: Settings = DEFAU
 
 
 def find_peak(
-    time: ArrayLike, signal: ArrayLike, *, expected: float, window: float, settings: Settings = DEFAULTS
+    time: ArrayLike,
+    signal: ArrayLike,
+    *,
+    expected: float,
+    window: float,
+    width: float | None = None,
+    settings: Settings = DEFAULTS,
 ) -> Peak | None:
-    """The peak nearest to the `expected` time, within ± `window`; None when there is none."""
+    """The peak nearest to the `expected` time, within ± `window`; None when there is none.
+
+    `width` is the width at half height, where standards have shown it.
+    """
     x, y = _arrays(time, signal)
     span = expected - window, expected + window
-    profile = survey(x, y, window=span, settings=settings)
+    profile = survey(x, y, window=span, width=width, settings=settings)
     hit = pick(profile, [expected], [span])[0]
     return on_raw(x, y, *hit) if hit else None
 
@@ -71,7 +80,19 @@ def confirm(profile: Profile, k: int) -> tuple[Bounds, Peak] | None:
     least = profile.settings.min_snr
     # A narrow peak has few points to outweigh noise, so it must be taller to be as sure.
     sure = peak.snr >= least * max(1.0, (8 / max(points, 2)) ** 0.5)
-    return (bounds, peak) if sure and peak.area > 0.3 * least * profile.noise * bounds.width else None
+    sure = sure and peak.area > 0.3 * least * profile.noise * bounds.width
+    return (bounds, peak) if sure and not _is_burst(profile, profile.tops[k], peak, points) else None
+
+
+def _is_burst(profile: Profile, top: int, peak: Peak, points: float) -> bool:
+    """Stray ions can stand far above the noise, but they do not last as long as a peak."""
+    if points > 3 and not profile.width_known:
+        return False
+    half = max(1, round(profile.width / 2)) if profile.width_known else 1
+    share = (peak.apex - peak.start) / (peak.end - peak.start)
+    base = peak.baseline_start + share * (peak.baseline_end - peak.baseline_start)
+    near = sorted(profile.signal[max(0, top - half) : top + half + 1].tolist())
+    return bool(near[len(near) // 2] - base < (0.25 if profile.width_known else 0.1) * (near[-1] - base))
 
 
 def pick(profile: Profile, expected: Sequence[float], windows: Sequence[Span]) -> list[tuple[Bounds, Peak] | None]:

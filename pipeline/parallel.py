@@ -38,6 +38,7 @@ def spread(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    on_result: Callable[[Result], None] | None = None,
     chunk: int | None = None,
 ) -> list[Result]:
     """`job` for each item, in order. An item that kills its process gives `on_crash` instead."""
@@ -45,6 +46,9 @@ def spread(
 
     def collect(done: dict[int, Result]) -> None:
         results.update(done)
+        if on_result:
+            for result in done.values():
+                on_result(result)
         if progress:
             progress(len(results), len(items))
 

@@ -107,6 +107,7 @@ def _checks(batch: Batch, rows: list[Row], affected: list[str]) -> Variables:
     return {
         **{f"check_{key}": column(key, object) for key in ("name", "rule", "status", "clause", "note")},
         **{f"check_{key}": column(key, float) for key in ("value", "low", "high")},
+        "check_strict": column("strict", bool),
         "check_run": column("run", np.int32),
         "check_compound": ("check", _texts([batch.names[row.compound] if row.compound >= 0 else "" for row in rows])),
         "check_affects": ("check", _texts(affected)),

@@ -51,8 +51,8 @@ class Acquisition(Part):
 
 class Integration(Part):
     baseline: Literal["common", "valley", "horizontal"] = "common"
-    smoothing: float = Field(0.2, ge=0, le=2)
-    skim: float = Field(0.1, ge=0, le=1)
+    smoothing: float = Field(default=0.2, ge=0, le=2)
+    skim: float = Field(default=0.1, ge=0, le=1)
     min_snr: PositiveFloat = 3
     borders_min: tuple[float, float] | None = None
     sum_window_min: tuple[float, float] | None = None
@@ -83,7 +83,7 @@ class Result(Part):
     limit_sizes: tuple[PositiveFloat, ...] = ()
     lower_limits_for_larger_samples: bool = True
     noise_limit: bool = False
-    significant: int = Field(3, ge=1, le=10)
+    significant: int = Field(default=3, ge=1, le=10)
     decimals: int | Literal["lod"] | None = None
     non_detect: Literal["ND", "<", "L"] = "ND"
     duplicate_relative_to: Literal["sum", "mean"] = "sum"
@@ -93,7 +93,7 @@ class Result(Part):
 class Compound(Part):
     role: Role = "target"
     injection: str = ""
-    ions: tuple[Ion, ...] = Field((Ion(),), min_length=1)
+    ions: tuple[Ion, ...] = Field(default=(Ion(),), min_length=1)
     polarity: Literal["positive", "negative"] | None = None
     ratio: PositiveFloat | None = None
     interference_mz: PositiveFloat | None = None

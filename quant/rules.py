@@ -78,8 +78,8 @@ class TuneIon(Rule):
 class Frequency(Part):
     """At least one run of this kind for each `every` samples, or in each batch, and within `hours` of a sample."""
 
-    every: int | None = Field(None, gt=0)
-    hours: float | None = Field(None, gt=0)
+    every: int | None = Field(default=None, gt=0)
+    hours: float | None = Field(default=None, gt=0)
     also: tuple[str, ...] = ()
     optional: bool = False
     clause: str = DEFAULT

@@ -1,6 +1,7 @@
 """Edits by hand: what they are, how they are read and checked, and how new ones join those that are kept."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePosixPath
 
@@ -79,7 +80,7 @@ def find_injection(name: str, injections: list[Injection]) -> Injection | None:
     """The run that a file name, a path or a name without its extension stands for."""
     path = name.replace("\\", "/").casefold()
     last = PurePosixPath(path).name
-    tests = (
+    tests: tuple[Callable[[str], bool], ...] = (
         lambda file: f"/{path}".endswith(f"/{file}"),
         lambda file: PurePosixPath(file).name == last,
         lambda file: run_stem(file) == last,

@@ -42,6 +42,7 @@ class Work:
     left_out: list[str]
     lang: str
     report: bool
+    options: dict[str, str]
 
 
 def stamp(edit: Edit, raw: Path) -> Edit:
@@ -96,19 +97,8 @@ def _exclude(peaks: xr.Dataset, work: Work) -> None:
         edit[cells] = np.where(edit[cells] > 0, edit[cells], EDITS.index(made.action))
 
 
-def finish(work: Work, output: Output, action: str, new: list[tuple[str, Edit]], *, method_option: str) -> Summary:
-    return store(evaluate_work(work), work, output, action, new, method_option=method_option)
-
-
 def store(
-    results: xr.Dataset,
-    work: Work,
-    output: Output,
-    action: str,
-    new: list[tuple[str, Edit]],
-    *,
-    method_option: str,
-    changes: list[audit.Change] | None = None,
+    results: xr.Dataset, work: Work, output: Output, action: str, new: list[Edit], changes: list[audit.Change]
 ) -> Summary:
     """Write every file of the output, and publish them together."""
     own = [record for record in work.records if not record.get("reused")]
@@ -118,7 +108,7 @@ def store(
         )
     summary = summarise(results, output.path)
     with output.publishing() as stage:
-        log = audit.append(output, stage, results, action, [edit for _, edit in new], changes or [])
+        log = audit.append(output, stage, results, action, new, changes)
         tables.write_tables(results, stage)
         write_results(results, stage)
         if work.report:
@@ -127,5 +117,5 @@ def store(
             pictures = {record["file"]: record["picture"] for record in own if "picture" in record}
             (stage / PICTURES).write_text(json.dumps(pictures), encoding="utf-8")
             write_reports(results, pictures, log, stage, work.lang)
-        Manifest(product_fingerprint(), method_option, work.checksums, work.lang, work.report, summary).write(stage)
+        Manifest(product_fingerprint(), work.options, work.checksums, work.lang, work.report, summary).write(stage)
     return summary

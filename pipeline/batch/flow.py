@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from pipeline.batch import edits as editing
 from pipeline.batch.channels import Channels
-from pipeline.batch.finishing import Work, finish, stamp
-from pipeline.batch.folder import checksum
+from pipeline.batch.finishing import Work, evaluate_work, stamp, store
+from pipeline.batch.folder import checksum, option_text
 from pipeline.batch.layout import Layout
 from pipeline.batch.learning import learn
 from pipeline.batch.measuring import Measurer
@@ -86,6 +86,11 @@ def run_batch(
         checksums = plan.checksums | {record["file"]: record.get("sha256", "") for record in records}
         if calibration:
             checksums[str(Path(calibration).resolve() / "results.nc")] = checksum(Path(calibration) / "results.nc")
+        options = {
+            name: option_text(value)
+            for name, value in {"method": method, "calibration": calibration, **sheets}.items()
+            if value
+        }
         work = Work(
             folder.resolve(),
             plan.method,
@@ -97,8 +102,9 @@ def run_batch(
             plan.left_out,
             lang,
             report,
+            options,
         )
-        return finish(work, output, "run", new, method_option=str(method or ""))
+        return store(evaluate_work(work), work, output, "run", [edit for _, edit in new], [])
 
 
 def _crashed(injection: Injection) -> Record:

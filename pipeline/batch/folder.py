@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+from pipeline.methods.builtin import builtin_path
 from pipeline.readers.formats import looks_like_run, vendor_advice
 
 _TABLES = (".csv", ".xlsx", ".xls", ".tsv", ".txt")
@@ -41,6 +42,11 @@ def run_files(folder: Path) -> list[Path]:
 
 def input_files(folder: Path) -> list[Path]:
     return [*run_files(folder), *(path for stem in ("samples", "standards", "method") for path in sheets(folder, stem))]
+
+
+def option_text(value: str | Path) -> str:
+    """A built-in method's name or an absolute path: what means the same from any working folder."""
+    return builtin.stem if (builtin := builtin_path(str(value))) else str(Path(value).resolve())
 
 
 def checksum(path: Path) -> str:

@@ -147,7 +147,7 @@ class Measurer:
 
 def _interference(trace: Trace, bounds: Bounds) -> float:
     """The S/N of a peak that co-elutes on the interfering ion; 0 without one."""
-    peak = find_peak(trace.time, trace.signal, expected=bounds.apex, window=bounds.width / 2)
+    peak = find_peak(trace.time, trace.signal, expected=bounds.apex, window=bounds.width / 2, width=bounds.width)
     return peak.snr if peak else 0.0
 
 

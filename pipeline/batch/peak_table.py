@@ -126,7 +126,9 @@ def stack(records: list[Record], method: Method) -> xr.Dataset:
         )
         for run, record in enumerate(records):
             if name in record:
-                array[(run, slice(len(record[name]))) if dims else run] = record[name]
+                array[(run, slice(len(record[name]))) if dims else run] = (
+                    str(record[name]) if name in TEXTS else record[name]
+                )
     names: dict[str, int] = {}
     for row, record in zip(arrays["trace"], records, strict=True):
         row[:] = np.array([*(names.setdefault(name, len(names)) for name in record.get("trace_names", ())), -1])[row]

@@ -28,7 +28,7 @@ def pack_traces(searches: dict[int, Search], locks: list[Trace], points: int) ->
         for trace in filter(None, search.traces):
             start, end = spans.get(trace, (np.inf, -np.inf))
             spans[trace] = min(start, first - margin), max(end, last + margin)
-    spans |= {lock: (-np.inf, np.inf) for lock in locks}
+    spans |= dict.fromkeys(locks, (-np.inf, np.inf))
     index = {trace: i for i, trace in enumerate(spans)}
     most = min(max(points // max(len(spans), 1), _LEAST_POINTS), _TRACE_POINTS)
     picture = {

@@ -89,9 +89,7 @@ def reprocess(
             raise InputError(*findings.faults)
         after = evaluate_work(work)
         changes = compare(before, after)
-        return store(
-            after, work, output, "reprocess", new, method_option=manifest.method if manifest else "", changes=changes
-        ), changes
+        return store(after, work, output, "reprocess", [edit for _, edit in new], changes), changes
 
 
 def _applied(record: dict[str, object], edit: Edit, method: Method) -> bool:
@@ -119,6 +117,7 @@ def _stored_work(table: xr.Dataset, out: Path, manifest: Manifest | None) -> Wor
         left_out,
         manifest.lang if manifest else "en",
         pictures is not None,
+        manifest.options if manifest else {},
     )
 
 

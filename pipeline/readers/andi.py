@@ -36,7 +36,7 @@ class _File:
             return np.asarray(variable[...], dtype=np.float64).ravel() * float(scale) + float(offset)
 
     def scalar(self, name: str) -> float | None:
-        values = self.values(name) if name in self.variables else ()
+        values = self.values(name) if name in self.variables else np.empty(0)
         return float(values[0]) if len(values) and values[0] != _UNSET and abs(values[0]) < 1e30 else None
 
 
@@ -73,7 +73,7 @@ def _chromatogram(file: _File) -> Run:
     if len(listed) == len(signal) and (np.diff(listed) > 0).all():
         time = listed
     elif interval and interval > 0:
-        time = (file.scalar("actual_delay_time") or 0) + interval * np.arange(len(signal))
+        time = (file.scalar("actual_delay_time") or 0) + interval * np.arange(len(signal), dtype=np.float64)
     else:
         raise FormatError("it gives neither a sampling interval nor retention times")
     if "min" in file.text("retention_unit").lower():

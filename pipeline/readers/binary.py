@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pybase64
 from isal import isal_zlib
+from isal.igzip_lib import IsalError
 
 from pipeline.readers.model import MAX_ARRAY_BYTES, Floats, FormatError, too_large
 
@@ -46,7 +47,7 @@ def decode_array(text: str | None, terms: Collection[str]) -> Floats:
         raise FormatError("an array does not say whether it is 32- or 64-bit")
     except FormatError:
         raise
-    except (ValueError, isal_zlib.error) as error:
+    except (ValueError, IsalError) as error:  # type: ignore[misc]
         raise FormatError(f"an array is corrupt ({error})") from None
 
 

@@ -58,7 +58,7 @@ def require_known_format(version: object, path: Path) -> None:
 @dataclass
 class Manifest:
     product: str
-    method: str  # The --method option; empty for the folder's own.
+    options: dict[str, str]  # Those of --method, --samples, --standards and --calibration that were given.
     checksums: dict[str, str]
     lang: str
     report: bool

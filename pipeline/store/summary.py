@@ -26,10 +26,11 @@ def figure(value: float, *limits: float) -> str:
     return f"{shown:.12g}" if math.isfinite(value) else ""
 
 
-def limits_text(low: float, high: float) -> str:
+def limits_text(low: float, high: float, strict: bool) -> str:
+    above, below = ("> ", "< ") if strict else ("≥ ", "≤ ")
     if math.isnan(low) or math.isnan(high):
-        return f"≥ {figure(low)}" if math.isfinite(low) else f"≤ {figure(high)}" if math.isfinite(high) else ""
-    return f"{figure(low)} … {figure(high)}"
+        return above + figure(low) if math.isfinite(low) else below + figure(high) if math.isfinite(high) else ""
+    return f"{above}{figure(low)}, {below}{figure(high)}" if strict else f"{figure(low)} … {figure(high)}"
 
 
 def summarise(results: xr.Dataset, out: Path) -> Summary:
@@ -41,7 +42,7 @@ def summarise(results: xr.Dataset, out: Path) -> Summary:
         run, (value, low, high) = a["check_run"][row], (a[f"check_{key}"][row] for key in ("value", "low", "high"))
         where = " / ".join(filter(None, (a["run_sample"][run] if run >= 0 else "batch", a["check_compound"][row])))
         verdict = (
-            f"{figure(value, low, high)}, allowed {limits_text(low, high)} [{a['check_clause'][row]}]; "
+            f"{figure(value, low, high)}, allowed {limits_text(low, high, a['check_strict'][row])} [{a['check_clause'][row]}]; "
             if math.isfinite(value)
             else ""
         )

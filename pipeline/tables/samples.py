@@ -72,7 +72,8 @@ class _FileNames:
 
     def _named(self, folder: Path, name: str) -> list[Path]:
         if folder not in self._listings:
-            index = self._listings[folder] = defaultdict(list)
+            index: dict[str, list[Path]] = defaultdict(list)
+            self._listings[folder] = index
             for entry in sorted(folder.iterdir()) if folder.is_dir() else ():
                 index[_plain(entry.name)].append(entry)
                 if entry.suffix:

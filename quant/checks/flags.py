@@ -38,7 +38,7 @@ def spread_flags(batch: Batch, fits: Fits, rows: list[Row], results: dict[str, S
             compounds = _users(batch, row.compound)
             # A lock-mass window has rows of its own for the compounds that it touches.
             if row.name != "lock_mass" or row.compound != NONE:
-                flags[flag][np.ix_(runs, compounds)] = True
+                flags[flag][np.ix_(np.flatnonzero(runs), np.array(compounds))] = True
             names = dict.fromkeys(
                 batch.samples[run] for run in np.flatnonzero(runs & batch["home"][:, compounds].any(axis=1))
             )

@@ -24,6 +24,7 @@ class Row(NamedTuple):
     status: str
     clause: str
     note: str
+    strict: bool
 
 
 def holds(value: float, low: float | None, high: float | None, *, strict: bool = False) -> bool:
@@ -69,7 +70,19 @@ class Log:
         low, high, clause = (rule.low, rule.high, self.method.cite(rule.clause)) if rule else (None, None, DEFAULT)
         name = RULES[key][0] if key in RULES else key
         self.rows.append(
-            Row(name, key, run, compound, float(value), low, high, status, clause, "; ".join(filter(None, notes)))
+            Row(
+                name,
+                key,
+                run,
+                compound,
+                float(value),
+                low,
+                high,
+                status,
+                clause,
+                "; ".join(filter(None, notes)),
+                bool(rule and rule.strict),
+            )
         )
 
     def state(self, key: str, status: str, run: int, compound: int, note: str, *, rule: Rule | None = None) -> None:

@@ -93,7 +93,7 @@ def _internal_standards(batch: Batch, log: Log) -> None:
     """Every reference must have a peak. Where the method says so, it is held against the day's standard too."""
     runs = batch.runs(*_EXTRACTS, *STANDARD_TYPES, "addition")
     for c in sorted({reference for reference in batch.reference if reference is not None}):
-        needed = batch.measured[:, [user for user, reference in enumerate(batch.reference) if reference == c]].any(
+        needed = batch.measured[:, [user for user, reference in enumerate(batch.reference) if reference == c]].sum(
             axis=1
         )
         response, retention = (

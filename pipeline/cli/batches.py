@@ -1,0 +1,189 @@
+"""The commands that process batches."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli import options
+from pipeline.cli.options import CHECK_FAILED, OK
+from pipeline.errors import InputError
+
+_SHOWN_LINES = 40
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path("tracequant-demo"),
+    lang: options.Lang = None,
+) -> None:
+    """Copy a synthetic PFOS/PFOA batch to DIR, and process it into DIR/results."""
+    files = {
+        folder / path.name: path.read_bytes()
+        for path in sorted((Path(__file__).parents[1] / "demo").iterdir())
+        if path.is_file()
+    }
+    if other := next((path for path, data in files.items() if path.exists() and path.read_bytes() != data), None):
+        raise InputError(f"{other}: it is there already, and is not the demo's. Give another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in (path for path in files if not path.exists()):
+        path.write_bytes(files[path])
+    print(f"The demo batch, which is synthetic, is in {folder}.")
+    run(folder, folder / "results", lang=lang)
+
+
+def run(
+    folder: Annotated[Path, typer.Argument(help="Instrument files, with their sheets.")],
+    out: options.Out,
+    method: options.MethodName = None,
+    samples: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The sample sheet, if it is not in FOLDER.")
+    ] = None,
+    standards: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The standards table, if it is not in FOLDER.")
+    ] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="EARLIER_OUT", help="Reuse this output's calibration.")
+    ] = None,
+    edits: options.Edits = None,
+    lang: options.Lang = None,
+    no_report: options.NoReport = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Turn a folder of runs into calibrated, checked results."""
+    from pipeline.batch.flow import run_batch
+    from pipeline.cli.terminal import print_summary, progress_bar
+
+    with progress_bar() as progress:
+        summary = run_batch(
+            folder,
+            out,
+            method=method,
+            samples=samples,
+            standards=standards,
+            calibration=calibration,
+            edits=edits,
+            lang=str(lang or "en"),
+            report=not no_report,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_summary(summary)
+    raise typer.Exit(OK if summary.ok else CHECK_FAILED)
+
+
+def nightly(
+    root: Annotated[Path, typer.Argument(help="The folder that holds the batches, at any depth.")],
+    out: options.Out,
+    method: options.FallbackMethod = None,
+    settle: Annotated[
+        float, typer.Option(metavar="MINUTES", min=0, help="A batch written to this recently waits.")
+    ] = 10,
+    lang: options.Lang = None,
+    no_report: options.NoReport = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Process every new or changed batch under ROOT."""
+    import time
+    from collections import Counter
+
+    from pipeline.batch.folder import option_text
+    from pipeline.cli.terminal import printable
+    from pipeline.nightly import Night, run_night
+
+    def log(line: str) -> None:
+        print(time.strftime("%Y-%m-%dT%H:%M:%S%z"), printable(line), flush=True)
+
+    night = Night(
+        root.resolve(), out.resolve(), option_text(method) if method else "", settle, lang and str(lang), not no_report
+    )
+    outcomes = run_night(night, workers=workers, scheduler=scheduler, log=log)
+    counts = ", ".join(f"{count} {status}" for status, count in Counter(outcome.status for outcome in outcomes).items())
+    log(f"done: {counts or 'no batch found'}; see {night.out / 'index.html'}")
+    raise typer.Exit(CHECK_FAILED if any(outcome.needs_attention for outcome in outcomes) else OK)
+
+
+def reprocess(
+    out: options.Out,
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="The run, by name or path. Not needed with --edits.")
+    ] = None,
+    compound: Annotated[str, typer.Option(metavar="NAME", help="The compound that the edit is for.")] = "",
+    start: Annotated[float | None, typer.Option(metavar="MIN", help="Set the peak's start.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="MIN", help="Set the peak's end.")] = None,
+    absent: Annotated[bool, typer.Option("--absent", help="Mark the peak as absent.")] = False,
+    exclude: Annotated[
+        bool, typer.Option("--exclude", help="Leave this injection out, or only --compound in it.")
+    ] = False,
+    exclude_level: Annotated[
+        bool, typer.Option("--exclude-level", help="Leave this run's calibration level out, or only --compound's.")
+    ] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Undo this run's edits, or only --compound's.")] = False,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. Every edit needs one.")] = "",
+    edits: options.Edits = None,
+) -> None:
+    """Do one run again inside the batch in DIR, with or without an edit by hand."""
+    from pipeline.batch import reprocessing
+    from pipeline.batch.edits import Edit
+    from pipeline.cli.terminal import print_summary, print_table
+
+    asked = {
+        "borders": start is not None or end is not None,
+        "absent": absent,
+        "exclude_injection": exclude,
+        "exclude_level": exclude_level,
+        "undo": undo,
+    }
+    actions = [action for action, given in asked.items() if given]
+    if len(actions) + bool(edits) > 1 or (compound and not actions):
+        raise InputError("Give one of --start and --end, --absent, --exclude, --exclude-level, --undo or --edits.")
+    if file is None and not edits:
+        raise InputError("Give the FILE to do again, or --edits.")
+    made = [Edit(file or "", compound, action, start, end, reason=reason) for action in actions]
+    summary, changes = reprocessing.reprocess(out, file=file, edits=edits or made)
+    if changes:
+        print_table(["file or sample", "compound", "", "before", "after"], changes[:_SHOWN_LINES])
+    print(
+        f"... and {len(changes) - _SHOWN_LINES} more in audit.csv\n"
+        if len(changes) > _SHOWN_LINES
+        else ""
+        if changes
+        else "No value changed.\n"
+    )
+    print_summary(summary, results=False)
+    raise typer.Exit(OK if summary.ok else CHECK_FAILED)
+
+
+def regress(
+    folder: Annotated[Path, typer.Argument(help="A batch, or the folder that holds several.")],
+    update: Annotated[bool, typer.Option("--update", help="Write each batch's golden/ from today's results.")] = False,
+    method: options.FallbackMethod = None,
+    tolerance: Annotated[
+        float, typer.Option(metavar="PERCENT", min=0, help="For areas, heights, values and limits.")
+    ] = 0.1,
+    rt_tolerance: Annotated[float, typer.Option(metavar="MINUTES", min=0, help="For apexes and borders.")] = 0.005,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")] = None,
+) -> None:
+    """Compare each batch's peaks, results and verdicts with its golden/ folder."""
+    from pipeline import regression
+    from pipeline.cli.terminal import printable
+
+    print(f"Tolerances: {tolerance:g} %, {rt_tolerance:g} min. Verdicts, flags and reported text must be equal.")
+    comparisons = []
+    for comparison in regression.regress(
+        folder, method=method, tolerance=regression.Tolerance(tolerance, rt_tolerance), update=update
+    ):
+        comparisons.append(comparison)
+        lines = comparison.differences
+        print("updated" if comparison.updated else "DIFFERS" if lines else "same   ", printable(comparison.batch))
+        for line in lines[:_SHOWN_LINES]:
+            print(f"  {printable(line)}")
+        if len(lines) > _SHOWN_LINES:
+            print(f"  ... and {len(lines) - _SHOWN_LINES} more; --junit lists them all")
+    if junit:
+        regression.write_junit(junit, comparisons)
+    raise typer.Exit(
+        CHECK_FAILED if any(comparison.differences and not comparison.updated for comparison in comparisons) else OK
+    )

@@ -1,0 +1,112 @@
+"""The commands that look at single files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli import options
+from pipeline.cli.options import CHECK_FAILED, OK
+from pipeline.errors import InputError, UnreadableFile
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="An instrument file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: options.Plot = None,
+    trace: options.TraceName = None,
+    mz: options.Masses = None,
+    ppm: options.Ppm = None,
+) -> None:
+    """Show what a file holds."""
+    import json
+
+    from pipeline import exploring
+    from pipeline.cli.terminal import print_table, printable
+    from pipeline.readers.read import read_file
+
+    run = read_file(file)
+    exploring.add_ions(run, mz or [], ppm=ppm)
+    run.traces = exploring.chromatograms(run, trace) if trace else run.traces
+    facts = exploring.describe(run)
+    if as_json:
+        print(json.dumps(facts, indent=1))
+    else:
+        print(
+            printable(
+                f"{run.file}: {run.format}; sample: {run.sample or 'not stated'}; acquired: {run.acquired or 'not stated'}"
+            )
+        )
+        columns = ["name", "kind", "polarity", "collision_energy", "points", "start_min", "end_min", "max", "unit"]
+        columns = [name for name in columns if any(row[name] not in (None, "") for row in facts["traces"])]
+        print_table(columns, [[row[name] for name in columns] for row in facts["traces"]])
+        if run.scans:
+            print(
+                f"{sum(len(scans.time) for scans in run.scans)} spectra, from which a method or --mz can extract any ion."
+            )
+    if plot:
+        from pipeline.plotting import save_picture
+
+        save_picture(plot, [(shown.name, shown, []) for shown in exploring.chromatograms(run, trace)])
+
+
+def peaks(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Instrument files, or folders of them.")],
+    out: options.Out,
+    plot: options.Plot = None,
+    trace: options.TraceName = None,
+    mz: options.Masses = None,
+    ppm: options.Ppm = None,
+) -> None:
+    """Integrate every peak of every trace, with no method, into DIR/peaks.csv."""
+    from pipeline import exploring
+    from pipeline.cli.terminal import warn
+    from pipeline.readers.read import read_file
+
+    exploring.require_free(out)
+    paths, rows, panels, faults = exploring.expand(files), [], [], []
+    for path in paths:
+        try:
+            run = read_file(path)
+        except UnreadableFile as error:
+            faults += error.faults
+            continue
+        exploring.add_ions(run, mz or [], ppm=ppm)
+        traces = exploring.chromatograms(run, trace)
+        found = exploring.peaks_of(traces)
+        rows += exploring.peak_rows(run, traces, found)
+        panels += [(f"{run.file}: {shown.name}", shown, own) for shown, own in zip(traces, found, strict=True) if plot]
+    if len(faults) == len(paths):
+        raise InputError(*faults)
+    warn(faults)
+    print(f"{len(rows)} peaks in {len(paths) - len(faults)} files: {exploring.write_peaks(out, rows)}")
+    if plot:
+        from pipeline.plotting import save_picture
+
+        save_picture(plot, panels)
+    raise typer.Exit(CHECK_FAILED if faults else OK)
+
+
+def validate(
+    table: Annotated[
+        Path,
+        typer.Argument(
+            help="Replicate results: value, and any of compound, level, type, lab, nominal, spike, unspiked, response, snr."
+        ),
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the statistics as CSV.")] = None,
+) -> None:
+    """Precision, trueness, detection limits and uncertainty, from replicate results."""
+    from pipeline.cli.terminal import print_table, warn
+    from pipeline.store.csvfile import write_csv
+    from pipeline.validating import Statistic, validate_table
+
+    if out and out.resolve() == table.resolve():
+        raise InputError(f"{out}: that is the input. Give another file as --out.")
+    statistics, warnings = validate_table(table)
+    warn(warnings)
+    print_table(Statistic._fields, statistics)
+    if out:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(out, [Statistic._fields, *statistics])
+    raise typer.Exit(OK if all(statistic.value is not None for statistic in statistics) else CHECK_FAILED)

@@ -1,0 +1,237 @@
+"""Processes every new or changed batch under an acquisition root."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import TypeVar
+
+from pipeline.batch.folder import checksum, input_files, run_files, sheets
+from pipeline.errors import InputError
+from pipeline.methods.builtin import builtin_path
+from pipeline.parallel import spread, worker_count
+from pipeline.readers.formats import vendor_advice
+from pipeline.store.folder import locked, needs_recovery, open_output
+from pipeline.store.manifest import MANIFEST, Manifest, Summary, product_fingerprint
+from pipeline.store.overview import Outcome, require_own_overview, write_overview
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Night:
+    root: Path
+    out: Path
+    method: str = ""
+    settle_minutes: float = 10
+    lang: str | None = None
+    report: bool = True
+
+
+def find_batches(
+    root: Path, *, skip: Path | None = None, unreadable: Callable[[Path, OSError], None]
+) -> Iterator[Path]:
+    """Folders that hold runs or a sample sheet. Outputs, hidden folders and vendors' raw folders are not entered."""
+    seen: set[Path] = set()
+    for name, folders, _ in os.walk(
+        root, onerror=lambda error: unreadable(Path(error.filename), error), followlinks=True
+    ):
+        folder = Path(name)
+        if folder.resolve() in seen or folder.resolve() == skip or _is_output(folder):
+            folders.clear()
+            continue
+        seen.add(folder.resolve())
+        folders[:] = sorted(
+            sub for sub in folders if not sub.startswith(".") and sub != "golden" and not vendor_advice(Path(sub))
+        )
+        has_sheet, has_runs = bool(sheets(folder, "samples")), bool(run_files(folder))
+        if has_sheet and not has_runs:
+            # The sheet names runs in subfolders, which are no batches of their own.
+            folders[:] = [
+                sub for sub in folders if os.access(folder / sub, os.R_OK) and sheets(folder / sub, "samples")
+            ]
+        if has_sheet or has_runs:
+            yield folder
+
+
+def _is_output(folder: Path) -> bool:
+    return (folder / "results.nc").exists() and (folder / MANIFEST).exists()
+
+
+def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: Callable[[str], None]) -> list[Outcome]:
+    """One outcome for each batch, also written to summary.csv and index.html."""
+    _require_usable(night)
+    with locked(night.out / ".nightly.lock"):
+        require_own_overview(night.out)
+        outcomes: dict[str, Outcome] = {}
+
+        def note(outcome: Outcome) -> None:
+            outcomes[outcome.batch] = outcome
+            if outcome.status != "unchanged":
+                log(outcome.line())
+
+        def unreadable(folder: Path, error: OSError) -> None:
+            note(
+                Outcome(
+                    _name(night, folder),
+                    "error",
+                    message=f"it cannot be listed ({error.strerror}). Check its permissions.",
+                )
+            )
+
+        due = []
+        for folder in find_batches(night.root, skip=night.out, unreadable=unreadable):
+            if outcome := _guarded(_triage, night, _name(night, folder)):
+                note(outcome)
+            else:
+                due.append(_name(night, folder))
+        # An output can lie inside another's, so a batch that holds others waits until they are written.
+        nested = {
+            name: sum(name == "." or other.startswith(f"{name}/") for other in due if other != name) for name in due
+        }
+        for _, wave in groupby(sorted(due, key=nested.__getitem__), key=nested.__getitem__):
+            _process_all(night, list(wave), workers, scheduler, note)
+        ordered = [outcomes[name] for name in sorted(outcomes)]
+        write_overview(night.out, ordered, night.lang or "en")
+    return ordered
+
+
+def _require_usable(night: Night) -> None:
+    if not night.root.is_dir():
+        raise InputError(f"{night.root}: there is no such folder. Give the folder that holds the batches.")
+    if night.root.is_relative_to(night.out):
+        raise InputError(f"{night.out}: the results would be written among the raw data. Give another folder as --out.")
+    if night.method and not builtin_path(night.method):
+        from pipeline.methods.loading import load_method
+
+        load_method(night.method)
+
+
+def _name(night: Night, folder: Path) -> str:
+    return folder.relative_to(night.root).as_posix()
+
+
+def _method_for(night: Night, folder: Path) -> str:
+    return "" if sheets(folder, "method") else night.method
+
+
+def _guarded(step: Callable[[Night, str], T], night: Night, name: str) -> T | Outcome:
+    try:
+        return step(night, name)
+    except InputError as error:
+        message = " ".join(error.faults)
+    except Exception as error:  # One batch must never stop the others.
+        message = f"it could not be processed ({error!r})."
+    return Outcome(name, "error", _earlier(night.out / name), message)
+
+
+def _earlier(out: Path) -> Summary | None:
+    try:
+        manifest = Manifest.read(out)
+    except InputError:
+        return None
+    return manifest.summary if manifest else None
+
+
+def _triage(night: Night, name: str) -> Outcome | None:
+    """The outcome of a batch that needs no work tonight."""
+    folder, out = night.root / name, night.out / name
+    if needs_recovery(out):
+        with open_output(out):
+            pass
+    manifest = Manifest.read(out)
+    if manifest and _is_current(night, folder, out, manifest):
+        return Outcome(name, "unchanged", manifest.summary)
+    entries = list(folder.iterdir())
+    inner = [entry for entry in entries if entry.is_dir() and (vendor_advice(entry) or not run_files(folder))]
+    entries += [path for entry in inner for path in entry.rglob("*")]
+    # A date far in the future is a wrong clock, and must not hold a batch back for ever.
+    ages = [abs(time.time() - entry.stat().st_mtime) for entry in entries if entry.is_file()]
+    if min(ages, default=float("inf")) < night.settle_minutes * 60:
+        return Outcome(
+            name,
+            "waiting",
+            manifest.summary if manifest else None,
+            f"written to in the last {night.settle_minutes:g} min",
+        )
+    return None
+
+
+def _is_current(night: Night, folder: Path, out: Path, manifest: Manifest) -> bool:
+    method = _method_for(night, folder)
+    # With no method of its own and none given, a batch that was run by hand keeps the one that it had.
+    same_method = manifest.options.get("method", "") == method or not (method or sheets(folder, "method"))
+    files = (
+        "results.nc",
+        "results.csv",
+        "peaks.csv",
+        "checks.csv",
+        *(("report.html", "report.xlsx") if night.report else ()),
+    )
+    return (
+        manifest.product == product_fingerprint()
+        and same_method
+        and night.lang in (None, manifest.lang)
+        and all((out / file).exists() for file in files)
+        and all(path.name in manifest.checksums for path in input_files(folder))
+        and all(checksum(folder / file) == digest for file, digest in manifest.checksums.items())
+    )
+
+
+def _process_all(
+    night: Night, names: list[str], workers: int | None, scheduler: str | None, note: Callable[[Outcome], None]
+) -> None:
+    def crashed(name: str) -> Outcome:
+        return Outcome(
+            name, "error", _earlier(night.out / name), "the process that worked on it died. Check that memory suffices."
+        )
+
+    if len(names) > 1 and not scheduler:
+        # Imported before the workers are forked, so that each need not do it again.
+        import netCDF4  # noqa: F401
+        import xarray  # noqa: F401
+
+        import pipeline.batch.flow  # noqa: F401
+    if len(names) == 1:
+        # One batch alone spreads its runs instead.
+        note(_guarded(partial(_process, workers=workers, scheduler=scheduler), night, names[0]))
+    else:
+        count = worker_count(workers, small=False)
+        spread(
+            partial(_guarded, _process, night),
+            names,
+            workers=count,
+            scheduler=scheduler,
+            on_crash=crashed,
+            on_result=note,
+            chunk=1,
+        )
+
+
+def _process(night: Night, name: str, *, workers: int | None = 1, scheduler: str | None = None) -> Outcome:
+    from pipeline.batch.flow import run_batch
+
+    folder, out = night.root / name, night.out / name
+    manifest = Manifest.read(out)
+    method = _method_for(night, folder) or (
+        manifest.options.get("method") if manifest and not sheets(folder, "method") else ""
+    )
+    lang = night.lang or (manifest.lang if manifest else "en")
+    # A batch that was run by hand with sheets or a calibration from elsewhere keeps them.
+    options = manifest.options if manifest else {}
+    summary = run_batch(
+        folder,
+        out,
+        method=method or None,
+        samples=options.get("samples"),
+        standards=options.get("standards"),
+        calibration=options.get("calibration"),
+        lang=lang,
+        report=night.report,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    return Outcome(name, "processed", summary)
