@@ -1,6 +1,6 @@
 """The values that pass through integration. Times are seconds, or any one unit throughout."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, cast
 
@@ -11,9 +11,8 @@ Floats = NDArray[np.float64]
 Span = tuple[float, float]
 
 
-def scalars(array: Floats) -> Sequence[float]:
-    """A view for reading single values, several times faster than indexing the array."""
-    return cast(Sequence[float], array.data)
+# A view for reading single values, several times faster than indexing the array.
+scalars = cast(Callable[[Floats], Sequence[float]], memoryview)
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import threading
@@ -90,6 +91,8 @@ def _start_worker(job: Callable[[Any], Any]) -> None:
 
     global _job
     _job = job
+    # The collector would otherwise walk, and so copy, all that the parent has imported.
+    gc.freeze()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if parent := multiprocessing.parent_process():
 

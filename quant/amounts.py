@@ -36,6 +36,7 @@ def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
     terms, unit = _terms(batch)
     parts = {name: terms[name] for name in ("size", "dry_fraction", "dilution", "acid_factor")}
     factor = content(np.ones_like(ratio), terms["reference_amount"], **parts) * terms["scale"]
+    terms["slope"] = slopes
     blank = _blank(batch, np.where(identified, ratio, np.nan))
     value = (ratio - blank) * factor
     edl = _noise_response(batch) / slopes * factor

@@ -146,26 +146,27 @@ class Picker:
         return search.rt - reach, search.rt + reach
 
     def _pick(self, group: list[Search], searches: dict[int, Search]) -> None:
-        for family in self._families(group):
+        # Each stage is done for all traces before the next, which keeps its code in the processor's cache.
+        families = self._families(group)
+        for search in group:
+            search.window = self._window(search, searches)
+        profiles = [family[0].profile or self._survey(family, self._extent(family)) for family in families]
+        for family, profile in zip(families, profiles, strict=True):
             for search in family:
-                search.window = self._window(search, searches)
-            spans = [search.window for search in family] + [
-                span for search in family if (span := self._fixed_span(search))
-            ]
-            profile = family[0].profile or self._survey(
-                family, (min(span[0] for span in spans), max(span[1] for span in spans))
-            )
-            for search in family:
-                if search.learnt.width and not any(
-                    abs(profile.t[top] - search.rt) < 0.7 * search.learnt.width for top in profile.tops
-                ):
+                search.profile, width = profile, search.learnt.width
+                if width and not any(abs(profile.t[top] - search.rt) < 0.7 * width for top in profile.tops):
                     search.doubts += ("shoulder",) if add_shoulder(profile, search.rt) else ()
             hits = pick(profile, [search.rt for search in family], [search.window for search in family])
             for search, hit in zip(family, hits, strict=True):
-                search.profile = profile
                 if hit:
                     search.bounds, search.peak = hit[0], on_raw(search.time, search.signal, *hit)
-                self._refine(search, profile, searches.get(self._label[search.c]))
+        for search in group:
+            if search.profile:
+                self._refine(search, search.profile, searches.get(self._label[search.c]))
+
+    def _extent(self, family: list[Search]) -> Span:
+        times = [time for search in family for time in (*search.window, *(self._fixed_span(search) or ()))]
+        return min(times), max(times)
 
     def _fixed_span(self, search: Search) -> Span | None:
         integration = self._integration[search.c]

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -48,6 +49,8 @@ def _options(
 def main() -> None:
     # Our arrays are small: BLAS threads would only fight the worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and integration make many objects and hardly any cycles.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -1,7 +1,7 @@
 """Decodes mzML binary arrays, never beyond the size limit."""
 
 import binascii
-from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 import pybase64
@@ -25,30 +25,31 @@ _NO_COMPRESSION = "MS:1000576"
 _NUMPRESS_GAIN = 16
 
 
-def decode_array(text: str | None, terms: Collection[str]) -> Floats:
+@lru_cache(maxsize=64)
+def _encoding(terms: tuple[str, ...]) -> tuple[bool, str | None, str | None]:
+    """Whether an array is deflated, its numpress scheme, and its number type."""
+    deflated = not _ZLIB.isdisjoint(terms)
+    numpress, dtype = (next((known[term] for term in terms if term in known), None) for known in (_NUMPRESS, _DTYPES))
+    if not (deflated or numpress or _NO_COMPRESSION in terms):
+        raise FormatError("an array uses a compression other than zlib or numpress")
+    if not (numpress or dtype):
+        raise FormatError("an array does not say whether it is 32- or 64-bit")
+    return deflated, numpress, dtype
+
+
+def decode_array(text: str | None, terms: tuple[str, ...]) -> Floats:
     """The values of a <binary> element, given the accessions of its cvParams."""
     if not text or text.isspace():
         return np.empty(0)
-    numpress = next((_NUMPRESS[term] for term in terms if term in _NUMPRESS), None)
+    deflated, numpress, dtype = _encoding(terms)
     limit = MAX_ARRAY_BYTES // _NUMPRESS_GAIN if numpress else MAX_ARRAY_BYTES
     try:
-        data = _from_base64(text)
-        if not _ZLIB.isdisjoint(terms):
-            data = _inflate(data, limit)
-        elif not numpress and _NO_COMPRESSION not in terms:
-            raise FormatError("an array uses a compression other than zlib or numpress")
-        if len(data) > limit:
-            raise too_large()
-        if numpress:
-            return _unpress(data, numpress)
-        for term in terms:
-            if term in _DTYPES:
-                return np.frombuffer(data, _DTYPES[term]).astype(np.float64, copy=False)
-        raise FormatError("an array does not say whether it is 32- or 64-bit")
-    except FormatError:
-        raise
+        data = _inflate(_from_base64(text), limit) if deflated else _from_base64(text)
+        if len(data) <= limit:
+            return _unpress(data, numpress) if numpress else np.frombuffer(data, dtype).astype(np.float64, copy=False)
     except (ValueError, IsalError) as error:  # type: ignore[misc]
         raise FormatError(f"an array is corrupt ({error})") from None
+    raise too_large()
 
 
 def _from_base64(text: str) -> bytes:
@@ -59,6 +60,9 @@ def _from_base64(text: str) -> bytes:
 
 
 def _inflate(data: bytes, limit: int) -> bytes:
+    # Deflate cannot gain more than 1032 times, so a small array needs no guard.
+    if len(data) * 1032 < limit:
+        return isal_zlib.decompress(data, bufsize=8 * len(data))
     stream = isal_zlib.decompressobj()
     plain = stream.decompress(data, limit + 1)
     if len(plain) <= limit and not stream.eof:

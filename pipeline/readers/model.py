@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -44,7 +46,8 @@ class Trace:
         if len(self.time) != len(self.signal):
             raise FormatError(f"trace {self.name} has {len(self.time)} times but {len(self.signal)} values")
         time = self.time
-        if not ((time[1:] > time[:-1]).all() and np.isfinite(self.signal.sum() + time[-1:].sum())):
+        ordered = np.count_nonzero(time[1:] > time[:-1]) == len(time) - 1
+        if not (ordered and math.isfinite(self.signal.dot(self.signal) + time.item(-1) + time.item(0))):
             keep = np.flatnonzero(np.isfinite(time) & np.isfinite(self.signal))
             self.time, first = np.unique(time[keep], return_index=True)
             self.signal = self.signal[keep[first]]
@@ -100,6 +103,7 @@ class Run:
         )
 
 
+@lru_cache(maxsize=4096)
 def ion_name(precursor_mz: float | None, product_mz: float | None) -> str:
     """ "413>369" or "319.8965": vendors' own ids repeat and change between runs."""
     first = "?" if precursor_mz is None else f"{round(precursor_mz, 4):.10g}"

@@ -9,6 +9,9 @@ Element = etree._Element
 Terms = dict[str, Element]
 
 TARGET_MZ, SELECTED_MZ, COLLISION_ENERGY = "MS:1000827", "MS:1000744", "MS:1000045"
+# Intensity, pressure, flow rate and temperature arrays.
+_SIGNALS = frozenset(("MS:1000515", "MS:1000821", "MS:1000820", "MS:1000822"))
+_EMPTY = decode_array(None, ())
 _SECONDS = {"UO:0000010": 1.0, "UO:0000031": 60.0, "MS:1000038": 60.0, "UO:0000028": 1e-3, "UO:0000032": 3600.0}
 _SECONDS_BY_NAME = {"second": 1.0, "minute": 60.0, "millisecond": 1e-3, "hour": 3600.0}
 
@@ -19,14 +22,17 @@ class Vocabulary:
     def __init__(self, namespace: str) -> None:
         self.ns = namespace
         self.groups: dict[str, Terms] = {}
+        self._array = namespace + "binaryDataArray"
         self._cv, self._ref = namespace + "cvParam", namespace + "referenceableParamGroupRef"
 
     def own(self, element: Element) -> Terms:
         """The terms that stand directly under an element, by accession."""
-        terms = {term.get("accession", ""): term for term in element.iterchildren(self._cv)}
-        if self.groups:
-            for reference in element.iterchildren(self._ref):
-                terms |= self.groups.get(reference.get("ref", ""), {})
+        terms = {}
+        for child in element:
+            if (accession := child.get("accession")) is not None:
+                terms[accession] = child
+            elif child.tag == self._ref:
+                terms |= self.groups.get(child.get("ref", ""), {})
         return terms
 
     def within(self, element: Element) -> Terms:
@@ -35,17 +41,15 @@ class Vocabulary:
 
     def arrays(self, element: Element, first: str) -> tuple[Floats, Floats, Element | None, Element | None]:
         """The array with accession `first` and the signal array, then the term that names each."""
-        found: list[tuple[Floats, Element | None]] = [(decode_array(None, ()), None)] * 2
-        for array in element.iter(self.ns + "binaryDataArray"):
+        axis = signal = _EMPTY
+        axis_term = signal_term = None
+        for array in element.iter(self._array):
             terms = self.own(array)
-            name = first if first in terms else next((term for term in _SIGNALS if term in terms), None)
-            if name is not None:
-                found[name != first] = decode_array(array[-1].text, terms), terms[name]
-        return found[0][0], found[1][0], found[0][1], found[1][1]
-
-
-# Intensity, pressure, flow rate and temperature arrays.
-_SIGNALS = ("MS:1000515", "MS:1000821", "MS:1000820", "MS:1000822")
+            if first in terms:
+                axis, axis_term = decode_array(array[-1].text, tuple(terms)), terms[first]
+            elif names := _SIGNALS.intersection(terms):
+                signal, signal_term = decode_array(array[-1].text, tuple(terms)), terms[min(names)]
+        return axis, signal, axis_term, signal_term
 
 
 def number(terms: Terms, *accessions: str) -> float | None:
