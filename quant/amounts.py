@@ -135,8 +135,10 @@ def _limits(batch: Batch, terms: dict[str, Floats], factor: Floats, edl: Floats)
     for c in batch.targets:
         spec, reference = batch.specs[c], batch.reference[c]
         level = 1.0 if reference is None else mean_or_nan(batch["nominal"][batch.of_type("calibration"), reference])
+        if spec.lod and not spec.loq:
+            loq[:, c] = np.nan
         # A method that gives only an LOQ lets it stand in for the LOD.
-        for limits, stated in ((lod, spec.lod or spec.loq), (loq, spec.loq or tuple(x * 10 / 3 for x in spec.lod))):
+        for limits, stated in ((lod, spec.lod or spec.loq), (loq, spec.loq)):
             if not stated:
                 continue
             if result.limit_sizes:

@@ -99,6 +99,8 @@ def _merge(batch: Batch, amounts: Amounts, runs: list[int], c: int, empc: Mask, 
         flags.add("below_loq")
     elif not detected and value < lod:
         flags.add("below_lod")
+    elif not detected and value > 0:
+        flags.add("not_identified")
     return Cell(
         value, amounts.unit[run, c], detected, True, lod, loq, edl, estimate, flags, tuple((run, c) for run in good)
     )

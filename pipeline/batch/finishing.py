@@ -112,10 +112,12 @@ def store(
         tables.write_tables(results, stage)
         write_results(results, stage)
         if work.report:
-            from pipeline.report import write_reports
+            from pipeline.report.review import write_review
+            from pipeline.report.workbook import write_workbook
 
             pictures = {record["file"]: record["picture"] for record in own if "picture" in record}
             (stage / PICTURES).write_text(json.dumps(pictures), encoding="utf-8")
-            write_reports(results, pictures, log, stage, work.lang)
+            write_review(results, summary, pictures, log, stage / "report.html", work.lang)
+            write_workbook(results, summary, log, stage / "report.xlsx", work.lang)
         Manifest(product_fingerprint(), work.options, work.checksums, work.lang, work.report, summary).write(stage)
     return summary

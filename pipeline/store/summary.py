@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline.store.manifest import Summary
+from pipeline.store.tables import arrays
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +35,7 @@ def limits_text(low: float, high: float, strict: bool) -> str:
 
 
 def summarise(results: xr.Dataset, out: Path) -> Summary:
-    a = {str(name): variable.values for name, variable in results.variables.items()}
+    a = arrays(results)
     own, status = ~a["reused"], a["check_status"]
     failures = []
     failed = np.flatnonzero(status == "fail")

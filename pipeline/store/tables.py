@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Table = dict[str, NDArray[Any]]
 
 
-def _arrays(results: xr.Dataset) -> Table:
+def arrays(results: xr.Dataset) -> Table:
     return {str(name): variable.values for name, variable in results.variables.items()}
 
 
@@ -29,7 +29,7 @@ def _texts(values: Any) -> NDArray[Any]:
 
 
 def results_table(results: xr.Dataset) -> Table:
-    a = _arrays(results)
+    a = arrays(results)
     s, c = np.indices(a["value"].shape).reshape(2, -1)
     table = {"sample": a["sample"][s], "compound": a["analyte"][c]}
     table |= {name: a[name].ravel() for name in ("value", "unit", "reported", "detected", "lod", "loq", "flags")}
@@ -44,7 +44,7 @@ def results_table(results: xr.Dataset) -> Table:
 
 def peaks_table(results: xr.Dataset) -> Table:
     """A row for each ion of each compound in its own injection, with or without a peak."""
-    a = _arrays(results)
+    a = arrays(results)
     counts = np.array(
         [len(spec.get("ions", "1")) for spec in json.loads(results.attrs["method"])["compounds"].values()]
     )
@@ -74,7 +74,7 @@ def peaks_table(results: xr.Dataset) -> Table:
 
 
 def checks_table(results: xr.Dataset) -> Table:
-    a = _arrays(results)
+    a = arrays(results)
     run = a["check_run"]
     index = {name: c for c, name in enumerate(a["compound"].tolist())}
     c = np.array([index.get(name, -1) for name in a["check_compound"].tolist()], dtype=int)
@@ -92,7 +92,7 @@ def checks_table(results: xr.Dataset) -> Table:
 
 
 def calibration_table(results: xr.Dataset) -> Table:
-    a = _arrays(results)
+    a = arrays(results)
     specs = json.loads(results.attrs["method"])["compounds"].values()
     rows = (a["curve_model"] != "") | (a["curve_note"] != "")
     by_rrf = a["curve_model"] == "mean_rrf"
@@ -111,7 +111,7 @@ def calibration_table(results: xr.Dataset) -> Table:
 
 def levels_table(results: xr.Dataset) -> Table:
     """Each standard, back-calculated."""
-    a = _arrays(results)
+    a = arrays(results)
     c, run = np.nonzero(
         (a["home"] & np.isin(a["type"], ("calibration", "check", "sensitivity"))[:, None] & (a["curve_model"] != "")).T
     )

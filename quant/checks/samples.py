@@ -43,7 +43,7 @@ def _blanks(batch: Batch, amounts: Amounts, log: Log) -> None:
                 snr = np.nanmin(batch["height"][run, c] / batch["noise"][run, c]) if batch.present[run, c] else 0.0
                 log.judge(key, rule, run, c, snr, "S/N of the weakest ion")
                 continue
-            limit = (amounts.lod if rule.mode == "lod" else amounts.loq)[run, c]
+            limit = amounts.lod[run, c] if rule.mode == "lod" else np.fmax(amounts.lod[run, c], amounts.loq[run, c])
             # A peak that fails identification still counts: a blank is there to find what could pass for the compound.
             value = amounts.value[run, c] if batch.present[run, c] else 0.0
             if not amounts.quantifiable[run, c] and (batch.present[run, c] or batch.types[run] != "solvent"):

@@ -150,7 +150,9 @@ def _recoveries(batch: Batch, amounts: Amounts, log: Log) -> None:
         recovery = label_recovery(ratio, standard_ng=standard_ng, label_ng=label_ng, aliquot_pct=aliquot)
         for run in batch.runs(*_EXTRACTS):
             if batch.measured[run, c]:
-                log.judge("recovery", rule, run, c, recovery[run], "%", unknown="it cannot be quantified")
+                log.judge(
+                    "recovery", rule, run, c, recovery[run], "label recovery, %", unknown="it cannot be quantified"
+                )
 
 
 def _range(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:

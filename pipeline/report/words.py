@@ -1,0 +1,55 @@
+"""The reports' wording. Stored text is English; zh.toml gives its Chinese, in the standards' own terms."""
+
+import re
+import tomllib
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def _catalogue(lang: str) -> dict[str, dict[str, str]]:
+    return tomllib.loads((Path(__file__).parent / f"{lang}.toml").read_text(encoding="utf-8"))
+
+
+class Words:
+    """`terms` name our codes (checks, flags, columns); `phrases` and `notes` translate English text."""
+
+    def __init__(self, lang: str) -> None:
+        own = _catalogue(lang)
+        self.lang = lang
+        self.terms, self.phrases = _catalogue("en")["terms"] | own["terms"], own.get("phrases", {})
+        notes = own.get("notes", {})
+        self._notes = [
+            (re.compile(re.escape(english).replace(r"\{\}", "(.*?)")), text) for english, text in notes.items()
+        ]
+        self._known: dict[str, str] = {}
+
+    def __call__(self, phrase: str, *values: object) -> str:
+        return self.phrases.get(phrase, phrase).format(*values)
+
+    def term(self, code: str) -> str:
+        return self.terms.get(code, code)
+
+    def name(self, name: str) -> str:
+        """A compound, a sum or a reported text such as ND. It may be the user's own, so it is never a template."""
+        return self.phrases.get(name, name)
+
+    def flags(self, flags: str) -> str:
+        return ", ".join(self.term(flag) for flag in flags.split(";") if flag)
+
+    def note(self, note: str) -> str:
+        """A check's note, part by part. A part that is not in the catalogue stays English."""
+        if note not in self._known:
+            self._known[note] = "；".join(map(self._part, note.split("; "))) if self._notes else note
+        return self._known[note]
+
+    def _part(self, part: str) -> str:
+        for pattern, text in self._notes:
+            if match := pattern.fullmatch(part):
+                return text.format(
+                    *(
+                        self.term(value) if re.fullmatch("[a-z_]+", value) else self._part(value)
+                        for value in match.groups()
+                    )
+                )
+        return part
