@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from integrate.detection import Profile, sampling_step
 from integrate.flanks import Anchor, Flank, Shape, anchor_over, follow, rides_on, shape_of
@@ -128,12 +129,22 @@ def _lowest_line(starts: list[Flank], ends: list[Flank]) -> tuple[Flank, Flank]:
 
 
 def _tangent(profile: Profile, k: int) -> tuple[int, int]:
-    """The ends of a rider: its higher valley, and where a line from there touches the flank beyond it."""
+    """The ends of a rider: where one line touches the flank on both sides of it."""
     smoothed, top = profile.smoothed, profile.tops[k]
     high, low = sorted(profile.valleys[k : k + 2], key=smoothed.item, reverse=True)
-    beyond = np.arange(low, top, -1 if low > top else 1)
-    touch = int(beyond[((smoothed[beyond] - smoothed[high]) / np.abs(beyond - high)).argmin()])
-    return min(high, touch), max(high, touch)
+    side = 1 if low > top else -1
+    # On a steep flank the rider starts before its valley.
+    uphill = np.arange(
+        high, min(max(high - side * (2 * abs(top - high) + int(profile.width)), -1), len(smoothed)), -side
+    )
+    downhill = np.arange(low, top, -side)
+
+    def touch(points: NDArray[np.int64], pivot: int) -> int:
+        return int(points[((smoothed[points] - smoothed[pivot]) / np.abs(points - pivot)).argmin()])
+
+    high = touch(uphill, touch(downhill, high))
+    low = touch(downhill, high)
+    return min(high, low), max(high, low)
 
 
 def _close_in(

@@ -61,11 +61,13 @@ def rides_on(profile: Profile, k: int, parent: int) -> bool:
     if not 0 <= parent < len(profile.tops):
         return False
     level = profile.level
-    near, far = (k, k + 1) if parent < k else (k + 1, k)
-    base = level[profile.valleys[far]]
-    height = level[profile.tops[k]] - base
-    small = height < profile.settings.skim * (level[profile.tops[parent]] - base)
-    return small and level[profile.valleys[near]] - base > 0.5 * height
+    top, side = profile.tops[k], 1 if parent < k else -1
+    near, far = profile.valleys[k + (side < 0)], profile.valleys[k + (side > 0)]
+    base = level[far]
+    if level[near] - base <= 0.5 * (level[top] - base):
+        return False
+    foot = top + side * min(2 * abs(top - near) + 1, abs(far - top))
+    return level[top] - level[foot] < profile.settings.skim * (level[profile.tops[parent]] - base)
 
 
 def anchor_over(profile: Profile, one: int, other: int) -> Anchor:
@@ -100,7 +102,8 @@ def follow(profile: Profile, k: int, shape: Shape, side: int, slope: float) -> F
     blocks = min((max(side * (limit - start), side * (valley - start)) + 1) // size, _MAX_BLOCKS)
     if ended := _flat_end(profile, shape, start, side * size, blocks, slope):
         return Flank(ended[0], ended[1], "flat", neighbour, tuple(riders), ended[2])
-    near = int(profile.width / 8)
+    # Averaging across a clear valley would lift its level.
+    near = int(profile.width / 8) if shape.height < 100 * profile.noise or not fused else 0
     anchor = anchor_over(profile, max(0, valley - near), min(len(level) - 1, valley + near))
     return Flank(valley, anchor, "valley" if fused else "edge", neighbour, tuple(riders))
 

@@ -14,7 +14,8 @@ def bounds_between(time: Floats, signal: Floats, span: Span, width: float, found
     step = sampling_step(scalars(time), bisect(scalars(time), start))
     near = max(step, width / 5)
     left, right = (start - near, start + step / 2), (end - step / 2, end + near)
-    if found and start < found.apex < end:
+    apex = min(max(highest_time(time, signal, (start, end), width / step), start), end)
+    if found and start < found.end and end > found.start:
         origin, level, slope = baseline(time, signal, found)
 
         def held(edge: Span, anchor: Span) -> Span:
@@ -24,8 +25,15 @@ def bounds_between(time: Floats, signal: Floats, span: Span, width: float, found
         # Only a border moved past its anchor can uncover lower ground.
         left = held(left, found.left) if start < min(found.left[0], found.start) else found.left
         right = held(right, found.right) if end > max(found.right[1], found.end) else found.right
-        return Bounds(start, end, found.apex, found.width, min(left, right), max(left, right))
-    return Bounds(start, end, highest_time(time, signal, (start, end), width / step), width, left, right)
+        return Bounds(
+            start,
+            end,
+            found.apex if start < found.apex < end else apex,
+            found.width,
+            min(left, right),
+            max(left, right),
+        )
+    return Bounds(start, end, apex, width, left, right)
 
 
 def sum_window(profile: Profile, window: Span, own: Bounds | None) -> Bounds | None:

@@ -130,7 +130,8 @@ def require_free(out: Path) -> None:
     path = out / "peaks.csv"
     if (out / MANIFEST).exists() or (path.exists() and ",".join(_COLUMNS).encode() not in path.read_bytes()[:300]):
         raise InputError(
-            f"{out}: it holds a batch's results or another peaks.csv, which would be replaced. Give another folder as --out."
+            f"{out}: it holds a batch's results or another peaks.csv, which would be replaced."
+            " Give another folder as --out."
         )
 
 

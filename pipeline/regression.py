@@ -18,9 +18,9 @@ from pipeline.store.csvfile import read_csv
 GOLDEN = "golden"
 # For each table: what names a row, what must be equal, and what may move within the relative tolerance.
 _TABLES = {
-    "peaks.csv": (("file", "compound", "ion"), (), ("area", "height")),
     "results.csv": (("sample", "compound"), ("unit", "detected", "reported", "flags"), ("value", "lod", "loq")),
     "checks.csv": (("check", "file", "compound"), ("status",), ()),
+    "peaks.csv": (("file", "compound", "ion"), (), ("area", "height")),
 }
 _TIMES = ("rt_min", "start_min", "end_min")
 

@@ -78,11 +78,16 @@ def validate_table(path: Path) -> tuple[list[Statistic], list[str]]:
     findings = Findings()
     table = read_table(path, _COLUMNS, findings, key="value")
     groups: dict[tuple[str, str, str], dict[str, _Group]] = defaultdict(lambda: defaultdict(_Group))
+    spelling: dict[str, str] = {}
+
+    def spelt(name: str) -> str:
+        return spelling.setdefault(fold(name), name)
+
     for row in table.rows if table else ():
         kind, numbers = _read_row(row)
         amounts = "/".join(f"{numbers[name]:g}" for name in ("nominal", "spike") if name in numbers)
         level = (row.text("level") or amounts) if kind == "replicate" else kind
-        group = groups[row.text("compound"), level, kind][row.text("lab")]
+        group = groups[spelt(row.text("compound")), spelt(level), kind][spelt(row.text("lab"))]
         for name in ("nominal", "spike", "unspiked") if kind == "replicate" else ():
             if name in numbers and group.constant(name) not in (None, numbers[name]):
                 row.fault(
@@ -125,7 +130,7 @@ def _read_row(row: Row) -> tuple[str, dict[str, float]]:
         is not None
     }
     for name in ("nominal", "response") if kind == "calibration" else ("value",):
-        if not row.text(name).strip("-/"):
+        if not row.filled(name):
             row.fault(f"{name} is empty. Enter the number, even below the detection limit, or remove the row.")
     return kind, numbers
 

@@ -43,7 +43,7 @@ def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
     lod, loq = _limits(batch, terms, factor, edl)
     referenced = np.isfinite(batch.over_reference(np.nan_to_num(batch.response)))
     quantifiable = batch.measured & referenced & np.isfinite(slopes * factor) & (np.isfinite(value) | ~batch.present)
-    # A limit from the noise is about the peak, which has met it already; only the method's own limit is about the value.
+    # A peak has met the noise's limit already. The value must meet a stated limit, also after a blank is taken off.
     stated = np.array([bool(spec.lod or spec.loq) for spec in batch.specs])
     enough = np.where(stated | (blank > 0), ~(value < lod), True) & (value > 0)
     detected = quantifiable & identified & enough

@@ -10,7 +10,10 @@ V = TypeVar("V", float, Floats)
 
 
 def relative_response(area_ratio: V, amount_ratio: V) -> V:
-    """RRF or RF: (A / A_ref) × (c_ref / c). HJ 1334 eq. 1, 3; HJ 1270 eq. 1, 2; HJ 959 eq. 1; GB 5009.205 eq. 3-5, 13-15."""
+    """RRF or RF: (A / A_ref) × (c_ref / c).
+
+    HJ 1334 eq. 1, 3; HJ 1270 eq. 1, 2; HJ 959 eq. 1; GB 5009.205 eq. 3-5, 13-15.
+    """
     return area_ratio / amount_ratio
 
 

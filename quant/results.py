@@ -58,16 +58,23 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> dict[str,
         return {}
     runs = defaultdict(list)
     for run, (name, kind) in enumerate(zip(batch.samples, batch.types, strict=True)):
-        if kind in SAMPLE_TYPES + BLANK_TYPES:
+        # Pure solvent holds no internal standard, and so has no result to miss.
+        if kind in SAMPLE_TYPES + BLANK_TYPES and (kind != "solvent" or amounts.quantifiable[run, batch.targets].any()):
             runs[name].append(run)
     weighed = fat_percent(flask_g=batch["flask_g"], flask_with_fat_g=batch["flask_with_fat_g"], mass_g=batch["mass_g"])
     fat = np.where(np.isnan(batch["fat_pct"]), weighed, batch["fat_pct"])
     samples = {name: Sample(name, batch.types[own[0]], own, float(fat[own[0]])) for name, own in runs.items()}
     top = np.array([fits.curves[c].top if c in fits.curves else np.inf for c in range(len(batch.names))])
     in_range = ~(amounts.ratio > top)
+    # Under the lowest standard, a curve's intercept decides much of the result; a mean RRF has none.
+    bottom = np.where(fits.used & (batch.nominal_ratio > 0), batch.nominal_ratio, np.inf).min(axis=0)
+    curved = np.array([c in fits.curves and fits.curves[c].model != "mean_rrf" for c in range(len(batch.names))])
+    extrapolated = amounts.detected & curved & (amounts.ratio < bottom)
     for sample in samples.values():
         for c in batch.targets:
             sample.cells[batch.names[c]] = _merge(batch, amounts, sample.runs, c, empc, in_range)
+            if any(extrapolated[source] for source in sample.cells[batch.names[c]].sources):
+                sample.cells[batch.names[c]].flags.add("below_range")
         for name, parts in batch.method.sums.items():
             sample.cells[name] = _sum([sample.cells[part] for part in parts if part in sample.cells])
         if batch.method.result.tef_set:

@@ -89,7 +89,7 @@ class Simulator:
 
     def typical(self) -> dict[str, float]:
         """A content for each target, near the second or third level."""
-        level = self.levels[2 if self.name.startswith("gbt") else 1]
+        level = self.levels[2 if len(self.targets) > 2 else 1]
         return {
             name: round(self.specs[name].levels[level] * self.volume / self.ng_per_unit * self.random.uniform(1, 2), 4)
             for name in self.targets

@@ -30,6 +30,7 @@ def term(accession: str, name: str, value: object = "", unit: tuple[str, str] | 
 
 MINUTES = ("UO:0000031", "minute")
 _INTENSITY = term("MS:1000515", "intensity array", unit=("MS:1000131", "number of detector counts"))
+_SOFTWARE = term("MS:1000799", "custom unreleased software tool", "synthetic data")
 _ZLIB = term("MS:1000574", "zlib compression")
 
 
@@ -49,7 +50,8 @@ def _arrays(first: Any, name: str, intensity: Any) -> str:
 
 
 def _window(mz: float) -> str:
-    return f"<isolationWindow>{term('MS:1000827', 'isolation window target m/z', mz, ('MS:1000040', 'm/z'))}</isolationWindow>"
+    target = term("MS:1000827", "isolation window target m/z", mz, ("MS:1000040", "m/z"))
+    return f"<isolationWindow>{target}</isolationWindow>"
 
 
 def _precursor(mz: float, energy: float | None = None) -> str:
@@ -69,7 +71,10 @@ def chromatogram_xml(index: int, trace: Chromatogram) -> str:
         f"<product>{_window(trace.product)}</product>" if trace.product else ""
     )
     arrays = _arrays(np.asarray(trace.time) / 60, term("MS:1000595", "time array", unit=MINUTES), trace.signal)
-    return f'<chromatogram index="{index}" id="trace {index}" defaultArrayLength="{len(trace.time)}">{kind}{trace.terms}{ions}{arrays}</chromatogram>\n'
+    return (
+        f'<chromatogram index="{index}" id="trace {index}"'
+        f' defaultArrayLength="{len(trace.time)}">{kind}{trace.terms}{ions}{arrays}</chromatogram>\n'
+    )
 
 
 def spectrum_xml(
@@ -79,7 +84,10 @@ def spectrum_xml(
     scan = f'<scanList count="1"><scan>{term("MS:1000016", "scan start time", time / 60, MINUTES)}</scan></scanList>'
     parent = f'<precursorList count="1">{_precursor(precursor)}</precursorList>' if precursor else ""
     arrays = _arrays(mz, term("MS:1000514", "m/z array"), intensity)
-    return f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{len(mz)}">{level}{terms}{scan}{parent}{arrays}</spectrum>\n'
+    return (
+        f'<spectrum index="{index}" id="scan={index + 1}"'
+        f' defaultArrayLength="{len(mz)}">{level}{terms}{scan}{parent}{arrays}</spectrum>\n'
+    )
 
 
 def mzml(
@@ -88,13 +96,17 @@ def mzml(
     stamp = f' startTimeStamp="{start:%Y-%m-%dT%H:%M:%SZ}"' if start else ""
     return (
         '<?xml version="1.0" encoding="utf-8"?>\n<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">\n'
-        '<cvList count="2"><cv id="MS" fullName="PSI-MS" URI="psi-ms.obo"/><cv id="UO" fullName="Units" URI="unit.obo"/></cvList>\n'
+        '<cvList count="2"><cv id="MS" fullName="PSI-MS" URI="psi-ms.obo"/><cv id="UO" fullName="Units"'
+        ' URI="unit.obo"/></cvList>\n'
         "<fileDescription><fileContent/></fileDescription>\n"
-        f'<softwareList count="1"><software id="maker" version="1">{term("MS:1000799", "custom unreleased software tool", "synthetic data")}</software></softwareList>\n'
+        '<softwareList count="1"><software id="maker"'
+        f' version="1">{_SOFTWARE}</software></softwareList>\n'
         '<instrumentConfigurationList count="1"><instrumentConfiguration id="none"/></instrumentConfigurationList>\n'
-        '<dataProcessingList count="1"><dataProcessing id="made"><processingMethod order="0" softwareRef="maker"/></dataProcessing></dataProcessingList>\n'
+        '<dataProcessingList count="1"><dataProcessing id="made"><processingMethod order="0"'
+        ' softwareRef="maker"/></dataProcessing></dataProcessingList>\n'
         f'<run id="{name}" defaultInstrumentConfigurationRef="none"{stamp}>\n'
-        f'<{kind}List count="{len(elements)}" defaultDataProcessingRef="made">\n{"".join(elements)}</{kind}List></run></mzML>\n'
+        f'<{kind}List count="{len(elements)}"'
+        f' defaultDataProcessingRef="made">\n{"".join(elements)}</{kind}List></run></mzML>\n'
     ).encode()
 
 

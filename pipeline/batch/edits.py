@@ -100,12 +100,14 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     injection = find_injection(edit.file, injections)
     if injection is None and (edit.file or not edit.level):
         faults.append(
-            f'file "{edit.file}" is not one run of this batch. Correct it.{suggestion(edit.file, (run.file for run in injections))}'
+            f'file "{edit.file}" is not one run of this batch.'
+            f" Correct it.{suggestion(edit.file, (run.file for run in injections))}"
         )
     compound = {fold(name): name for name in compounds}.get(fold(edit.compound), "")
     if not compound and (edit.compound or edit.action in ("borders", "absent")):
         faults.append(
-            f'compound "{edit.compound}" is not in the method. Name one of its compounds.{suggestion(edit.compound, compounds)}'
+            f'compound "{edit.compound}" is not in the method.'
+            f" Name one of its compounds.{suggestion(edit.compound, compounds)}"
         )
     levels = {fold(run.level): run.level for run in injections if run.type == "calibration"}
     level = levels.get(

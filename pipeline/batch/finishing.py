@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,6 +43,7 @@ class Work:
     lang: str
     report: bool
     options: dict[str, str]
+    product: str = field(default_factory=product_fingerprint)
 
 
 def stamp(edit: Edit, raw: Path) -> Edit:
@@ -119,5 +120,5 @@ def store(
             (stage / PICTURES).write_text(json.dumps(pictures), encoding="utf-8")
             write_review(results, summary, pictures, log, stage / "report.html", work.lang)
             write_workbook(results, summary, log, stage / "report.xlsx", work.lang)
-        Manifest(product_fingerprint(), work.options, work.checksums, work.lang, work.report, summary).write(stage)
+        Manifest(work.product, work.options, work.checksums, work.lang, work.report, summary).write(stage)
     return summary

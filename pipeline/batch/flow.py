@@ -140,7 +140,8 @@ def _earlier_calibration(out: Path, method: Method, findings: Findings) -> tuple
         )
     elif differing := _differences(table, method):
         findings.faults.append(
-            f"{out}: its method differs from this one in {' | '.join(differing[:5])}. Use the same compounds, ions and references, or calibrate again."
+            f"{out}: its method differs from this one in {' | '.join(differing[:5])}."
+            " Use the same compounds, ions and references, or calibrate again."
         )
     return records, Layout.from_json(table.attrs["layout"], method.names)
 

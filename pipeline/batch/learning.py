@@ -197,7 +197,8 @@ def _out_of_order(
     swapped = {c for a, b in pairwise(placed) if expected[a].rt >= expected[b].rt for c in (a, b)}
     return dict.fromkeys(
         swapped,
-        f"in {file}, {' | '.join(names[c] for c in sorted(swapped))} elute in another order than their labels; {_REMEDY}",
+        f"in {file}, {' | '.join(names[c] for c in sorted(swapped))} elute in another order than their labels;"
+        f" {_REMEDY}",
     )
 
 
@@ -206,4 +207,7 @@ _REMEDY = "pin each with rt_min in a method file that extends this one"
 
 def _doubt(names: Sequence[str], peaks: list[Peak], file: str) -> str:
     times = ", ".join(f"{peak.apex / 60:.2f}" for peak in peaks[:12]) or "-"
-    return f"{file} has {len(peaks)} peaks (at {times} min) where the method expects {len(names)}: {' | '.join(names)}; {_REMEDY}"
+    return (
+        f"{file} has {len(peaks)} peaks (at {times} min) where the method expects {len(names)}:"
+        f" {' | '.join(names)}; {_REMEDY}"
+    )

@@ -103,7 +103,7 @@ class Measurer:
                     f"the raw file has changed since the edit of {edit.compound}, which is therefore not applied"
                 )
             elif search is None or not _edit(search, edit):
-                stale.append(f"the edit of {edit.compound} lies outside its trace, and is not applied")
+                stale.append(f"the edit of {edit.compound} lies outside its trace or holds no area, and is not applied")
             else:
                 codes[search.c] = EDITS.index(edit.action)
         return {"edit": codes, "stale_edits": "; ".join([*stale, "make the edit again, or undo it"]) if stale else ""}
@@ -161,7 +161,10 @@ def _edit(search: Search, edit: Edit) -> bool:
         if np.count_nonzero((search.time >= start) & (search.time <= end)) < 2:
             return False
         width = auto.width if auto else search.learnt.width or (end - start) / 3
-        set_bounds(search, bounds_between(search.time, search.signal, (start, end), width, auto))
+        bounds = bounds_between(search.time, search.signal, (start, end), width, auto)
+        if not measure(search.time, search.signal, bounds).area > 0:
+            return False
+        set_bounds(search, bounds)
     search.doubts = ()
     return True
 
@@ -209,4 +212,7 @@ def _mismatch(run: Run, method: Method) -> str:
     channels = [trace.name for trace in run.traces if trace.kind == "signal"]
     if len(channels) > 1:
         return f"{run.file}: it has several channels ({', '.join(channels)}). Name one in the method, as channel."
-    return f"{run.file}: it has none of the ions of method {method.name}. Check the method; tracequant inspect lists the file's ions."
+    return (
+        f"{run.file}: it has none of the ions of method {method.name}. Check the method;"
+        " tracequant inspect lists the file's ions."
+    )

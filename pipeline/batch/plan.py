@@ -44,7 +44,8 @@ def read_plan(
         loaded, sources = read_method(method, findings)
     elif not sheets(folder, "method"):
         findings.faults.append(
-            f"{folder}: there is no method. Give --method ({', '.join(builtin_names())}), or add method.toml or method.csv."
+            f"{folder}: there is no method. Give --method ({', '.join(builtin_names())}), or add method.toml or"
+            " method.csv."
         )
     before = len(findings.faults)
     if standards:
@@ -111,7 +112,7 @@ def _fit_to_method(
     source = standards.name if standards else f"method {method.name}"
     quantified = reuse or any(injection.type in ("calibration", "addition") for injection in injections)
     for injection in injections:
-        faults = list(_amount_faults(injection, method, findings)) if quantified else []
+        faults = list(_amount_faults(injection, method, findings)) if quantified and not injection.faulty else []
         needs_level = injection.type in ("calibration", "check", "addition", "reference")
         if injection.level and fold(injection.level) not in levels and levels_known:
             has = (
@@ -124,7 +125,8 @@ def _fit_to_method(
             faults.append(f"a run of type {injection.type} needs a level. Enter its column of standards.csv.")
         elif injection.level and injection.type == "sample":
             faults.append(
-                f'it has level "{injection.level}" but is a sample. Set its type to one of {", ".join(STANDARD_TYPES)}, or clear the level.'
+                f'it has level "{injection.level}" but is a sample.'
+                f" Set its type to one of {', '.join(STANDARD_TYPES)}, or clear the level."
             )
         if injection.type == "spike" and not injection.level and not injection.numbers.get("spike"):
             faults.append("a spike needs the amount added. Enter it under spike, in the result's unit.")
@@ -150,7 +152,8 @@ def _amount_faults(injection: Injection, method: Method, findings: Findings) -> 
     by_volume = any(not (spec.reference and method.compounds[spec.reference].added_ng) for spec in targets)
     if sizes and by_volume and "final_volume_ml" not in numbers and (result.units or sizes != ["volume_ml"]):
         faults.append(
-            "final_volume_ml is empty. Enter the extract's volume, or the internal standard's added_ng in standards.csv."
+            "final_volume_ml is empty. Enter the extract's volume, or the internal standard's added_ng in"
+            " standards.csv."
         )
     dry = "dry_matter_pct" in numbers or "moisture_pct" in numbers
     if result.dry_matter == "required" and not dry:

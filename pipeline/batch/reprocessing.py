@@ -52,7 +52,8 @@ def reprocess(
         if file is not None:
             if (injection := editing.find_injection(str(file), injections)) is None:
                 raise InputError(
-                    f'{file}: it is not one run of the batch in {out}. A new file needs "run".{suggestion(Path(file).name, rows)}'
+                    f"{file}: it is not one run of the batch in {out}."
+                    f' A new file needs "run".{suggestion(Path(file).name, rows)}'
                 )
             again.add(injection.file)
             # The batch may have moved since: a path that exists says where to.
@@ -72,6 +73,7 @@ def reprocess(
             if record.get("error") and not old["error"]:
                 raise InputError(record["error"], f"Nothing in {out} was changed.")
             if record["sha256"] != old["sha256"]:
+                work.checksums[injection.file] = record["sha256"]
                 work.warnings.append(
                     f"{injection.file} has changed since the batch was processed; its new content was used."
                 )
@@ -83,7 +85,8 @@ def reprocess(
                     and not _applied(record, edit, work.method)
                 ):
                     findings.faults.append(
-                        f"{place}: {injection.file}: {record.get('error') or record.get('stale_edits') or 'it has no peaks'}."
+                        f"{place}: {injection.file}:"
+                        f" {record.get('error') or record.get('stale_edits') or 'it has no peaks'}."
                     )
         if findings.faults:
             raise InputError(*findings.faults)
@@ -118,6 +121,8 @@ def _stored_work(table: xr.Dataset, out: Path, manifest: Manifest | None) -> Wor
         manifest.lang if manifest else "en",
         pictures is not None,
         manifest.options if manifest else {},
+        # The other runs stay as an earlier release integrated them, and nightly must still see that.
+        manifest.product if manifest else "",
     )
 
 

@@ -61,7 +61,8 @@ def main() -> None:
         sys.exit(NOTHING_DONE)
     except OSError as error:
         print(
-            f"error: {error.filename or 'a file'}: {error.strerror or error}. Check the path, its permissions and the free space.",
+            f"error: {error.filename or 'a file'}: {error.strerror or error}."
+            " Check the path, its permissions and the free space.",
             file=sys.stderr,
         )
         sys.exit(NOTHING_DONE)

@@ -34,7 +34,8 @@ def inspect(
     else:
         print(
             printable(
-                f"{run.file}: {run.format}; sample: {run.sample or 'not stated'}; acquired: {run.acquired or 'not stated'}"
+                f"{run.file}: {run.format}; sample: {run.sample or 'not stated'};"
+                f" acquired: {run.acquired or 'not stated'}"
             )
         )
         columns = ["name", "kind", "polarity", "collision_energy", "points", "start_min", "end_min", "max", "unit"]
@@ -42,7 +43,8 @@ def inspect(
         print_table(columns, [[row[name] for name in columns] for row in facts["traces"]])
         if run.scans:
             print(
-                f"{sum(len(scans.time) for scans in run.scans)} spectra, from which a method or --mz can extract any ion."
+                f"{sum(len(scans.time) for scans in run.scans)} spectra, from which a method or --mz can extract"
+                " any ion."
             )
     if plot:
         from pipeline.plotting import save_picture
@@ -91,7 +93,7 @@ def validate(
     table: Annotated[
         Path,
         typer.Argument(
-            help="Replicate results: value, and any of compound, level, type, lab, nominal, spike, unspiked, response, snr."
+            help="Columns: value, and any of compound, level, type, lab, nominal, spike, unspiked, response, snr."
         ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the statistics as CSV.")] = None,

@@ -107,17 +107,18 @@ def _as_typed(text: str) -> str:
     return re.sub(r"(?m)^(\s*[\w.]+\s*=\s*-?\d+),(\d{1,2}|\d{4,})\s*$", r"\1.\2", plain)
 
 
-_PARTS = (
-    model.Method,
-    model.Compound,
-    model.Ion,
-    model.Result,
-    model.Calibration,
-    model.Integration,
-    model.Acquisition,
-    rules.TuneIon,
-    rules.Frequency,
-)
+# The model of each table, by the key that it stands under.
+_PARTS: dict[object, type[rules.Part]] = {
+    "compounds": model.Compound,
+    "ions": model.Ion,
+    "result": model.Result,
+    "calibration": model.Calibration,
+    "integration": model.Integration,
+    "acquisition": model.Acquisition,
+    "checks": rules.Rule,
+    "tune": rules.TuneIon,
+    "frequency": rules.Frequency,
+}
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -125,7 +126,8 @@ def _explain(error: ErrorDetails) -> str:
         ".".join(str(part) if re.fullmatch(r"\w+", str(part)) else f'"{part}"' for part in error["loc"]) or "the method"
     )
     if error["type"] == "extra_forbidden":
-        known = {"extends", *(key for part in _PARTS for key in part.model_fields)} - {error["loc"][-1]}
+        part = next((_PARTS[key] for key in reversed(error["loc"][:-1]) if key in _PARTS), Method)
+        known = ["extends", *part.model_fields]
         return (
             f"{place}: there is no such setting here. Remove or correct it.{suggestion(str(error['loc'][-1]), known)}"
         )

@@ -51,7 +51,9 @@ def detect_format(head: bytes) -> str | None:
 
 def _mostly_pairs(rows: list[list[str]]) -> bool:
     filled = [[cell for cell in row if cell] for row in rows if any(row)]
-    pairs = sum(len(row) >= 2 and all(_NUMBER.fullmatch(cell.replace("．", ".")) for cell in row) for row in filled)
+    pairs = sum(
+        sum(bool(_NUMBER.fullmatch(cell.replace("．", "."))) for cell in row) >= max(2, len(row) - 1) for row in filled
+    )
     return pairs >= 5 and pairs > len(filled) / 2
 
 

@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 Kind = Literal["srm", "sim", "tic", "signal", "other"]
 
 # Real arrays stay under 10 MB; this stops a corrupt or crafted file before it fills memory.
-MAX_ARRAY_BYTES = 256 * 2**20
+MAX_ARRAY_BYTES, MAX_FILE_BYTES = 256 * 2**20, 4 * 2**30
 
 
 class FormatError(ValueError):

@@ -3,7 +3,7 @@
 from lxml import etree
 
 from pipeline.readers.binary import decode_array
-from pipeline.readers.model import Floats, FormatError
+from pipeline.readers.model import MAX_FILE_BYTES, Floats, FormatError
 
 Element = etree._Element
 Terms = dict[str, Element]
@@ -22,6 +22,7 @@ class Vocabulary:
     def __init__(self, namespace: str) -> None:
         self.ns = namespace
         self.groups: dict[str, Terms] = {}
+        self._decoded = 0
         self._array = namespace + "binaryDataArray"
         self._cv, self._ref = namespace + "cvParam", namespace + "referenceableParamGroupRef"
 
@@ -49,6 +50,9 @@ class Vocabulary:
                 axis, axis_term = decode_array(array[-1].text, tuple(terms)), terms[first]
             elif names := _SIGNALS.intersection(terms):
                 signal, signal_term = decode_array(array[-1].text, tuple(terms)), terms[min(names)]
+        self._decoded += axis.nbytes + signal.nbytes
+        if self._decoded > MAX_FILE_BYTES:
+            raise FormatError(f"its arrays decode to more than the limit of {MAX_FILE_BYTES >> 30} GB")
         return axis, signal, axis_term, signal_term
 
 

@@ -11,6 +11,7 @@ from pipeline.tables.cells import read_sheets
 from pipeline.tables.text import decimal_sign, fold, parse_number
 
 Rows = list[tuple[int, list[str]]]
+_TIME = re.compile(r"time|\brt\b|\bmin|时间", re.IGNORECASE)
 _NUMERIC = re.compile(r"[-+−－]?[.,．]?\d[\d.,．eE+\- '’]*")
 
 
@@ -29,8 +30,24 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _columns(rows: Rows) -> Run:
-    margin = min((next(i for i, cell in enumerate(row) if cell) for _, row in rows[len(rows) // 2 :]), default=0)
-    header, values = _block([(number, row[margin:]) for number, row in rows if row[margin:]])
+    # The numeric columns, with time first: an export may have a margin, a column of text, or time at the end.
+    middle = max(
+        (row for _, row in rows[len(rows) // 2 :][:3]),
+        key=lambda row: sum(map(bool, map(_NUMERIC.fullmatch, row))),
+        default=[],
+    )
+    kept = [i for i, cell in enumerate(middle) if _NUMERIC.fullmatch(cell)]
+    titles = next(
+        (
+            row
+            for _, row in reversed(rows[: len(rows) // 2])
+            if len(row) == len(middle) and not any(map(_NUMERIC.fullmatch, row))
+        ),
+        [],
+    )
+    kept.sort(key=lambda i: not (titles and _TIME.search(titles[i])))
+    picked = ((number, [row[i] for i in kept if i < len(row)] + row[len(middle) :]) for number, row in rows)
+    header, values = _block([(number, row) for number, row in picked if row])
     if values.shape[1] > 2 and len(header) != values.shape[1]:
         raise FormatError(f"it has {values.shape[1]} columns, and no header to say what they are")
     names = header[1:] if len(header) == values.shape[1] else ["signal"]

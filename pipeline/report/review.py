@@ -28,6 +28,7 @@ _MAX_ROWS, _MAX_CELLS, _COLUMNS = 500, 40_000, 7
 _NOTICES = {
     "below_loq",
     "below_lod",
+    "below_range",
     "doubtful",
     "edited",
     "calibration_edited",
@@ -182,7 +183,7 @@ def _marks(flags: set[str]) -> str:
     signs = {
         "✕": flags - _NOTICES - {"not_acquired", "incomplete", "excluded"},
         "?": "doubtful" in flags,
-        "↓": "below_loq" in flags,
+        "↓": flags & {"below_loq", "below_range"},
     }
     return "".join(
         sign for sign, shown in (signs | {"✎": any(flag.endswith("edited") for flag in flags)}).items() if shown
@@ -201,7 +202,7 @@ def _result_cell(a: Table, t: Words, column: str, s: int, i: int) -> Cell:
 def _result_grids(a: Table, t: Words, column: str) -> list[Grid]:
     samples = [s for s in range(min(len(a["sample"]), _MAX_CELLS // len(a["analyte"]))) if a[column][s, 0]]
     # The TEQs are what the client asks for, so they come first.
-    order = sorted(range(len(a["analyte"])), key=lambda i: not a["analyte"][i].startswith("TEQ "))
+    order = sorted(range(len(a["analyte"])), key=lambda i: not a["analyte"].item(i).startswith("TEQ "))
     cells = [[_result_cell(a, t, column, s, i) for i in order] for s in samples]
     units = [", ".join(dict.fromkeys(unit.replace(" TEQ", "") for unit in a["unit"][s] if unit)) for s in samples]
     return _grids([a["sample"][s] for s in samples], units, [t.name(name) for name in a["analyte"][order]], cells)

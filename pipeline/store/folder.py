@@ -65,8 +65,10 @@ class Output:
                 self._move_in(stage)
         except OSError as error:
             raise InputError(
-                f"{self.path}: the results could not be written ({error.strerror or error}: {Path(error.filename or '').name})."
-                " Close its files in Excel, or free some space, and repeat the command. The earlier results are unchanged."
+                f"{self.path}: the results could not be written ({error.strerror or error}:"
+                f" {Path(error.filename or '').name})."
+                " Close its files in Excel, or free some space, and repeat the command."
+                " The earlier results are unchanged."
             ) from None
         finally:
             with suppress(OSError):
@@ -197,7 +199,8 @@ def _require_ours(path: Path) -> None:
     taken = [name for name in FILES if (path / name).exists()]
     if taken and Manifest.read(path) is None and not _is_our_netcdf(path):
         raise InputError(
-            f"{path}: it holds {taken[0]}, which is not from a tracequant batch and would be replaced. Give an empty folder as --out."
+            f"{path}: it holds {taken[0]}, which is not from a tracequant batch and would be replaced."
+            " Give an empty folder as --out."
         )
 
 

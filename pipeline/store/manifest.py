@@ -51,7 +51,8 @@ def product_fingerprint() -> str:
 def require_known_format(version: object, path: Path) -> None:
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise InputError(
-            f"{path}: it has format version {version}, and tracequant {__version__} reads up to {FORMAT_VERSION}. Upgrade tracequant."
+            f"{path}: it has format version {version}, and tracequant {__version__} reads up to {FORMAT_VERSION}."
+            " Upgrade tracequant."
         )
 
 

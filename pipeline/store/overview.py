@@ -47,7 +47,8 @@ def require_own_overview(out: Path) -> None:
     for name, mark in _MARKS.items():
         if (out / name).exists() and mark.encode() not in (out / name).read_bytes()[:1000].replace(b";", b","):
             raise InputError(
-                f"{out / name}: it is not from tracequant, and would be replaced. Move it, or give another folder as --out."
+                f"{out / name}: it is not from tracequant, and would be replaced."
+                " Move it, or give another folder as --out."
             )
 
 
@@ -66,7 +67,8 @@ def write_overview(out: Path, outcomes: list[Outcome], lang: str) -> None:
             (out / f".{name}.new").replace(out / name)
         except OSError as error:
             raise InputError(
-                f"{out / name}: cannot be written ({error.strerror}). Close it in Excel, or free some space. The batches' results are whole."
+                f"{out / name}: cannot be written ({error.strerror}). Close it in Excel, or free some space."
+                " The batches' results are whole."
             ) from None
 
 

@@ -43,7 +43,8 @@ def summarise(results: xr.Dataset, out: Path) -> Summary:
         run, (value, low, high) = a["check_run"][row], (a[f"check_{key}"][row] for key in ("value", "low", "high"))
         where = " / ".join(filter(None, (a["run_sample"][run] if run >= 0 else "batch", a["check_compound"][row])))
         verdict = (
-            f"{figure(value, low, high)}, allowed {limits_text(low, high, a['check_strict'][row])} [{a['check_clause'][row]}]; "
+            f"{figure(value, low, high)}, allowed {limits_text(low, high, a['check_strict'][row])}"
+            f" [{a['check_clause'][row]}]; "
             if math.isfinite(value)
             else ""
         )

@@ -39,8 +39,13 @@ class Row:
         if isinstance(cell, LostCell):
             self.fault(f"{column} holds {cell}. Format the cell as text and type it again.")
             self.cells[column] = cell = ""
+        elif "\ufffd" in cell:
+            self.fault(f'{column} "{cell}" has a damaged character. Type it again, and save the file as UTF-8 or xlsx.')
         # The apostrophe that keeps a spreadsheet from taking text for a formula.
         return re.sub(r"^'(?='*[=+\-@])", "", cell)
+
+    def filled(self, column: str) -> bool:
+        return self.cells.get(column, "").lower() not in _EMPTY
 
     def number(self, column: str, *, least: float | None = 0, positive: bool = False) -> float | None:
         cell = unicodedata.normalize("NFKC", self.text(column))
@@ -54,7 +59,8 @@ class Row:
             return None
         if (least is not None and value < least) or (positive and value <= 0):
             self.fault(
-                f"{column} is {cell}, but must be {'above 0' if positive else f'{least:g} or more'}. Correct it, or leave it empty."
+                f"{column} is {cell}, but must be {'above 0' if positive else f'{least:g} or more'}."
+                " Correct it, or leave it empty."
             )
             return None
         return value
@@ -100,7 +106,8 @@ def read_table(path: Path, columns: Columns, findings: Findings, *, key: str, ke
             continue
         if stray := [cell for i, cell in enumerate(cells) if cell and (i >= len(names) or not names[i])]:
             row.fault(
-                f'"{stray[0]}" stands in a column with no header. Name the column, or put quotes around cells that hold a comma.'
+                f'"{stray[0]}" stands in a column with no header.'
+                " Name the column, or put quotes around cells that hold a comma."
             )
         table.rows.append(row)
     if not table.rows:
@@ -126,7 +133,8 @@ def _name_columns(
             close = [known[alias] for alias in get_close_matches(header_key(cell), known, n=1, cutoff=0.75)]
             if close and close[0] not in names:
                 findings.faults.append(
-                    f'{place}: column "{cell}" is not known. Rename it "{close[0]}" if it means that, in that unit, or remove it.'
+                    f'{place}: column "{cell}" is not known.'
+                    f' Rename it "{close[0]}" if it means that, in that unit, or remove it.'
                 )
             elif not keep_other:
                 findings.warnings.append(f'{place}: column "{cell}" is not known, and is not used.')

@@ -38,6 +38,7 @@ class Injection:
     parent: str = ""
     numbers: dict[str, float] = field(default_factory=dict)
     place: str = ""
+    faulty: bool = False  # Its row has a fault already, from which others would only follow.
 
 
 def run_stem(file: str) -> str:
@@ -52,7 +53,8 @@ def read_samples(path: Path, folder: Path, findings: Findings, *, sizes: list[st
     if "size" in table.columns and sizes is not None:
         if len(sizes) != 1 or sizes[0] in table.columns:
             findings.faults.append(
-                f"{path.name}: the sample size column (取样量) does not say its unit. Name it mass_g, volume_ml or air_m3."
+                f"{path.name}: the sample size column (取样量) does not say its unit."
+                " Name it mass_g, volume_ml or air_m3."
             )
         else:
             for row in table.rows:
@@ -113,6 +115,7 @@ def _plain(name: str) -> str:
 
 
 def _injection(row: Row, files: _FileNames) -> Injection:
+    known = len(row.findings.faults)
     file, word = files.find(row), row.text("type")
     kind = _TYPES.get(fold(word or "sample"), "")
     if not kind:
@@ -132,7 +135,14 @@ def _injection(row: Row, files: _FileNames) -> Injection:
     if any(flasks) and not (flasks[0] and flasks[1] and flasks[0] < flasks[1] <= flasks[0] + numbers.get("mass_g", 0)):
         row.fault("flask_with_fat_g must exceed flask_g, by no more than mass_g. Give all three, or fat_pct.")
     return Injection(
-        file, row.text("sample") or run_stem(file), kind, row.text("level"), row.text("parent"), numbers, row.place
+        file,
+        row.text("sample") or run_stem(file),
+        kind,
+        row.text("level"),
+        row.text("parent"),
+        numbers,
+        row.place,
+        len(row.findings.faults) > known,
     )
 
 
@@ -145,7 +155,8 @@ def _number(row: Row, name: str) -> float | None:
             row.fault(f"{name} is {value:g}, which is too much for a percentage. Correct it.")
         elif 0 < value <= 1 and not row.text(name).endswith(("%", "％")):
             row.fault(
-                f'{name} is {value:g}, which looks like a fraction. Write {100 * value:g} for {100 * value:g} %, or "{value:g}%" if it is that low.'
+                f"{name} is {value:g}, which looks like a fraction."
+                f' Write {100 * value:g} for {100 * value:g} %, or "{value:g}%" if it is that low.'
             )
     return value
 
@@ -175,7 +186,8 @@ def _join_rows(injections: list[Injection], findings: Findings) -> None:
                     clash.append(key)
             if clash:
                 findings.faults.append(
-                    f'{row.place}: sample "{name}" has another {clash[0]} in {rows[0].place}. Make them agree, or use another name.'
+                    f'{row.place}: sample "{name}" has another {clash[0]} in {rows[0].place}.'
+                    " Make them agree, or use another name."
                 )
     for injection in injections:
         _resolve_parent(injection, by_sample, findings)
@@ -185,7 +197,8 @@ def _resolve_parent(injection: Injection, by_sample: dict[str, list[Injection]],
     if not injection.parent:
         if injection.type in ("duplicate", "addition"):
             findings.faults.append(
-                f"{injection.place}: a run of type {injection.type} needs a parent. Enter the sample that it belongs to."
+                f"{injection.place}: a run of type {injection.type} needs a parent."
+                " Enter the sample that it belongs to."
             )
         return
     names = [
@@ -200,5 +213,6 @@ def _resolve_parent(injection: Injection, by_sample: dict[str, list[Injection]],
         injection.parent = same[0]
     else:
         findings.faults.append(
-            f'{injection.place}: parent "{injection.parent}" is not another sample of this sheet. Correct the name.{suggestion(injection.parent, names)}'
+            f'{injection.place}: parent "{injection.parent}" is not another sample of this sheet.'
+            f" Correct the name.{suggestion(injection.parent, names)}"
         )

@@ -19,7 +19,11 @@ def apply_standards(path: Path, method: Method | None, findings: Findings) -> Me
     names = {fold(name): name for name in compounds}
     spelling = {fold(level): level for level in method.levels} if method else {}
     # A column of words, such as CAS numbers or lots, is no level.
-    levels = [column for column in table.other if not all(_is_words(row.cells.get(column, "")) for row in table.rows)]
+    levels = [
+        column
+        for column in table.other
+        if fold(column) in spelling or not all(_is_words(row.cells.get(column, "")) for row in table.rows)
+    ]
     findings.warnings += [
         f'{path.name}: column "{column}" holds no numbers, and is not used.'
         for column in table.other
@@ -36,7 +40,9 @@ def apply_standards(path: Path, method: Method | None, findings: Findings) -> Me
         }
         if update.get("acid_factor", 1) > 1.01:
             row.fault("acid_factor is above 1. Give the acid's molar mass over the salt's, such as 0.9292.")
-        if seen.setdefault(fold(typed), row.place) != row.place:
+        if not typed:
+            row.fault("the compound's name is empty. Enter it, or remove the row.")
+        elif seen.setdefault(fold(typed), row.place) != row.place:
             row.fault(f'"{typed}" is already in {seen[fold(typed)]}. Remove one row.')
         elif name := names.get(fold(typed)):
             # An empty cell in the lab's own column means that the level lacks this compound.
@@ -45,7 +51,8 @@ def apply_standards(path: Path, method: Method | None, findings: Findings) -> Me
             compounds[name] = compounds[name].model_copy(update=update | {"levels": kept | stated})
         elif method:
             row.fault(
-                f'compound "{typed}" is not in method {method.name}. Correct the name, or remove the row.{suggestion(typed, compounds)}'
+                f'compound "{typed}" is not in method {method.name}.'
+                f" Correct the name, or remove the row.{suggestion(typed, compounds)}"
             )
     if method is None:
         return None

@@ -33,7 +33,10 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "gb18030" if _is_chinese(data) else "cp1252"
+        # UTF-8 with a damaged byte is still UTF-8; the damage shows as U+FFFD.
+        text = data.decode("utf-8", errors="replace")
+        if sum(not c.isascii() for c in text) < 3 * text.count("\ufffd") or _is_chinese(data):
+            return "gb18030" if _is_chinese(data) else "cp1252"
     return "utf-8"
 
 
@@ -49,7 +52,7 @@ def _is_chinese(data: bytes) -> bool:
 
 def tidy(cell: str) -> str:
     """A cell without stray, full-width or invisible spaces."""
-    return " ".join(cell.translate(_INVISIBLE).split())
+    return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
 
 
 def fold(name: str) -> str:
@@ -66,7 +69,7 @@ def parse_number(cell: str, *, decimal: str | None = None) -> float:
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("。", ".").strip()
     if re.fullmatch(_GROUPED.format("[ '’]", "[.,]"), text):
         text = re.sub("[ '’]", "", text)
-    if re.fullmatch(_GROUPED.format(",", r"\."), text) and ("." in text or text.count(",") > 1 or decimal == "."):
+    if re.fullmatch(_GROUPED.format(",", r"\."), text) and ("." in text or text.count(",") > 1):
         text = text.replace(",", "")
     elif re.fullmatch(_GROUPED.format(r"\.", ","), text) and ("," in text or text.count(".") > 1):
         text = text.replace(".", "")

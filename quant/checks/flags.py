@@ -50,7 +50,7 @@ def spread_flags(batch: Batch, fits: Fits, rows: list[Row], results: dict[str, S
         for cell in sample.cells.values():
             cell.flags.update(flag for flag, where in flags.items() if any(where[source] for source in cell.sources))
             for part in cell.parts:
-                cell.flags |= part.flags - {"below_loq", "below_lod"}
+                cell.flags |= part.flags - {"below_loq", "below_lod", "below_range"}
     return affected
 
 

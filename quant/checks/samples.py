@@ -125,7 +125,7 @@ def _total(
 
 
 def _spike(batch: Batch, sample: Sample, parent: Sample | None, log: Log) -> None:
-    """A spike with no parent is a spiked blank. Its `level`, if it has no `spike`, gives an amount for each compound."""
+    """A spike with no parent is a spiked blank. Without `spike`, its `level` gives each compound's amount."""
     for c in batch.targets:
         name = batch.names[c]
         cell, before = sample.cells[name], parent.cells[name] if parent else Cell(computed=True)

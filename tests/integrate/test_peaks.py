@@ -1,0 +1,165 @@
+"""Synthetic peaks, whose true areas are known."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from benchmarks.sweep import Case, errors
+from integrate import Settings, find_peak, find_peaks
+from integrate.noise import estimate_noise
+
+TIME = np.arange(0, 300, 0.5)
+AREA = 1.064467 * 5  # Of a Gaussian of height 1 and width 5.
+
+
+def peak(at, height, width=5.0):
+    return height * np.exp(-4 * np.log(2) * ((TIME - at) / width) ** 2)
+
+
+def noise(seed=0, sd=1.0):
+    return np.random.default_rng(seed).normal(0, sd, len(TIME))
+
+
+def target(signal, at=150, **how):
+    return find_peak(TIME, signal, expected=at, window=18, **how)
+
+
+def test_apex_height_and_area():
+    found = target(peak(150.2, 1000) + 50 + noise())
+    assert (found.apex, found.height, found.area, found.noise) == (
+        approx(150.2, abs=0.02),
+        approx(1000, rel=0.005),
+        approx(1000 * AREA, rel=0.005),
+        approx(1, rel=0.1),
+    )
+    assert not found.doubts
+
+
+def test_a_noise_free_peak():
+    assert [found.area for found in find_peaks(TIME, peak(150, 7))] == approx([7 * AREA], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "signal", [np.zeros(600), np.full(600, 3.5), TIME * 2, noise(), np.exp(-TIME / 40) * 1000 + noise()]
+)
+def test_no_peak_means_no_peak(signal):
+    assert target(signal) is None
+
+
+@pytest.mark.parametrize("points", range(8))
+def test_a_trace_of_few_points(points):
+    assert find_peaks(np.arange(points), np.ones(points)) == []
+
+
+def test_fused_peaks_are_split_at_the_valley_over_one_baseline():
+    first, second, third = find_peaks(TIME, peak(141, 1000) + peak(150, 1000) + peak(159, 1000) + 2 * TIME + noise())
+    assert first.end == second.start == approx(145.5, abs=0.6)
+    assert [first.area, second.area, third.area] == approx([1000 * AREA] * 3, rel=0.02)
+
+
+def test_the_valley_rule_draws_the_baseline_to_the_valley():
+    found = target(peak(150, 1000) + peak(158, 1000) + noise(), settings=Settings(baseline="valley"))
+    assert found.baseline_end == approx(339, rel=0.02)  # 2 × 1000 × 2^(−4 × 0.8²)
+
+
+def test_retention_decides_and_height_does_not():
+    assert target(peak(150, 100) + peak(163, 20000) + noise()).area == approx(100 * AREA, rel=0.05)
+
+
+def test_a_rider_is_skimmed_off_a_tail():
+    tail = np.where(TIME > 100, 10000 * np.exp(-(TIME - 100) / 15), peak(100, 10000))
+    signal = tail + peak(140, 300, 3) + noise()
+    # A straight skim under a curved tail takes a little of the rider.
+    assert 0.75 < target(signal, 140).area / (300 * AREA * 0.6) < 1
+    assert "skimmed" in target(signal, 140).doubts
+    assert target(signal, 100).area == approx(np.trapezoid(tail, TIME), rel=0.02)
+
+
+def test_a_jagged_top_is_one_peak():
+    for seed in range(10):
+        signal = peak(150, 1000, 15) * (1 + noise(seed, 0.12)) + noise(99)
+        assert target(signal).area == approx(3000 * AREA, rel=0.08)
+
+
+def test_a_negative_peak_does_not_drag_the_baseline_down():
+    assert target(peak(150, 500) - peak(135, 400) + noise()).area == approx(500 * AREA, rel=0.03)
+
+
+def test_spikes_and_bursts_are_no_peaks():
+    signal = noise()
+    signal[300] += 500
+    assert target(signal) is None
+    signal[301] += 200
+    assert target(signal, width=5) is None
+
+
+@pytest.mark.parametrize(
+    ("signal", "doubt"),
+    [
+        (np.minimum(peak(150, 1000) + noise(), 800), "clipped"),
+        (peak(150, 1000) + peak(157, 1000) + noise(), "fused"),
+        (peak(150, 6) + noise(), "weak"),
+        (peak(150, 1000) + noise() + 5000 * (TIME == 154), "spike"),
+    ],
+)
+def test_doubts(signal, doubt):
+    assert doubt in target(signal).doubts
+
+
+def test_a_peak_at_the_edge_keeps_a_level_baseline_and_is_flagged():
+    found = target(peak(296, 1000) + noise(), 296)
+    assert "cut_off" in found.doubts
+    assert found.baseline_end == approx(0, abs=3)
+
+
+def test_noise_on_a_thresholded_trace():
+    signal = noise(sd=10)
+    signal[signal < 20] = 0
+    assert estimate_noise(signal) == approx(10, rel=0.1)
+    assert find_peaks(TIME, signal) == []
+
+
+@pytest.mark.parametrize(
+    "case", [Case(), Case(points=5), Case(points=40), Case(tailing=3), Case(baseline="sloping")], ids=str
+)
+def test_bias_and_false_detections(case):
+    shape = {key: getattr(case, key) for key in ("points", "tailing", "baseline")}
+    assert abs(errors(Case(snr=50, **shape), 200).mean()) < 0.01
+    assert abs(errors(Case(snr=10, **shape), 200).mean()) < 0.05
+    assert np.isfinite(errors(Case(present=False, **shape), 500)).mean() < 0.01
+
+
+signals = st.builds(
+    lambda height, width, neighbour, seed: (
+        peak(150, height, width) + peak(150 + 2 * width, neighbour * height, width) + noise(seed)
+    ),
+    st.floats(20, 1e5),
+    st.floats(2, 12),
+    st.sampled_from([0, 0.5, 3]),
+    st.integers(0, 1000),
+)
+
+
+@given(signals, st.floats(1e-9, 1e9))
+def test_area_scales_with_the_signal(signal, factor):
+    assert target(signal * factor).area == approx(target(signal).area * factor, rel=1e-6)
+
+
+@given(signals, st.floats(-1e6, 1e6))
+def test_area_ignores_an_offset(signal, offset):
+    assert target(signal + offset).area == approx(target(signal).area, rel=1e-6)
+
+
+@given(signals, st.floats(-100, 5000), st.sampled_from([1, 1 / 60, 1000]))
+def test_area_ignores_a_time_shift_and_the_time_unit(signal, shift, unit):
+    moved = find_peak((TIME + shift) * unit, signal, expected=(150 + shift) * unit, window=18.1 * unit)
+    assert moved.area / unit == approx(find_peak(TIME, signal, expected=150, window=18.1).area, rel=1e-6)
+
+
+@given(st.lists(st.integers(0, 5) | st.integers(-1000, 10**6), min_size=7, max_size=120))
+def test_any_trace_gives_ordered_finite_peaks(values):
+    for found in find_peaks(np.arange(len(values)), values):
+        assert found.start <= found.apex <= found.end
+        assert np.isfinite(found[:9]).all()
