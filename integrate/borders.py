@@ -10,7 +10,7 @@ from integrate.flanks import Anchor, Flank, Shape, anchor_over, follow, rides_on
 from integrate.model import Bounds
 
 # Peaks are fused if each top is within this many widths of their valley.
-_FUSED_WIDTHS = 2.0
+_FUSED_WIDTHS = 2.5
 # A cluster's baseline is sought this many neighbours away; only flat ground counts beyond the near ones.
 _NEAR_NEIGHBOURS, _MAX_NEIGHBOURS = 2, 6
 # A baseline that changes by this share of the height in one peak width is steep.
@@ -134,9 +134,8 @@ def _tangent(profile: Profile, k: int) -> tuple[int, int]:
     high, low = sorted(profile.valleys[k : k + 2], key=smoothed.item, reverse=True)
     side = 1 if low > top else -1
     # On a steep flank the rider starts before its valley.
-    uphill = np.arange(
-        high, min(max(high - side * (2 * abs(top - high) + int(profile.width)), -1), len(smoothed)), -side
-    )
+    crest = profile.tops[k - side] if 0 <= k - side < len(profile.tops) else high
+    uphill = high - side * np.arange(min(2 * abs(top - high) + int(profile.width), abs(crest - high)) + 1)
     downhill = np.arange(low, top, -side)
 
     def touch(points: NDArray[np.int64], pivot: int) -> int:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from integrate.model import DEFAULTS, Floats, Settings, Span, scalars
-from integrate.noise import estimate_noise, noise_at_top
-from integrate.smoothing import remove_spikes, smooth
+from integrate.noise import estimate_noise, noise_at_top, without_spikes
+from integrate.smoothing import smooth
 from integrate.width import estimate_width
 
 MIN_POINTS = 7
@@ -87,12 +87,11 @@ def survey(
         first - offset,
         stop - offset,
     )
-    noise = estimate_noise(signal, points)
-    signal, spikes = remove_spikes(signal, noise)
+    signal, noise, spikes = without_spikes(signal, points)
     if not points:
         points = estimate_width(signal, noise, first, stop)
         if points >= 24:
-            noise = estimate_noise(signal, points)
+            noise = max(noise, estimate_noise(signal, points)) if spikes else estimate_noise(signal, points)
     top = first + int(signal[first:stop].argmax())
     around = signal[max(0, top - int(3 * points)) : top + int(3 * points)]
     height = max(signal.item(top) - around.item(around.argmin()), noise) or 1.0

@@ -101,7 +101,11 @@ def follow(profile: Profile, k: int, shape: Shape, side: int, slope: float) -> F
     )
     blocks = min((max(side * (limit - start), side * (valley - start)) + 1) // size, _MAX_BLOCKS)
     if ended := _flat_end(profile, shape, start, side * size, blocks, slope):
-        return Flank(ended[0], ended[1], "flat", neighbour, tuple(riders), ended[2])
+        border, anchor, trend = ended
+        # Ground that already climbs toward the next peak is no baseline: the valley before it is lower.
+        climbing = fused and side * (valley - border) < size and anchor.level - level[valley] > 3 * profile.noise
+        if not climbing or slope:
+            return Flank(border, anchor, "flat", neighbour, tuple(riders), trend)
     # Averaging across a clear valley would lift its level.
     near = int(profile.width / 8) if shape.height < 100 * profile.noise or not fused else 0
     anchor = anchor_over(profile, max(0, valley - near), min(len(level) - 1, valley + near))

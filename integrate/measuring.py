@@ -8,7 +8,7 @@ import numpy as np
 from integrate.borders import apex_time
 from integrate.detection import sampling_step
 from integrate.model import Bounds, Floats, Peak, Span, scalars
-from integrate.noise import estimate_noise
+from integrate.noise import without_spikes
 from integrate.smoothing import smooth
 
 # Agilent detectors stop at this count, even for a single point.
@@ -51,7 +51,7 @@ def noise_near(time: Floats, signal: Floats, at: float, width: float) -> float:
     index = _nearest(time, at)
     points = width / sampling_step(scalars(time), index)
     reach = int(max(150, 25 * points))
-    return estimate_noise(signal[max(0, index - reach) : index + reach], points)
+    return without_spikes(signal[max(0, index - reach) : index + reach], points)[1]
 
 
 def baseline(time: Floats, signal: Floats, bounds: Bounds) -> tuple[float, float, float]:

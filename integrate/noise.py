@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from integrate.model import Floats
+from integrate.smoothing import remove_spikes
 
 _LOWER_QUARTILE_Z = -0.6745
 _FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1]) / 70**0.5
@@ -49,6 +50,20 @@ def estimate_noise(signal: Floats, width: float = 8) -> float:
         smallest = steps[steps > 0].min() / 2
         return float(max(smallest if smallest < 0.01 * span else 0, 1e-7 * span))
     return float(noise)
+
+
+def without_spikes(signal: Floats, width: float) -> tuple[Floats, float, list[int]]:
+    """The signal with its one-point spikes bridged, its noise, and where the spikes were.
+
+    A few spikes are accidents. Many are single ions arriving on an empty baseline, and are then the noise itself.
+    """
+    noise = estimate_noise(signal, width)
+    clean, spikes = remove_spikes(signal, noise)
+    if len(spikes) >= max(5, len(signal) / 100):
+        noise = math.hypot(
+            noise, float(np.median(signal[spikes] - clean[spikes])) * math.sqrt(len(spikes) / len(signal))
+        )
+    return clean, noise, spikes
 
 
 def noise_at_top(signal: Floats, top: int, width: float, height: float) -> float:

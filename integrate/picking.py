@@ -9,10 +9,12 @@ from integrate.borders import delimit
 from integrate.detection import MIN_POINTS, Profile, sampling_step, survey
 from integrate.measuring import measure
 from integrate.model import DEFAULTS, Bounds, Floats, Peak, Settings, Span
-from integrate.width import reach
+from integrate.noise import noise_at_top
+from integrate.width import estimate_width, lasting_reach
 
 # A top under this S/N may be a ripple, so it does not outrank a peak that is ten times taller and nearly as close.
 _RIPPLE_SNR = 10
+_JAGGED_SHARE = 0.02
 
 
 def find_peaks(time: ArrayLike, signal: ArrayLike, *, settings: Settings = DEFAULTS) -> list[Peak]:
@@ -51,8 +53,12 @@ def _arrays(time: ArrayLike, signal: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def on_raw(time: Floats, signal: Floats, bounds: Bounds, peak: Peak) -> Peak:
-    """A spike inside a peak is left out of detection, but it is part of the raw area, and flagged."""
-    return measure(time, signal, bounds, noise=peak.noise) if "spike" in bounds.doubts else peak
+    """A spike inside a peak is left out of detection, but it is part of the raw area, and flagged if it matters."""
+    if "spike" not in bounds.doubts:
+        return peak
+    area = measure(time, signal, bounds, noise=peak.noise).area
+    matters = abs(area - peak.area) > 0.03 * peak.area
+    return peak._replace(area=area, doubts=tuple(doubt for doubt in peak.doubts if matters or doubt != "spike"))
 
 
 def typical_width(time: Floats, signal: Floats) -> float | None:
@@ -60,13 +66,21 @@ def typical_width(time: Floats, signal: Floats) -> float | None:
     if len(time) < MIN_POINTS:
         return None
     fine = survey(time, signal, width=4 * float(np.median(np.diff(time))))
+    # On a jagged peak, fine smoothing measures only the jags; the tallest peak then gives the width.
+    top = int(fine.signal.argmax())
+    height, whole = (
+        fine.level[top] - float(np.median(fine.signal)),
+        estimate_width(fine.signal, fine.noise, 0, len(time)),
+    )
+    if height > 10 * fine.noise and noise_at_top(fine.signal, top, whole, height) > _JAGGED_SHARE * height:
+        return whole * sampling_step(fine.t, top)
     order = sorted(range(len(fine.tops)), key=fine.prominence, reverse=True)[:12]
     least = max(10 * fine.noise, 0.02 * fine.prominence(order[0])) if order else 0
     widths = []
     for k in (k for k in order if fine.prominence(k) > least):
         level = fine.smoothed.item(fine.tops[k]) - fine.prominence(k) / 2
         widths.append(
-            sum(reach(fine.level, fine.tops[k], level, end) for end in fine.valleys[k : k + 2])
+            sum(lasting_reach(fine.level, fine.tops[k], level, end) for end in fine.valleys[k : k + 2])
             * sampling_step(fine.t, fine.tops[k])
         )
     return sorted(widths)[len(widths) // 3] if widths else None

@@ -21,6 +21,16 @@ def reach(signal: Sequence[float], top: int, level: float, limit: int) -> float:
     return abs(limit - top) or 0.5
 
 
+def lasting_reach(signal: Sequence[float], top: int, level: float, limit: int) -> float:
+    """As `reach`, but past the short drops of a jagged peak."""
+    step, done = 1 if limit > top else -1, 0
+    while True:
+        points = done + reach(signal, top + step * done, level, limit)
+        ahead = range(int(points) + 2, min(int(1.3 * points) + 4, abs(limit - top)))
+        if not (done := next((at for at in ahead if signal[top + step * at] >= level), 0)):
+            return points
+
+
 def estimate_width(signal: Floats, noise: float, first: int, stop: int) -> float:
     """The width of the clearest peak that has its apex in signal[first:stop]."""
     y = scalars(signal)
@@ -31,7 +41,7 @@ def estimate_width(signal: Floats, noise: float, first: int, stop: int) -> float
         # The second highest point, and a low level, so that one jagged point cannot cut a wide peak short.
         height = max(y[top - 1], y[top + 1]) - base
         if height > _CLEAR_SNR * noise:
-            left, right = reach(y, top, base + height / 3, 0), reach(y, top, base + height / 3, len(y) - 1)
+            left, right = (lasting_reach(y, top, base + height / 3, limit) for limit in (0, len(y) - 1))
             # A fused neighbour or a long tail widens one side only.
             return max(2.0, min(left + right, 3.5 * min(left, right)) / _THIRD_TO_HALF)
     return _matched_width(signal, first, stop)

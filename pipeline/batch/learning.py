@@ -6,8 +6,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from integrate import Peak, find_peaks
-from pipeline.batch.channels import Channels, Key
+from integrate import Peak, find_peak, find_peaks
+from pipeline.batch.channels import Channels, Key, choose
 from pipeline.batch.layout import DEFAULT_WINDOW, Expected, Layout, setup_of
 from pipeline.batch.picking import settings_of
 from pipeline.errors import UnreadableFile
@@ -26,7 +26,7 @@ _MAX_TRIES = 3
 class _Standard(NamedTuple):
     injection: Injection
     members: list[int]
-    peaks: dict[Key, list[Peak]]
+    peaks: "_Peaks"
 
 
 def learn(folder: Path, injections: list[Injection], channels: Channels) -> Layout:
@@ -105,6 +105,11 @@ class _Peaks(dict[Key, list[Peak]]):
                 kept.append(peak)
         return self.setdefault(key, kept)
 
+    def near(self, key: Key, rt: float, window: float) -> Peak | None:
+        """The peak that a pinned compound would get with nothing learnt. Its width is then fitted to it alone."""
+        trace, settings = choose(self._found.get(key, []), key, rt)[0], settings_of(self._channels.method.integration)
+        return find_peak(trace.time, trace.signal, expected=rt, window=window, settings=settings) if trace else None
+
 
 def _assign(
     channels: Channels, high: _Standard, low: _Standard | None, *, from_samples: bool
@@ -120,14 +125,17 @@ def _assign(
     for key, family in sorted(families.items(), key=lambda item: any(specs[c].label for c in item[1])):
         if from_samples and all(specs[c].rt_min is not None for c in family):
             continue
+        growth = min(_growth(specs[c], high.injection, low.injection) for c in family) if low else 1
+        anchors = {c: _pinned(specs[c], key, high, low, growth) for c in family if specs[c].rt_min is not None}
+        if len(anchors) == len(family):
+            expected |= anchors
+            continue
         peaks = high.peaks[key]
-        if low and (growth := min(_growth(specs[c], high.injection, low.injection) for c in family)) > 2:
+        if low and growth > 2:
             peaks = [peak for peak in peaks if _grows(peak, low.peaks[key], growth)]
-        anchors = {
-            c: found
-            for c in family
-            if (found := _anchor(specs[c], expected.get(index.get(specs[c].label or "", -1)), peaks))
-        }
+        for c in (c for c in family if c not in anchors):
+            if (label := expected.get(index.get(specs[c].label or "", -1))) and label.width:
+                anchors[c] = _nearest(peaks, label.rt, label.width) or Expected(label.rt, label.width)
         expected |= anchors
         for group, start, end in _between_anchors(family, anchors):
             inside = [peak for peak in peaks if start < peak.apex < end]
@@ -160,19 +168,27 @@ def _grows(peak: Peak, low: list[Peak], growth: float) -> bool:
     return twin is None or abs(twin.apex - peak.apex) > 1.5 * peak.width or peak.area > twin.area * min(growth**0.5, 3)
 
 
-def _anchor(spec: Compound, label: Expected | None, peaks: list[Peak]) -> Expected | None:
-    """A compound that the method pins, or that co-elutes with a known label."""
-    if spec.rt_min is not None:
-        rt, window = spec.rt_min * 60, (spec.rt_window_min or 0) * 60 or DEFAULT_WINDOW
-    elif label and label.width:
-        rt, window = label.rt, label.width
-    else:
-        return None
+def _pinned(spec: Compound, key: Key, high: _Standard, low: _Standard | None, growth: float) -> Expected:
+    """The standard's peak at a time that the method gives; that time itself, if there is none."""
+    rt, window = (spec.rt_min or 0) * 60, (spec.rt_window_min or 0) * 60 or DEFAULT_WINDOW
+    peak = high.peaks.near(key, rt, window)
+    if (
+        peak
+        and low
+        and growth > 2
+        and (twin := low.peaks.near(key, peak.apex, window))
+        and not _grows(peak, [twin], growth)
+    ):
+        growing = [other for other in high.peaks[key] if _grows(other, low.peaks[key], growth)]
+        return _nearest(growing, rt, window) or Expected(peak.apex, peak.width, peak.height)
+    return Expected(peak.apex, peak.width, peak.height) if peak and peak.snr >= _MIN_SNR else Expected(rt)
+
+
+def _nearest(peaks: list[Peak], rt: float, window: float) -> Expected | None:
     near = [peak for peak in peaks if abs(peak.apex - rt) <= window]
     near = [peak for peak in near if peak.height > 0.02 * max(other.height for other in near)]
-    if peak := min(near, key=lambda peak: abs(peak.apex - rt), default=None):
-        return Expected(peak.apex, peak.width, peak.height)
-    return Expected(rt, None if spec.rt_min is not None else window)
+    peak = min(near, key=lambda peak: abs(peak.apex - rt), default=None)
+    return peak and Expected(peak.apex, peak.width, peak.height)
 
 
 def _between_anchors(family: list[int], anchors: dict[int, Expected]) -> list[tuple[list[int], float, float]]:

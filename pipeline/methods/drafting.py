@@ -23,7 +23,7 @@ _HINTS = (
     ("tune", r"tune|dftpp|调谐"),
     ("check", r"\b(ccv|qc)|核查|质控"),
     ("duplicate", r"\bdup|平行"),
-    ("spike", r"\b(ms|spike|spk)\b|加标"),
+    ("spike", r"-msd?\b|\b(spike|spk)\b|加标"),
     ("calibration", r"\b(cs|std|cal|standard)[ .-]?\d|标准|校准"),
 )
 _TEMPLATE = """extends = "{name}"
@@ -116,7 +116,8 @@ def _compound_rows(run: Run | None) -> Rows:
             [f"{trace.name} at {peak.apex / 60:.2f}", *ion, round(peak.apex / 60, 2), 0.3, "", ""]
             for peak in sorted(clear)
         ]
-    return rows
+    # A transition may be in the file twice, at two collision energies.
+    return list({row[0]: row for row in rows}.values())
 
 
 def _sample_rows(runs: list[Run], method: Method | None) -> Rows:

@@ -163,3 +163,17 @@ def test_any_trace_gives_ordered_finite_peaks(values):
     for found in find_peaks(np.arange(len(values)), values):
         assert found.start <= found.apex <= found.end
         assert np.isfinite(found[:9]).all()
+
+
+def test_a_peak_of_few_ions_on_an_empty_baseline():
+    for seed in range(10):
+        counts = np.random.default_rng(seed).poisson(0.03 + peak(150, 8, 12))
+        found = target(100.0 * counts + noise(sd=0.01))
+        assert found.area == approx(50 * counts[260:340].sum(), rel=0.1)
+        assert found.noise == approx(100 * 0.03**0.5, rel=0.5)
+
+
+@pytest.mark.parametrize("at", [138, 141, 159, 162])
+def test_a_small_neighbour_on_a_pedestal_takes_only_its_own_area(at):
+    signal = peak(150, 1000) + peak(150, 60, 30) + peak(at, 45, 2.5) + noise(sd=0.1)
+    assert 1000 * AREA < target(signal).area < (1000 + 60 * 6 + 25) * AREA
