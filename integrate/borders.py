@@ -155,7 +155,7 @@ def _close_in(
     borders, doubts = [], []
     for side, flank, half in ((-1, before, shape.left), (1, after, shape.right)):
         border = flank.border
-        for at in range(top + side * (int(half) + 1), border, side):
+        for at in range(top + side * (int(1.5 * half) + 1), border, side * (1 + int(half / 4))):
             if level[at] - base - slope * (at - top) < _FOOT_SHARE * height:
                 border = side * min(side * border, side * at + int((shape.left + shape.right) / 5))
                 break

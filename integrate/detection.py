@@ -114,17 +114,26 @@ def _mark_tops(profile: Profile) -> None:
     level = profile.level
     least = profile.noise * max(_RISE_SMOOTHED * profile.gain, _RISE_RAW) * min(1, profile.settings.min_snr / 3)
     rising = profile.smoothed[1:] > profile.smoothed[:-1]
-    tops: list[int] = []
-    valleys: list[int] = []
-    sign, at, extreme = -1, 0, level[0]
-    for turn in [*(rising[1:] != rising[:-1]).nonzero()[0].tolist(), len(level) - 2]:
-        change = sign * (level[turn + 1] - extreme)
-        if change > 0:
-            at, extreme = turn + 1, level[turn + 1]
-        elif -change > least > 0:
-            (tops if sign > 0 else valleys).append(at)
-            sign, at, extreme = -sign, turn + 1, level[turn + 1]
-    profile.tops, profile.valleys = tops, valleys if sign > 0 else [*valleys, at]
+    turns = (rising[1:] != rising[:-1]).nonzero()[0] + 1
+    levels = [*profile.smoothed[turns].tolist(), level[-1]] if least > 0 else []
+    marks: list[int] = []
+    climbing, at, extreme = False, -1, level[0]
+    for turn, value in enumerate(levels):
+        if climbing:
+            if value > extreme:
+                at, extreme = turn, value
+            elif extreme - value > least:
+                marks.append(at)
+                climbing, at, extreme = False, turn, value
+        elif value < extreme:
+            at, extreme = turn, value
+        elif value - extreme > least:
+            marks.append(at)
+            climbing, at, extreme = True, turn, value
+    if not climbing:
+        marks.append(at)
+    indices = [0 if mark < 0 else turns.item(mark) if mark < len(turns) else len(level) - 1 for mark in marks]
+    profile.valleys, profile.tops = indices[::2], indices[1::2]
 
 
 def _fill_dips(profile: Profile) -> bool:

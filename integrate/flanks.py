@@ -1,5 +1,6 @@
 """Follows each flank of a peak down to the baseline, a valley or the trace's edge."""
 
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from integrate.detection import Profile
@@ -120,8 +121,10 @@ def _flat_end(
         return None
     total, size, side = profile.total, abs(stride), 1 if stride > 0 else -1
     edge = start - (side > 0)
-    sums = [total[at] if at >= 0 else 0.0 for at in range(edge, edge + (blocks + 1) * stride, stride)]
-    levels = [(sums[j + 1] - sums[j]) / stride - slope * stride * j for j in range(blocks)]
+    sums = [*total[edge::stride][: blocks + 1], 0.0] if edge >= 0 else [0.0, *total[edge + stride :: stride][:blocks]]
+    levels = [(after - before) / stride for before, after in pairwise(sums[: blocks + 1])]
+    if slope:
+        levels = [level - slope * stride * j for j, level in enumerate(levels)]
     flat = max(profile.noise * (2 / size) ** 0.5, _FLAT_SHARE * shape.height)
     for j in range(blocks - 1):
         # A tail falls slowly, so it is held against more of what follows.

@@ -70,7 +70,7 @@ def mean_over(time: Floats, signal: Floats, span: Span) -> tuple[float, float]:
     if stop <= first:
         middle = (span[0] + span[1]) / 2
         return middle, float(np.interp(middle, time, signal))
-    return (t[first] + t[stop - 1]) / 2, sum(scalars(signal)[first:stop]) / (stop - first)
+    return (t[first] + t[stop - 1]) / 2, np.add.reduce(signal[first:stop]).item() / (stop - first)
 
 
 def highest_time(time: Floats, signal: Floats, span: Span, points: float) -> float:

@@ -26,8 +26,10 @@ def lasting_reach(signal: Sequence[float], top: int, level: float, limit: int) -
     step, done = 1 if limit > top else -1, 0
     while True:
         points = done + reach(signal, top + step * done, level, limit)
-        ahead = range(int(points) + 2, min(int(1.3 * points) + 4, abs(limit - top)))
-        if not (done := next((at for at in ahead if signal[top + step * at] >= level), 0)):
+        for done in range(int(points) + 2, min(int(1.3 * points) + 4, abs(limit - top))):
+            if signal[top + step * done] >= level:
+                break
+        else:
             return points
 
 

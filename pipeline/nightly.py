@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
@@ -16,6 +17,7 @@ from pipeline.parallel import spread, worker_count
 from pipeline.readers.formats import vendor_advice
 from pipeline.store.folder import locked, needs_recovery, open_output
 from pipeline.store.manifest import MANIFEST, Manifest, Summary, product_fingerprint
+from pipeline.store.netcdf import STORE_MODULES
 from pipeline.store.overview import Outcome, require_own_overview, write_overview
 
 T = TypeVar("T")
@@ -191,10 +193,8 @@ def _process_all(
 
     if len(names) > 1 and not scheduler:
         # Imported before the workers are forked, so that each need not do it again.
-        import netCDF4  # noqa: F401
-        import xarray  # noqa: F401
-
-        import pipeline.batch.flow  # noqa: F401
+        for module in ("pipeline.batch.flow", *STORE_MODULES):
+            import_module(module)
     if len(names) == 1:
         # One batch alone spreads its runs instead.
         note(_guarded(partial(_process, workers=workers, scheduler=scheduler), night, names[0]))

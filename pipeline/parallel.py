@@ -8,7 +8,9 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 from pipeline.errors import InputError
@@ -18,8 +20,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 
-# Enough chunks to keep all workers busy to the end, and few enough to send the job only a few times.
-_CHUNKS_PER_WORKER, _MAX_CHUNK = 12, 25
+# Enough chunks to keep all workers busy to the end, and few enough to keep the overhead small.
+_CHUNKS_PER_WORKER, _MAX_CHUNK = 30, 25
 _WAIT_SECONDS = 30
 
 
@@ -41,8 +43,12 @@ def spread(
     progress: Progress | None = None,
     on_result: Callable[[Result], None] | None = None,
     chunk: int | None = None,
+    preload: Sequence[str] = (),
 ) -> list[Result]:
-    """`job` for each item, in order. An item that kills its process gives `on_crash` instead."""
+    """`job` for each item, in order. An item that kills its process gives `on_crash` instead.
+
+    `preload` names modules that the caller needs next, to import while local workers are busy.
+    """
     results: dict[int, Result] = {}
 
     def collect(done: dict[int, Result]) -> None:
@@ -58,7 +64,7 @@ def spread(
     if scheduler and items:
         _on_cluster(job, chunks, collect, scheduler)
     elif workers > 1 and len(items) > 1:
-        _on_processes(job, chunks, collect, min(workers, len(chunks)))
+        _on_processes(job, chunks, collect, min(workers, len(chunks)), preload)
     else:
         for i, item in enumerate(items):
             collect({i: job(item)})
@@ -108,23 +114,34 @@ def _on_processes(
     chunks: list[dict[int, Item]],
     collect: Callable[[dict[int, Result]], None],
     workers: int,
+    preload: Sequence[str] = (),
 ) -> None:
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-    from contextlib import suppress
 
     from dask.callbacks import Callback
-    from dask.multiprocessing import get
+    from dask.local import get_async
 
     # A fork starts with everything imported; only Linux does it safely.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     graph = {("chunk", n): (partial(_work_here, chunk),) for n, chunk in enumerate(chunks)}
     pool = ProcessPoolExecutor(workers, context, _start_worker, (job,))
+    loader = threading.Thread(target=lambda: [import_module(name) for name in preload])
+
+    def finished(_key: object, done: dict[int, Result], *_: object) -> None:
+        # Not before the first result: a process with a thread must not be forked.
+        if loader.ident is None:
+            loader.start()
+        collect(done)
+
     try:
-        with suppress(BrokenProcessPool), Callback(posttask=lambda _key, done, *_: collect(done)):
-            get(graph, list(graph), pool=pool, chunksize=1, optimize_graph=False)
+        with suppress(BrokenProcessPool), Callback(posttask=finished):
+            # Two tasks for each worker, so that none waits while we handle a result.
+            get_async(pool.submit, 2 * workers, graph, list(graph), chunksize=1)
     finally:
         pool.shutdown(cancel_futures=True)
+        if loader.ident is not None:
+            loader.join()
 
 
 def _on_cluster(

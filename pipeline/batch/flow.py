@@ -20,7 +20,7 @@ from pipeline.errors import InputError
 from pipeline.parallel import spread, worker_count
 from pipeline.store.folder import Output, open_output
 from pipeline.store.manifest import Summary
-from pipeline.store.netcdf import open_results, read_attributes
+from pipeline.store.netcdf import STORE_MODULES, open_results, read_attributes
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from quant.method import Method
@@ -77,7 +77,13 @@ def run_batch(
         size = sum(path.stat().st_size for injection in plan.injections if (path := folder / injection.file).is_file())
         count = worker_count(workers, small=size < _SMALL_JOB_BYTES)
         measured = spread(
-            measurer, plan.injections, workers=count, scheduler=scheduler, progress=progress, on_crash=_crashed
+            measurer,
+            plan.injections,
+            workers=count,
+            scheduler=scheduler,
+            progress=progress,
+            on_crash=_crashed,
+            preload=STORE_MODULES,
         )
         records = [
             sheet_values(injection, plan.method) | record

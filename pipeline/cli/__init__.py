@@ -66,3 +66,6 @@ def main() -> None:
             file=sys.stderr,
         )
         sys.exit(NOTHING_DONE)
+    finally:
+        # Spares the last collection of everything that was imported.
+        gc.freeze()

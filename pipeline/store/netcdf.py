@@ -13,6 +13,8 @@ from pipeline.store.manifest import require_known_format
 if TYPE_CHECKING:
     import xarray as xr
 
+# What writing imports, the last two because xarray looks for them.
+STORE_MODULES = ("xarray", "netCDF4", "dask.array", "distributed")
 # netCDF4 is not thread-safe, and a dask worker may have several threads.
 _NETCDF = threading.Lock()
 
