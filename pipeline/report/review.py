@@ -138,6 +138,10 @@ def write_review(
         ],
         edits=json.loads(results.attrs["edits"]),
         grids=_result_grids(a, t, "reported") if summary.results else _area_grids(a, t),
+        rows_shown=(
+            summary.samples or summary.runs,
+            _MAX_CELLS // len(a["analyte" if summary.results else "compound"]),
+        ),
         fat_grids=_result_grids(a, t, "reported_fat") if summary.results else [],
         calibration=[dict(zip(calibration, row, strict=True)) for row in zip(*calibration.values(), strict=True)],
         log=log[-_MAX_ROWS:],

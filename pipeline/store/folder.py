@@ -64,11 +64,10 @@ class Output:
             if not self._swap(stage):
                 self._move_in(stage)
         except OSError as error:
+            cause = ": ".join(filter(None, (Path(error.filename or "").name, error.strerror)))
             raise InputError(
-                f"{self.path}: the results could not be written ({error.strerror or error}:"
-                f" {Path(error.filename or '').name})."
-                " Close its files in Excel, or free some space, and repeat the command."
-                " The earlier results are unchanged."
+                f"{self.path}: the results could not be written ({cause}). Close its files in Excel, or free some"
+                " space, and repeat the command. The earlier results are unchanged."
             ) from None
         finally:
             with suppress(OSError):

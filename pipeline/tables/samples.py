@@ -80,8 +80,12 @@ class _FileNames:
                 index[_plain(entry.name)].append(entry)
                 if entry.suffix:
                     index["stem/" + _plain(run_stem(entry.name))].append(entry)
+                    index["number/" + run_stem(entry.name).lstrip("0")].append(entry)
         index = self._listings[folder]
         found = index.get(_plain(name)) or index.get(_plain(name + ".gz")) or index.get("stem/" + _plain(name), [])
+        if not found and name.isdecimal():
+            # A spreadsheet turns 001 into 1.
+            found = index.get("number/" + name, [])
         if vendor_advice(Path(name)):
             # A sequence exported from the instrument names the raw files; their conversions are meant.
             found = index.get("stem/" + _plain(run_stem(name)), [])

@@ -249,3 +249,17 @@ def test_vendor_peak_tables_do_not_fall_back(shared, out):
     """The aim is 80 %; docs/performance.md says what the misses have in common."""
     assert tracequant("peaks", shared / "real/vendor-peak-tables", "--out", out).status == 0
     scored(shared, shared / "real/vendor-peak-tables", out, "--within", "0.72")
+
+
+def test_standard_addition_with_no_external_calibration(simulate, out):
+    simulator, suppressed = Simulator("gbt43968-se"), dict.fromkeys(("SeCys2", "MeSeCys", "SeMet"), 0.6)
+    # 1 g in 20 mL: 0.3 mg/kg is 15 µg/L, and each µg/L added stands for 0.02 mg/kg.
+    vials = [
+        Vial(level, "addition", level, dict.fromkeys(suppressed, 0.3 + 0.02 * added), {"parent": "S"}, gain=suppressed)
+        for level, added in {"CS1": 5, "CS2": 10, "CS3": 20, "CS4": 50}.items()
+    ]
+    assert not simulate(simulator, Vial("S", content=dict.fromkeys(suppressed, 0.3), gain=suppressed), standards=vials)
+    assert (value(out, "S", "SeMet"), result(out, "S", "SeMet")["flags"]) == (
+        approx(0.3, rel=0.02),
+        "standard_addition",
+    )

@@ -271,7 +271,11 @@ def test_real_mzml_equals_pyteomics(shared):
             # We keep the first of points that share a time.
             times, first = np.unique(time.astype(float), return_index=True)
             np.testing.assert_array_equal(trace.time, times * (60 if minutes else 1))
-            np.testing.assert_array_equal(trace.signal, other["intensity array"][first])
+            # One numpress file names another scheme than its accession does; pyteomics then loses 30 of its values.
+            if len(other["intensity array"]) == other["defaultArrayLength"]:
+                np.testing.assert_array_equal(trace.signal, other["intensity array"][first])
+            else:
+                assert (path.name, len(trace.signal)) == ("pymzML-mini_numpress.chrom.mzML", 176)
         ours = [scans.intensity for scans in run.scans if not scans.precursor_mz]
         if spectra:
             np.testing.assert_array_equal(

@@ -98,6 +98,7 @@ FORMS = {
     "vendors' words": lambda text: swapped(
         text, {"CS1,calibration": "CS1,Std", ",calibration,": ",Cal,", ",check,": ",QC,", ",sample,,": ",Unknown,,"}
     ),
+    "no leading zeros": lambda text: re.sub(r"0+(\d+)\.mzML", r"\1", text),
     "no extension": lambda text: text.replace(".mzML", ""),
     "file case and backslashes": lambda text: re.sub(r"(\d+)\.mzML", r"D:\\Data\\\1.MZML", text),
 }

@@ -91,6 +91,7 @@ addEventListener("beforeprint", () => {
 
 drawTuneSpectra();
 const cells = [...document.querySelectorAll("#results [data-name]")];
-const first = steps[0] ?? cells.find((cell) => batch.type[cell.dataset.run] === "sample") ?? cells[0];
+const drawn = cells.filter(({ dataset }) => get.area(Number(dataset.run), batch.compound.indexOf(dataset.name)) > 0);
+const first = steps[0] ?? drawn.find((cell) => batch.type[cell.dataset.run] === "sample") ?? drawn[0] ?? cells[0];
 await (first ? open(first) : choose(0, 0));
 document.body.dataset.ready = "true";
