@@ -21,6 +21,7 @@ from pipeline.store.netcdf import STORE_MODULES
 from pipeline.store.overview import Outcome, require_own_overview, write_overview
 
 T = TypeVar("T")
+_SHOWN_FAULTS = 3
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,8 @@ def _guarded(step: Callable[[Night, str], T], night: Night, name: str) -> T | Ou
     try:
         return step(night, name)
     except InputError as error:
-        message = " ".join(error.faults)
+        rest = len(error.faults) - _SHOWN_FAULTS
+        message = " ".join(error.faults[:_SHOWN_FAULTS]) + (f' "tracequant run" lists {rest} more.' if rest > 0 else "")
     except Exception as error:  # One batch must never stop the others.
         message = f"it could not be processed ({error!r})."
     return Outcome(name, "error", _earlier(night.out / name), message)

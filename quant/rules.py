@@ -41,6 +41,7 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "dynamic_resolving_power": ("resolving_power", ()),
     "flow_deviation_pct": ("sampler_flow", ()),
 }
+CHECKS = frozenset({*(check for check, _ in RULES.values()), "file", "frequency", "saturation"})
 
 
 class Part(BaseModel):

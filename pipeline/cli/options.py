@@ -8,7 +8,12 @@ import typer
 
 OK, NOTHING_DONE, CHECK_FAILED = 0, 2, 3
 # Without rich, which would triple the time that --help takes.
-PLAIN: dict[str, Any] = {"rich_markup_mode": None, "pretty_exceptions_enable": False, "no_args_is_help": True}
+PLAIN: dict[str, Any] = {
+    "rich_markup_mode": None,
+    "pretty_exceptions_enable": False,
+    "no_args_is_help": True,
+    "context_settings": {"max_content_width": 120},
+}
 
 
 class Language(StrEnum):

@@ -250,6 +250,7 @@ def _data(a: Table, method: Method, t: Words) -> dict[str, Any]:
         },
         **{name: a[name].tolist() for name in (*_LISTED, "curve_model", "curve_weight")},
         "reported": [[t.name(text) for text in row] for row in a["reported"]],
+        "flag_texts": [[t.flags(flags) for flags in row] for row in a["flags"]],
         "check_compound": [index.get(name, -1) for name in a["check_compound"]],
         "check_note": [t.note(note) for note in a["check_note"]],
         "specs": [

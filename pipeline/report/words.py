@@ -35,7 +35,14 @@ class Words:
         return self.phrases.get(name, name)
 
     def flags(self, flags: str) -> str:
-        return ", ".join(self.term(flag) for flag in flags.split(";") if flag)
+        """A flag that is a check's name means that the check failed."""
+        from quant.rules import CHECKS  # Late, because the nightly index does without quant.
+
+        return ", ".join(
+            self("{} failed", self.term(flag)) if flag in CHECKS else self.term(flag)
+            for flag in flags.split(";")
+            if flag
+        )
 
     def note(self, note: str) -> str:
         """A check's note, part by part. A part that is not in the catalogue stays English."""

@@ -136,15 +136,17 @@ class _Book:
         sheet, t = self._sheet(title), self._t
         cells = [self._worded(name, column) for name, column in columns.items()]
         for i, (name, column) in enumerate(zip(columns, cells, strict=True)):
-            widest = max((_width(text) for text in set(column[:2000]) if isinstance(text, str)), default=9)
-            sheet.set_column(i, i, min(max(widest + 2, _width(t.term(name)) + 4), 70))
-            sheet.write_string(0, i, t.term(name), self._format(bold=True, bottom=1, bg_color="#e8edf2"))
+            widest = max((_width(cell) for cell in set(column[:2000]) if isinstance(cell, str)), default=9)
+            sheet.set_column(i, i, min(max(widest + 3, _width(t.term(name)) + 4), 70))
+            sheet.write_string(
+                0, i, t.term(name), self._format(bold=True, bottom=1, bg_color="#e8edf2", align="center")
+            )
         sheet.freeze_panes(1, 1)
         sheet.repeat_rows(0)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
         rounded = {i for i, name in enumerate(columns) if name.startswith("reported")}
-        failed, short = self._format(bold=True, font_color="#b3261e"), self._format(num_format="0.0###")
-        number = 0
+        failed, short = self._format(bold=True, font_color="#b3261e", indent=1), self._format(num_format="0.0###")
+        text, number = self._format(indent=1), 0
         for number, row in enumerate(islice(zip(*cells, strict=True), _MAX_ROWS), 1):
             for i, value in enumerate(row):
                 if i in rounded and (digits := re.fullmatch(r"-?\d+(\.\d+)?", value)):
@@ -153,7 +155,7 @@ class _Book:
                     )
                 elif isinstance(value, str):
                     # Always a string, so that text such as =1+1 is never a formula.
-                    style = self._format(align="right") if i in rounded else failed if value == t.term("fail") else None
+                    style = self._format(align="right") if i in rounded else failed if value == t.term("fail") else text
                     if value:
                         sheet.write_string(number, i, value, style)
                 elif math.isfinite(value):

@@ -67,7 +67,7 @@ class Log:
             notes.append("the method sets no limit" if status == NOT_EVALUATED else "")
         elif rule.clause == DEFAULT:
             notes.append(DEFAULT_NOTE)
-        low, high, clause = (rule.low, rule.high, self.method.cite(rule.clause)) if rule else (None, None, DEFAULT)
+        low, high, clause = (rule.low, rule.high, self.method.cite(rule.clause)) if rule else (None, None, "general")
         name = RULES[key][0] if key in RULES else key
         self.rows.append(
             Row(

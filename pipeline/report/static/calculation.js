@@ -30,7 +30,7 @@ function contentStep(run, c, unit) {
 
 function resultSteps(s, i) {
   const limits = ["lod", "loq"].filter((key) => Number.isFinite(get[key](s, i))).map((key) => `${term(key)} ${show(get[key](s, i), 3)}`);
-  const flags = batch.flags[s][i].split(";").filter(Boolean).map(term).join(", ");
+  const flags = batch.flag_texts[s][i];
   const text = make("span", {}, make("b", { id: "reported" }, batch.reported[s][i]), ` ${batch.unit[s][i]}`, limits.length ? ` (${limits.join(", ")})` : "");
   return [[t("Reported"), text], ...(flags ? [[term("flags"), flags]] : [])];
 }
