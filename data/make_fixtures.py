@@ -34,6 +34,12 @@ def main() -> None:
         vial.name, vial.extra = vial.name.replace("S-", "SOIL-", 1), BRANCHED
         vial.sheet |= {"parent": "SOIL-1"} if "parent" in vial.sheet else {}
     simulator.write(DEMO, vials)
+    rows = [["compound", *simulator.levels, "added_ng"]]
+    rows += [
+        [name, *(f"{x:g}" for x in spec.levels.values()), f"{spec.added_ng:g}" if spec.added_ng else ""]
+        for name, spec in simulator.specs.items()
+    ]
+    (DEMO / "standards.csv").write_text("".join(",".join(row) + "\n" for row in rows))
 
 
 if __name__ == "__main__":

@@ -75,6 +75,8 @@ def read_plan(
         _fit_to_method(injections, loaded, findings, reuse=reuse, levels_known=levels_known, standards=standards)
     if findings.faults or loaded is None:
         return None
+    if not standards and any(injection.type in ("calibration", "addition") for injection in injections):
+        findings.warnings.append("There is no standards.csv, so the method's own levels and added amounts are used.")
     used = {injection.file for injection in injections}
     left_out = [file for file in files if file not in used]
     findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out]

@@ -317,3 +317,9 @@ def test_validate_command(tmp_path):
     assert float(found["PFOS", "A", "mdl"]) == pytest.approx(0.679, abs=1e-3)
     assert float(found["PFOS", "", "repeatability_r"]) == pytest.approx(0.605, abs=1e-3)
     assert "at least 7" in found["PFOA", "A", "precision"]
+
+
+def test_calibrating_on_the_methods_own_levels_is_said(batch, out):
+    assert not run_batch(batch, out, report=False).warnings
+    (batch / "standards.csv").unlink()
+    assert "no standards.csv" in run_batch(batch, out, report=False).warnings[0]

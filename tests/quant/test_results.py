@@ -185,3 +185,18 @@ def test_a_default_limit_never_stands_under_a_clause():
 def test_a_result_under_the_lowest_standard_of_a_curve_is_flagged():
     found = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 4900, "MMA": 5100}).evaluate()
     assert [found.result("S", name)["flags"] for name in ("DMA", "MMA")] == ["below_range", ""]
+
+
+def test_a_clipped_label_fails_and_flags_its_native():
+    table = (
+        PeakTable("hj1334")
+        .calibrate()
+        .run(
+            "S",
+            area={"PFOS": 9000},
+            cells={"clipped": {"13C4-PFOS": 1, "PFOS": 0, "PFOA": 0, "13C4-PFOA": 0, "13C2-PFOA": 0}},
+        )
+    )
+    found = table.evaluate()
+    assert found.check(check="saturation")["status"] == "fail"
+    assert [found.result("S", name)["flags"] for name in ("PFOA", "PFOS")] == ["", "saturation"]
