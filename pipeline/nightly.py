@@ -117,8 +117,9 @@ def _name(night: Night, folder: Path) -> str:
     return folder.relative_to(night.root).as_posix()
 
 
-def _method_for(night: Night, folder: Path) -> str:
-    return "" if sheets(folder, "method") else night.method
+def _method_for(night: Night, folder: Path, options: dict[str, str]) -> str:
+    """Empty for the folder's own. With none there and none given, a batch keeps the one that it was run with."""
+    return "" if sheets(folder, "method") else night.method or options.get("method", "")
 
 
 def _guarded(step: Callable[[Night, str], T], night: Night, name: str) -> T | Outcome:
@@ -149,8 +150,8 @@ def _triage(night: Night, name: str) -> Outcome | None:
     manifest = Manifest.read(out)
     if manifest and _is_current(night, folder, out, manifest):
         return Outcome(name, "unchanged", manifest.summary)
-    entries = list(folder.iterdir())
-    inner = [entry for entry in entries if entry.is_dir() and (vendor_advice(entry) or not run_files(folder))]
+    entries, has_runs = list(folder.iterdir()), bool(run_files(folder))
+    inner = [entry for entry in entries if entry.is_dir() and (vendor_advice(entry) or not has_runs)]
     entries += [path for entry in inner for path in entry.rglob("*")]
     # A date far in the future is a wrong clock, and must not hold a batch back for ever.
     ages = [abs(time.time() - entry.stat().st_mtime) for entry in entries if entry.is_file()]
@@ -165,9 +166,6 @@ def _triage(night: Night, name: str) -> Outcome | None:
 
 
 def _is_current(night: Night, folder: Path, out: Path, manifest: Manifest) -> bool:
-    method = _method_for(night, folder)
-    # With no method of its own and none given, a batch that was run by hand keeps the one that it had.
-    same_method = manifest.options.get("method", "") == method or not (method or sheets(folder, "method"))
     files = (
         "results.nc",
         "results.csv",
@@ -177,7 +175,7 @@ def _is_current(night: Night, folder: Path, out: Path, manifest: Manifest) -> bo
     )
     return (
         manifest.product == product_fingerprint()
-        and same_method
+        and manifest.options.get("method", "") == _method_for(night, folder, manifest.options)
         and night.lang in (None, manifest.lang)
         and all((out / file).exists() for file in files)
         and all(path.name in manifest.checksums for path in input_files(folder))
@@ -218,16 +216,13 @@ def _process(night: Night, name: str, *, workers: int | None = 1, scheduler: str
 
     folder, out = night.root / name, night.out / name
     manifest = Manifest.read(out)
-    method = _method_for(night, folder) or (
-        manifest.options.get("method") if manifest and not sheets(folder, "method") else ""
-    )
     lang = night.lang or (manifest.lang if manifest else "en")
     # A batch that was run by hand with sheets or a calibration from elsewhere keeps them.
     options = manifest.options if manifest else {}
     summary = run_batch(
         folder,
         out,
-        method=method or None,
+        method=_method_for(night, folder, options) or None,
         samples=options.get("samples"),
         standards=options.get("standards"),
         calibration=options.get("calibration"),

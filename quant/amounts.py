@@ -41,7 +41,7 @@ def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
     value = (ratio - blank) * factor
     edl = _noise_response(batch) / slopes * factor
     lod, loq = _limits(batch, terms, factor, edl)
-    referenced = np.isfinite(batch.over_reference(np.nan_to_num(batch.response)))
+    referenced = np.isfinite(batch.of_reference(batch.response))
     quantifiable = batch.measured & referenced & np.isfinite(slopes * factor) & (np.isfinite(value) | ~batch.present)
     # A peak has met the noise's limit already. The value must meet a stated limit, also after a blank is taken off.
     stated = np.array([bool(spec.lod or spec.loq) for spec in batch.specs])
@@ -113,19 +113,13 @@ def _noise_response(batch: Batch) -> Floats:
     """The response, over the reference's, of a peak at S/N 3 with the calibration's shape and ion ratio."""
     response = np.full(batch.present.shape, np.nan)
     standards = batch.of_type("calibration", "addition")
-    if not standards.any():
-        return response
     for c in batch.targets:
         runs = np.flatnonzero(standards & batch.measured[:, c] & batch.present[:, c])
         if len(runs):
             best = runs[batch["height"][runs, c, 0].argmax()]
-            ions = len(batch.specs[c].ions) if batch.method.calibration_of(batch.names[c]).ions == "sum" else 1
-            per_height = batch.response[best, c] / batch["height"][best, c, :ions].sum()
-            response[:, c] = _DETECTION_SNR * batch["noise"][:, c, :ions].sum(axis=1) * per_height
-    for c, reference in enumerate(batch.reference):
-        if reference is not None:
-            response[:, c] /= np.where(batch.response[:, reference] > 0, batch.response[:, reference], np.nan)
-    return response
+            per_height = batch.response[best, c] / batch.over_ions("height", c)[best]
+            response[:, c] = _DETECTION_SNR * batch.over_ions("noise", c) * per_height
+    return response / batch.of_reference(batch.response)
 
 
 def _limits(batch: Batch, terms: dict[str, Floats], factor: Floats, edl: Floats) -> tuple[Floats, Floats]:

@@ -56,26 +56,29 @@ class Batch:
         """Area or height, of the quantifier or of all ions; NaN without a peak."""
         response = np.full(self.present.shape, np.nan)
         for c, name in enumerate(self.names):
-            choice = self.method.calibration_of(name)
-            ions = len(self.specs[c].ions) if choice.ions == "sum" else 1
-            response[:, c] = self[choice.response][:, c, :ions].sum(axis=1)
+            response[:, c] = self.over_ions(self.method.calibration_of(name).response, c)
         return response
 
-    def over_reference(self, values: Floats) -> Floats:
-        """Each compound's values divided by its reference's, where it has one."""
-        divisor = np.ones_like(values)
+    def over_ions(self, variable: str, c: int) -> Floats:
+        """A variable in each run, added up over the ions that a compound is quantified on."""
+        ions = len(self.specs[c].ions) if self.method.calibration_of(self.names[c]).ions == "sum" else 1
+        return np.asarray(self[variable][:, c, :ions].sum(axis=1))
+
+    def of_reference(self, values: Floats) -> Floats:
+        """The value of each compound's reference: NaN unless it is above zero, and 1 without a reference."""
+        own = np.ones_like(values)
         for c, reference in enumerate(self.reference):
             if reference is not None:
-                divisor[:, c] = np.where(values[:, reference] > 0, values[:, reference], np.nan)
-        return values / divisor
+                own[:, c] = np.where(values[:, reference] > 0, values[:, reference], np.nan)
+        return own
 
     @cached_property
     def response_ratio(self) -> Floats:
-        return self.over_reference(self.response)
+        return self.response / self.of_reference(self.response)
 
     @cached_property
     def nominal_ratio(self) -> Floats:
-        return self.over_reference(self["nominal"])
+        return np.asarray(self["nominal"] / self.of_reference(self["nominal"]))
 
     @cached_property
     def hours(self) -> Floats:

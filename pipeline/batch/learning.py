@@ -21,6 +21,7 @@ _MIN_SNR = 10
 _RIVAL_SHARE = 0.3
 # Highest levels first; a lower one is tried only while something is in doubt.
 _MAX_TRIES = 3
+_REMEDY = "pin each with rt_min in a method file that extends this one"
 
 
 class _Standard(NamedTuple):
@@ -138,24 +139,29 @@ def _assign(
                 anchors[c] = _nearest(peaks, label.rt, label.width) or Expected(label.rt, label.width)
         expected |= anchors
         for group, start, end in _between_anchors(family, anchors):
-            inside = [peak for peak in peaks if start < peak.apex < end]
-            sizes = sorted((peak.area for peak in inside), reverse=True)
-            least = sizes[: len(group)][-1] if sizes else 0
-            # An expected peak that is far smaller than the rest is more likely an impurity in place of a missing one.
             levels = [specs[c].levels.get(high.injection.level) or 1 for c in group]
-            tallest = max(
-                (peak.area for peak in peaks if any(peak.apex == found.rt for found in anchors.values())), default=0
-            )
-            floor = max(_RIVAL_SHARE * least, 0.03 * max([tallest, *sizes]) * min(levels) / max(levels))
-            clear = [peak for peak in inside if peak.area >= floor]
+            anchored = [peak for peak in peaks if any(peak.apex == found.rt for found in anchors.values())]
+            clear = _clear([peak for peak in peaks if start < peak.apex < end], levels, anchored)
             if len(clear) == len(group):
-                expected |= {
-                    c: Expected(peak.apex, peak.width, peak.height) for c, peak in zip(group, clear, strict=True)
-                }
+                expected |= {c: _learnt(peak) for c, peak in zip(group, clear, strict=True)}
             else:
                 doubts |= dict.fromkeys(group, _doubt([method.names[c] for c in group], clear, high.injection.file))
         doubts |= _out_of_order(method.names, specs, family, expected, high.injection.file)
     return {c: found for c, found in expected.items() if c not in doubts}, doubts
+
+
+def _clear(peaks: list[Peak], levels: list[float], anchored: list[Peak]) -> list[Peak]:
+    """The peaks that are large enough to be one of the compounds that have these levels."""
+    sizes = sorted((peak.area for peak in peaks), reverse=True)
+    least = sizes[: len(levels)][-1] if sizes else 0
+    # An expected peak that is far smaller than the rest is more likely an impurity in place of a missing one.
+    largest = max((peak.area for peak in (*peaks, *anchored)), default=0)
+    floor = max(_RIVAL_SHARE * least, 0.03 * largest * min(levels) / max(levels))
+    return [peak for peak in peaks if peak.area >= floor]
+
+
+def _learnt(peak: Peak) -> Expected:
+    return Expected(peak.apex, peak.width, peak.height)
 
 
 def _growth(spec: Compound, high: Injection, low: Injection) -> float:
@@ -180,15 +186,15 @@ def _pinned(spec: Compound, key: Key, high: _Standard, low: _Standard | None, gr
         and not _grows(peak, [twin], growth)
     ):
         growing = [other for other in high.peaks[key] if _grows(other, low.peaks[key], growth)]
-        return _nearest(growing, rt, window) or Expected(peak.apex, peak.width, peak.height)
-    return Expected(peak.apex, peak.width, peak.height) if peak and peak.snr >= _MIN_SNR else Expected(rt)
+        return _nearest(growing, rt, window) or _learnt(peak)
+    return _learnt(peak) if peak and peak.snr >= _MIN_SNR else Expected(rt)
 
 
 def _nearest(peaks: list[Peak], rt: float, window: float) -> Expected | None:
     near = [peak for peak in peaks if abs(peak.apex - rt) <= window]
     near = [peak for peak in near if peak.height > 0.02 * max(other.height for other in near)]
     peak = min(near, key=lambda peak: abs(peak.apex - rt), default=None)
-    return peak and Expected(peak.apex, peak.width, peak.height)
+    return peak and _learnt(peak)
 
 
 def _between_anchors(family: list[int], anchors: dict[int, Expected]) -> list[tuple[list[int], float, float]]:
@@ -216,9 +222,6 @@ def _out_of_order(
         f"in {file}, {' | '.join(names[c] for c in sorted(swapped))} elute in another order than their labels;"
         f" {_REMEDY}",
     )
-
-
-_REMEDY = "pin each with rt_min in a method file that extends this one"
 
 
 def _doubt(names: Sequence[str], peaks: list[Peak], file: str) -> str:

@@ -187,10 +187,9 @@ def _peaks(searches: dict[int, Search], compounds: int, ions: int) -> Record:
                 own += ["clipped"] if "clipped" in measured.doubts else []
             elif len(ion.time) > 4:
                 width = search.learnt.width or 8 * cells[c, 3]
-                same = search.profile and ion.signal is search.signal
                 values[c, i, PER_ION.index("noise")] = (
                     search.profile.noise
-                    if search.profile and same
+                    if search.profile and ion.signal is search.signal
                     else noise_near(ion.time, ion.signal, search.rt, width)
                 )
         doubts[c] = sum(_BITS[name] for name in set(own))
