@@ -1,5 +1,6 @@
 """Which peak is which compound: by retention, never by height."""
 
+from bisect import bisect
 from collections.abc import Sequence
 
 import numpy as np
@@ -122,6 +123,21 @@ def pick(profile: Profile, expected: Sequence[float], windows: Sequence[Span]) -
         )
         picks.append(_nearest(profile, near, (late - early) / 8))
     return picks
+
+
+def runs_off(profile: Profile, window: Span) -> bool:
+    """Whether the trace ends inside the window while climbing steeply: the apex may lie beyond what was acquired."""
+    t, level = profile.t, profile.level
+    first, last = bisect(t, window[0]), bisect(t, window[1]) - 1
+    if last - first < 4:
+        return False
+    quarter, lowest = (last - first + 1) // 4, profile.lowest(first, last)
+    return any(
+        # A sloping baseline gains a quarter of its rise in the last quarter; a peak's flank gains most of it there.
+        level[edge] - level[inner] > max(0.6 * (level[edge] - lowest), _RIPPLE_SNR * profile.noise) > 0
+        for edge, inner in ((first, first + quarter), (last, last - quarter))
+        if edge in (0, len(t) - 1)
+    )
 
 
 def _nearest(profile: Profile, near: list[tuple[float, int]], slack: float) -> tuple[Bounds, Peak] | None:

@@ -63,6 +63,13 @@ def sample_sizes(batch: Batch) -> tuple[list[str], Floats]:
     return kinds, sizes
 
 
+def _reference_level(batch: Batch, c: int) -> float:
+    """The concentration, in the standards, of a compound's reference; 1 without one."""
+    if (reference := batch.reference[c]) is None:
+        return 1.0
+    return mean_or_nan(batch["nominal"][batch.of_type("calibration", "addition"), reference])
+
+
 def _terms(batch: Batch) -> tuple[dict[str, Floats], NDArray[Any]]:
     result, shape = batch.method.result, batch.present.shape
     kinds, sizes = sample_sizes(batch)
@@ -72,11 +79,7 @@ def _terms(batch: Batch) -> tuple[dict[str, Floats], NDArray[Any]]:
     reference_amount, size, scale = np.ones((3, *shape))
     unit = np.empty(shape, dtype=object)
     for c, (spec, reference) in enumerate(zip(batch.specs, batch.reference, strict=True)):
-        level = (
-            1.0
-            if reference is None
-            else mean_or_nan(batch["nominal"][batch.of_type("calibration", "addition"), reference])
-        )
+        level = _reference_level(batch, c)
         added = np.nan if reference is None else batch.specs[reference].added_ng or np.nan
         # An internal standard makes up for the aliquot by itself.
         extract = volume if reference is not None else volume * 100 / np.nan_to_num(batch["aliquot_pct"], nan=100)
@@ -127,8 +130,7 @@ def _limits(batch: Batch, terms: dict[str, Floats], factor: Floats, edl: Floats)
     result = batch.method.result
     lod, loq = edl.copy(), edl * _QUANTITATION_SNR / _DETECTION_SNR
     for c in batch.targets:
-        spec, reference = batch.specs[c], batch.reference[c]
-        level = 1.0 if reference is None else mean_or_nan(batch["nominal"][batch.of_type("calibration"), reference])
+        spec, level = batch.specs[c], _reference_level(batch, c)
         if spec.lod and not spec.loq:
             loq[:, c] = np.nan
         # A method that gives only an LOQ lets it stand in for the LOD.

@@ -31,7 +31,7 @@ def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
         fits = calibrate(batch)
         identification = Identification(batch)
         amounts = quantify(batch, fits, identification.passed)
-        results = collect(batch, fits, amounts, identification.empc)
+        results = collect(batch, fits, amounts, identification)
         files.check(batch, log)
         instrument.check(batch, amounts, log)
         standards.check(batch, fits, amounts, log)

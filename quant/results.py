@@ -7,12 +7,15 @@ import numpy as np
 
 from quant.amounts import Amounts
 from quant.batch import Batch, Mask
-from quant.equations import fat_percent, toxic_equivalent
+from quant.checks.identification import Identification
+from quant.equations import fat_percent, relative_deviation, toxic_equivalent
 from quant.fitting import Fits
 from quant.method import BLANK_TYPES, SAMPLE_TYPES, Result
 from quant.rounding import decimals_of, round_result
 
 BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
+# Injections of one extract that are further apart than this, as |a − b| / (a + b), may be two samples under one name.
+_REPEAT_PERCENT = 20
 _NO_RESULT = {"not_acquired": "not acquired", "excluded": "excluded", "file": "unreadable"}
 
 
@@ -52,7 +55,7 @@ class Sample:
     cells: dict[str, Cell] = field(default_factory=dict)
 
 
-def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> dict[str, Sample]:
+def collect(batch: Batch, fits: Fits, amounts: Amounts, identification: Identification) -> dict[str, Sample]:
     """A result for each sample and target. With no calibration there are none."""
     if not fits.curves and not fits.additions and "calibration" not in batch.types:
         return {}
@@ -69,12 +72,14 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> dict[str,
     # Under the lowest standard, a curve's intercept decides much of the result; a mean RRF has none.
     bottom = np.where(fits.used & (batch.nominal_ratio > 0), batch.nominal_ratio, np.inf).min(axis=0)
     curved = np.array([c in fits.curves and fits.curves[c].model != "mean_rrf" for c in range(len(batch.names))])
-    extrapolated = amounts.detected & curved & (amounts.ratio < bottom)
+    notices = {
+        "below_range": amounts.detected & curved & (amounts.ratio < bottom),
+        "unconfirmed": amounts.detected & identification.unconfirmed,
+    }
     for sample in samples.values():
         for c in batch.targets:
-            sample.cells[batch.names[c]] = _merge(batch, amounts, sample.runs, c, empc, in_range)
-            if any(extrapolated[source] for source in sample.cells[batch.names[c]].sources):
-                sample.cells[batch.names[c]].flags.add("below_range")
+            cell = sample.cells[batch.names[c]] = _merge(batch, amounts, sample.runs, c, identification.empc, in_range)
+            cell.flags.update(flag for flag, where in notices.items() for source in cell.sources if where[source])
         for name, parts in batch.method.sums.items():
             sample.cells[name] = _sum([sample.cells[part] for part in parts if part in sample.cells])
         if batch.method.result.tef_set:
@@ -83,19 +88,15 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> dict[str,
 
 
 def _merge(batch: Batch, amounts: Amounts, runs: list[int], c: int, empc: Mask, in_range: Mask) -> Cell:
-    """Repeat injections are averaged; one above the range yields to one within it."""
     good = [run for run in runs if amounts.quantifiable[run, c]]
     if not good:
         home = [run for run in runs if batch["home"][run, c]]
         sources = tuple((run, c) for run in home)
         return Cell(unit=amounts.unit[runs[0], c], flags={_why_none(batch, runs, home, c)}, sources=sources)
-    run, flags = good[0], set()
+    flags: set[str] = set()
     if len(good) > 1:
-        good = [run for run in good if in_range[run, c]] or good
-        hits = [run for run in good if amounts.detected[run, c]]
-        flags = {"injections_differ"} if 0 < len(hits) < len(good) else {"mean"} if len(hits) > 1 else set()
-        good = hits or good[:1]
-        run = good[0]
+        good, flags = _repeats(amounts, good, c, in_range)
+    run = good[0]
     value = sum(amounts.value.item(run, c) for run in good) / len(good)
     lod, loq, edl = amounts.lod.item(run, c), amounts.loq.item(run, c), amounts.edl.item(run, c)
     detected = amounts.detected.item(run, c)
@@ -111,6 +112,20 @@ def _merge(batch: Batch, amounts: Amounts, runs: list[int], c: int, empc: Mask, 
     return Cell(
         value, amounts.unit[run, c], detected, True, lod, loq, edl, estimate, flags, tuple((run, c) for run in good)
     )
+
+
+def _repeats(amounts: Amounts, runs: list[int], c: int, in_range: Mask) -> tuple[list[int], set[str]]:
+    """The injections to average, the most sensitive first. A peak above the range yields to a peak within it."""
+    runs = sorted(runs, key=lambda run: amounts.lod.item(run, c))
+    within = [run for run in runs if in_range[run, c]] or runs
+    hits = [run for run in runs if amounts.detected[run, c]]
+    if not (hits := [run for run in hits if run in within] or hits):
+        return within[:1], set()
+    values = amounts.value[hits, c]
+    flags = {"mean"} if len(hits) > 1 else set()
+    if hits != within or relative_deviation(values.min(), values.max()) > _REPEAT_PERCENT:
+        flags.add("injections_differ")
+    return hits, flags
 
 
 def _why_none(batch: Batch, runs: list[int], home: list[int], c: int) -> str:

@@ -10,7 +10,6 @@ from integrate import Peak, find_peak, find_peaks
 from pipeline.batch.channels import Channels, Key, choose
 from pipeline.batch.layout import DEFAULT_WINDOW, Expected, Layout, setup_of
 from pipeline.batch.picking import settings_of
-from pipeline.errors import UnreadableFile
 from pipeline.readers.model import Trace
 from pipeline.readers.read import read_file
 from pipeline.tables.samples import Injection
@@ -75,8 +74,8 @@ def _read(folder: Path, teachers: list[Injection], channels: Channels) -> dict[s
             continue
         try:
             found = channels.assign(read_file(folder / injection.file, wanted=channels.wanted))
-        except UnreadableFile:
-            continue  # Its own file check reports it.
+        except Exception:  # Whatever it is, the run's own file check reports it.
+            continue
         if setup := setup_of(channels, found):
             own = setups[setup.name]
             own[_MAX_TRIES:] = []

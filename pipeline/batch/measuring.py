@@ -176,7 +176,7 @@ def _peaks(searches: dict[int, Search], compounds: int, ions: int) -> Record:
     for c, search in sorted(searches.items()):
         t, peak, bounds = scalars(search.time), search.peak, search.bounds
         cells[c] = search.rt, *search.window, sampling_step(t, bisect(t, search.rt))
-        own = [*search.doubts, *peak.doubts] if peak else []
+        own = [*search.doubts, *peak.doubts] if peak else [doubt for doubt in search.doubts if doubt != "shoulder"]
         for i, ion in enumerate(search.traces):
             if ion is None:
                 continue

@@ -12,7 +12,7 @@ from integrate.detection import Profile, add_shoulder, survey
 from integrate.guided import bounds_between, follow_label, sum_window
 from integrate.measuring import measure
 from integrate.model import Bounds, Floats, Peak, Span
-from integrate.picking import on_raw, pick
+from integrate.picking import on_raw, pick, runs_off
 from pipeline.batch.channels import Channels, Key, choose
 from pipeline.batch.layout import DEFAULT_WINDOW, Expected
 from pipeline.readers.model import Trace
@@ -160,6 +160,8 @@ class Picker:
             for search, hit in zip(family, hits, strict=True):
                 if hit:
                     search.bounds, search.peak = hit[0], on_raw(search.time, search.signal, *hit)
+                elif runs_off(profile, search.window):
+                    search.doubts += ("cut_off",)
         for search in group:
             if search.profile:
                 self._refine(search, search.profile, searches.get(self._label[search.c]))

@@ -25,11 +25,12 @@ if TYPE_CHECKING:
 
 # What the page lists; the CSV files hold the rest. Columns are as many as fit on A4.
 _MAX_ROWS, _MAX_CELLS, _COLUMNS = 500, 40_000, 7
+_QUERIED = {"doubtful", "unconfirmed", "injections_differ"}
 _NOTICES = {
+    *_QUERIED,
     "below_loq",
     "below_lod",
     "below_range",
-    "doubtful",
     "edited",
     "calibration_edited",
     "blank_edited",
@@ -186,7 +187,7 @@ def _exception(a: Table, row: int, t: Words) -> dict[str, Any]:
 def _marks(flags: set[str]) -> str:
     signs = {
         "✕": flags - _NOTICES - {"not_acquired", "incomplete", "excluded"},
-        "?": "doubtful" in flags,
+        "?": flags & _QUERIED,
         "↓": flags & {"below_loq", "below_range"},
     }
     return "".join(

@@ -52,7 +52,8 @@ def peaks_table(results: xr.Dataset) -> Table:
     run, c, ion = at = np.nonzero(shown[:, :, None] & (a["ion"] <= counts[:, None]))
     doubts, inverse = np.unique(a["doubts"][run, c], return_inverse=True)
     flags = _texts([";".join(doubt_names(bits)) for bits in doubts.tolist()])[inverse]
-    flags[np.isnan(a["area"][at])] = "no_peak"
+    absent = np.isnan(a["area"][at])
+    flags[absent] = [f"no_peak;{doubt}" if doubt else "no_peak" for doubt in flags[absent]]
     flags[a["trace"][at] < 0] = "not_acquired"
     flags[(a["acquired"] & ~a["located"])[run, c]] = "retention_unknown"
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -1,5 +1,6 @@
 """Whether a peak is the compound: ion ratio, retention, co-maximising ions, S/N and interferences."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Identification:
         self._batch = batch
         self._verdicts: list[tuple[_Test, int, int, str]] = []
         self.passed: Mask = batch.present.copy()
+        self.unconfirmed: Mask = np.zeros_like(batch.present)
         only_ratio = batch.present.copy()
         judged = batch.measured & batch.present & ~batch.of_type("resolution", "solvent")[:, None]
         for c in range(len(batch.names)):
@@ -39,6 +41,8 @@ class Identification:
                     if status == FAIL:
                         self.passed[run, c] = False
                         only_ratio[run, c] &= test.key in ("ion_ratio", "interference")
+                    elif not math.isfinite(test.values.item(run)):
+                        self.unconfirmed[run, c] = True
         # An estimated maximum possible concentration belongs to methods that add up toxic equivalents.
         self.empc: Mask = only_ratio & ~self.passed & bool(batch.method.result.tef_set)
 

@@ -263,3 +263,27 @@ def test_standard_addition_with_no_external_calibration(simulate, out):
         approx(0.3, rel=0.02),
         "standard_addition",
     )
+
+
+def test_an_unforeseen_error_in_a_standard_fails_that_file_alone(batch, out, monkeypatch):
+    from pipeline.readers import read
+
+    parse = read._parse
+    monkeypatch.setattr(read, "_parse", lambda file, wanted: {}[0] if "006" in file.name else parse(file, wanted))
+    run_batch(batch, out, report=False)
+    assert failures(out) == {("CS6", "file", "")}
+
+
+@pytest.mark.parametrize(
+    ("apex", "slope", "flags"),
+    [(101, 0, "no_peak;cut_off"), (-1, 0, "no_peak;cut_off"), (200, 0, "no_peak"), (200, 30, "no_peak")],
+)
+def test_a_peak_that_has_left_its_acquisition_window_is_no_clean_non_detect(tmp_path, out, apex, slope, flags):
+    time = np.arange(0, 100, 0.5)
+    signal = 5000 * np.exp(-(((time - apex) / 3) ** 2)) + slope * time + np.random.default_rng(0).normal(50, 5, 200)
+    write_mzml(tmp_path / "a.mzML", [Chromatogram(200, 90, time + 60, signal)])
+    (tmp_path / "method.csv").write_text(
+        f"compound,precursor_mz,product_mz,rt_min\nA,200,90,{2.5 if apex > 0 else 1.2}"
+    )
+    run_batch(tmp_path, out, report=False)
+    assert row(out / "peaks.csv")["flags"] == flags

@@ -200,3 +200,45 @@ def test_a_clipped_label_fails_and_flags_its_native():
     found = table.evaluate()
     assert found.check(check="saturation")["status"] == "fail"
     assert [found.result("S", name)["flags"] for name in ("PFOA", "PFOS")] == ["", "saturation"]
+
+
+def test_a_repeat_without_a_peak_does_not_hide_an_injection_above_the_range():
+    found = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 150000}).run("S", dilution=10).evaluate()
+    cell = found.result("S", "DMA")
+    assert (cell["value"], cell["detected"], cell["flags"]) == (approx(3), True, "injections_differ;range")
+
+
+@pytest.mark.parametrize(("second", "flags"), [(14900, "mean"), (15100, "injections_differ;mean")])
+def test_a_mean_of_injections_that_disagree_is_flagged(second, flags):
+    # 5 / (10 + 15) is 20 %.
+    found = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 10000}).run("S", area={"DMA": second}).evaluate()
+    assert found.result("S", "DMA")["flags"] == flags
+
+
+@pytest.mark.parametrize("dilutions", [(1, 10), (10, 1)])
+def test_a_non_detect_has_the_limit_of_its_most_sensitive_injection(dilutions):
+    table = PeakTable("gbt43968-as").calibrate()
+    for dilution in dilutions:
+        table.run("S", dilution=dilution, cells={"noise": {"DMA": 20}})
+    # 3 × 20 of height, at 200 for each µg/L, × 20 mL / 1 g.
+    assert table.evaluate().result("S", "DMA")["lod"] == approx(0.006)
+
+
+def test_a_peak_whose_identification_could_not_be_judged_is_flagged():
+    table = PeakTable("hj1334").calibrate().run("S", ions={"PFOA": (10000, np.nan)}, area={"PFOS": 9000})
+    found = table.evaluate()
+    assert found.check(sample="S", check="ion_ratio", compound="PFOA")["status"] == "not_evaluated"
+    assert [found.result("S", name)["flags"] for name in ("PFOA", "PFOS")] == ["unconfirmed", ""]
+
+
+def test_a_stated_limit_holds_for_standard_addition_with_an_internal_standard(tmp_path):
+    (tmp_path / "m.toml").write_text(
+        'extends = "shared/general"\n'
+        'compounds.A = { reference = "IS", lod = 0.5, levels = { CS1 = 5, CS2 = 10 }, ions = [{ mz = 100 }] }\n'
+        'compounds.IS = { role = "standard", levels = { CS1 = 4, CS2 = 4 }, ions = [{ mz = 104 }] }\n'
+    )
+    table = PeakTable(tmp_path / "m.toml").run("S", area={"A": 200})
+    for level, area in (("CS1", 5200), ("CS2", 10200)):
+        table.run(level, "addition", level, parent="S", area={"A": area})
+    cell = table.evaluate().result("S", "A")
+    assert (cell["value"], cell["lod"], cell["detected"]) == (approx(0.2), approx(0.5), False)
