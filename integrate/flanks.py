@@ -1,5 +1,6 @@
 """Follows each flank of a peak down to the baseline, a valley or the trace's edge."""
 
+import math
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -17,6 +18,8 @@ _PLATEAU_SHARE = {-1: 0.03, 1: 0.25}
 _ANCHOR_BLOCKS = 6
 # A neighbour under this share of a peak's height, or this many s.d. of smoothed noise, is a ripple on its flank.
 _RIPPLE_SHARE, _RIPPLE_NOISE = 0.02, 7
+# However small, it is a peak of its own if it stands this many s.d. of noise over a low valley.
+_RESOLVED_NOISE = 20
 
 
 class Shape(NamedTuple):
@@ -71,6 +74,14 @@ def rides_on(profile: Profile, k: int, parent: int) -> bool:
     return level[top] - level[foot] < profile.settings.skim * (level[profile.tops[parent]] - base)
 
 
+def _is_ripple(profile: Profile, k: int, parent: Shape, ground: float) -> bool:
+    rise, prominence = profile.level[profile.tops[k]] - ground, profile.prominence(k)
+    if rise <= _RIPPLE_NOISE * profile.gain * profile.noise:
+        return True
+    noise = math.sqrt(profile.noise**2 + profile.shot * rise)
+    return prominence <= min(_RIPPLE_SHARE * parent.height, max(rise / 2, _RESOLVED_NOISE * noise))
+
+
 def anchor_over(profile: Profile, one: int, other: int) -> Anchor:
     first, last = (one, other) if one < other else (other, one)
     return Anchor((profile.t[first] + profile.t[last]) / 2, profile.mean(first, last), first, last)
@@ -85,11 +96,7 @@ def follow(profile: Profile, k: int, shape: Shape, side: int, slope: float) -> F
     neighbour, valley, riders = k + side, profile.valleys[k + (side > 0)], []
     while 0 <= neighbour < len(tops) and side * (valley - start) < _MAX_BLOCKS * size:
         beyond = profile.valleys[neighbour + (side > 0)]
-        rise = level[tops[neighbour]] - min(level[valley], level[beyond])
-        if (
-            rise > _RIPPLE_NOISE * profile.gain * profile.noise
-            and profile.prominence(neighbour) > _RIPPLE_SHARE * shape.height
-        ):
+        if not _is_ripple(profile, neighbour, shape, min(level[valley], level[beyond])):
             if not rides_on(profile, neighbour, k):
                 break
             riders.append(neighbour)

@@ -177,3 +177,10 @@ def test_a_peak_of_few_ions_on_an_empty_baseline():
 def test_a_small_neighbour_on_a_pedestal_takes_only_its_own_area(at):
     signal = peak(150, 1000) + peak(150, 60, 30) + peak(at, 45, 2.5) + noise(sd=0.1)
     assert 1000 * AREA < target(signal).area < (1000 + 60 * 6 + 25) * AREA
+
+
+@pytest.mark.parametrize("at", [136, 138, 162, 164])
+def test_a_resolved_impurity_is_neither_swallowed_nor_taken_for_baseline(at):
+    first, second = find_peaks(TIME, peak(150, 100000) + peak(at, 1500) + noise())
+    assert first.end <= second.start
+    assert max(first.area, second.area) == approx(100000 * AREA, rel=0.001)
