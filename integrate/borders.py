@@ -19,6 +19,8 @@ _STEEP_SHARE = 0.02
 _HUMP_SHARE = 0.4
 # An end that is higher than the start by less than this share of the height may be tail, not baseline.
 _TAIL_SHARE = 0.1
+# A baseline is doubtful if its tilt takes this share of the area.
+_WEDGE_SHARE = 0.2
 # A peak meets its baseline at this share of its height.
 _FOOT_SHARE = 0.0005
 
@@ -165,11 +167,18 @@ def _close_in(
             doubts.append("cut_off")
         elif remains > max(0.3 * height, 3 * profile.noise):
             doubts.append("fused")
-    if abs(slope) * (borders[1] - borders[0]) > 0.5 * height:
+    if _is_tilted(after if slope > 0 else before, slope, borders[1] - borders[0], height, shape.left + shape.right):
         doubts.append("baseline")
     if profile.spikes and any(borders[0] <= spike <= borders[1] for spike in profile.spikes):
         doubts.append("spike")
     return borders[0], borders[1], tuple(dict.fromkeys(doubts))
+
+
+def _is_tilted(higher: Flank, slope: float, span: int, height: float, width: float) -> bool:
+    """A steep baseline; or one that a neighbour's flank holds up, so that it cuts a wedge off the peak."""
+    rise = abs(slope) * span
+    held_up = higher.ending != "flat" or (higher.trend or 0) * slope > 3 * slope**2
+    return rise > 0.5 * height or (held_up and rise * span / 2 > _WEDGE_SHARE * height * width)
 
 
 def apex_time(time: Sequence[float], smoothed: Sequence[float], top: int) -> float:

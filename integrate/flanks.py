@@ -20,6 +20,8 @@ _ANCHOR_BLOCKS = 6
 _RIPPLE_SHARE, _RIPPLE_NOISE = 0.02, 7
 # However small, it is a peak of its own if it stands this many s.d. of noise over a low valley.
 _RESOLVED_NOISE = 20
+# A flank is a tail where it stands this many times higher than a Gaussian of its width.
+_TAIL_EXCESS = 10
 
 
 class Shape(NamedTuple):
@@ -71,7 +73,13 @@ def rides_on(profile: Profile, k: int, parent: int) -> bool:
     if level[near] - base <= 0.5 * (level[top] - base):
         return False
     foot = top + side * min(2 * abs(top - near) + 1, abs(far - top))
-    return level[top] - level[foot] < profile.settings.skim * (level[profile.tops[parent]] - base)
+    crest = profile.tops[parent]
+    height = level[crest] - base
+    if level[top] - level[foot] >= profile.settings.skim * height:
+        return False
+    # Beside a flank that falls like a Gaussian's, the valley is mostly the small peak's own, and a skim would halve it.
+    half_widths = abs(near - crest) / reach(level, crest, base + height / 2, near)
+    return level[near] - base > _TAIL_EXCESS * height * math.exp2(-(half_widths**2))
 
 
 def _is_ripple(profile: Profile, k: int, parent: Shape, ground: float) -> bool:

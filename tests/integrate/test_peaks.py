@@ -184,3 +184,17 @@ def test_a_resolved_impurity_is_neither_swallowed_nor_taken_for_baseline(at):
     first, second = find_peaks(TIME, peak(150, 100000) + peak(at, 1500) + noise())
     assert first.end <= second.start
     assert max(first.area, second.area) == approx(100000 * AREA, rel=0.001)
+
+
+@pytest.mark.parametrize("at", [140.5, 159.5])
+def test_a_small_peak_beside_a_flank_with_no_tail_is_split_and_not_skimmed(at):
+    found = target(peak(150, 15000) + peak(at, 1000) + noise(), at)
+    assert found.area == approx(1000 * AREA, rel=0.15)
+    assert "fused" in found.doubts
+
+
+def test_a_baseline_that_is_held_up_by_a_neighbour_is_doubtful():
+    # The trace begins on the neighbour's tail, so there is no ground on that side.
+    tail = 8000 * np.exp(-TIME / 6)
+    assert "baseline" in target(tail + peak(29, 1000, 6) + peak(33, 300, 12) + noise(), 29).doubts
+    assert not target(tail + peak(70, 1000, 6) + noise(), 70).doubts
