@@ -77,11 +77,23 @@ def read_plan(
         return None
     if not standards and any(injection.type in ("calibration", "addition") for injection in injections):
         findings.warnings.append("There is no standards.csv, so the method's own levels and added amounts are used.")
+    findings.warnings += _missing_levels(injections, loaded)
     used = {injection.file for injection in injections}
     left_out = [file for file in files if file not in used]
     findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out]
     others = [path for path in input_files(folder) if path.name not in used] + tables
     return Plan(folder, loaded, injections, {input_name(folder, path): checksum(path) for path in others}, left_out)
+
+
+def _missing_levels(injections: list[Injection], method: Method) -> list[str]:
+    """A mix may lack a compound, but so may a table by mistake, and either way a point or a check is lost."""
+    targets = {name: spec.levels for name, spec in method.compounds.items() if spec.role == "target" and spec.levels}
+    used = dict.fromkeys(run.level for run in injections if run.level and run.type in (*STANDARD_TYPES, "addition"))
+    return [
+        f"Level {level} has no value for {' | '.join(names)}, so it is not used there."
+        for level in used
+        if (names := [name for name, levels in targets.items() if level not in levels])
+    ]
 
 
 def input_name(folder: Path, path: Path) -> str:

@@ -323,3 +323,9 @@ def test_calibrating_on_the_methods_own_levels_is_said(batch, out):
     assert not run_batch(batch, out, report=False).warnings
     (batch / "standards.csv").unlink()
     assert "no standards.csv" in run_batch(batch, out, report=False).warnings[0]
+
+
+def test_an_empty_cell_in_a_level_is_said(batch, out):
+    replace_in(batch / "standards.csv", "PFOA,2,", "PFOA,,")
+    assert run_batch(batch, out, report=False).warnings == ["Level CS1 has no value for PFOA, so it is not used there."]
+    assert rows(out / "calibration.csv", compound="PFOA")[0]["points"] == "5"
