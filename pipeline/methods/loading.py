@@ -12,6 +12,7 @@ from pipeline.errors import InputError, suggestion
 from pipeline.methods.builtin import CONFIGS, builtin_names, builtin_path
 from pipeline.methods.compound_list import read_compound_list
 from pipeline.methods.layers import Document, expand, mark_lab_limits, overlay, yield_to_lab
+from pipeline.methods.spelling import respell
 from pipeline.tables.reader import Findings
 from pipeline.tables.text import decode, fold
 from quant import method as model
@@ -71,13 +72,15 @@ def _read(path: Path, sources: list[Path], findings: Findings) -> Document | Non
     document = _read_toml(path, findings) if path.suffix.lower() == ".toml" else read_compound_list(path, findings)
     if document is None:
         return None
+    built_in = path.is_relative_to(CONFIGS)
+    document = document if built_in else respell(document)
     base: Document | None = {}
     if "extends" in document:
         parent = _find(str(document.pop("extends")), path.parent, f"{path.name}, extends", findings)
         base = _read(parent, sources, findings) if parent else None
     if base is None:
         return None
-    if path.is_relative_to(CONFIGS):
+    if built_in:
         document["name"] = path.stem if path.parent == CONFIGS else ""
     else:
         mark_lab_limits(document)

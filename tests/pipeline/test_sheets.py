@@ -4,12 +4,14 @@ import csv
 import datetime
 import io
 import re
+import tomllib
 
 import openpyxl
 import pytest
 
 from pipeline import InputError, load_method, run_batch
 from pipeline.methods.builtin import builtin_names
+from pipeline.methods.spelling import respell
 from pipeline.tables.text import parse_number
 from tests.support import ROOT, replace_in, result, rows, tables, tracequant
 
@@ -329,3 +331,29 @@ def test_an_empty_cell_in_a_level_is_said(batch, out):
     replace_in(batch / "standards.csv", "PFOA,2,", "PFOA,,")
     assert run_batch(batch, out, report=False).warnings == ["Level CS1 has no value for PFOA, so it is not used there."]
     assert rows(out / "calibration.csv", compound="PFOA")[0]["points"] == "5"
+
+
+@pytest.mark.parametrize("change", [str.upper, str.title, lambda text: text.replace("linear", "ｌｉｎｅａｒ")])
+def test_a_method_in_another_case_is_the_same_method(tmp_path, change):
+    text = (
+        'extends = "hj1334"\n[calibration]\nmodel = "linear"\nweight = "1/x2"\n[result]\nnon_detect = "L"\n'
+        '[checks]\nrecovery = { low = 50, roles = ["label"] }\nblank = { mode = "loq" }\n'
+        "[frequency]\nspike = { every = 10 }\n[compounds.PFOS]\nlod = 0.2\nintegration.skim = 0\n"
+    )
+    (tmp_path / "m.toml").write_text(text)
+    clean = load_method(tmp_path / "m.toml")
+    (tmp_path / "m.toml").write_text(change(text), encoding="utf-8")
+    assert load_method(tmp_path / "m.toml") == clean
+    assert (clean.checks["recovery"].low, clean.checks["recovery"].clause) == (50, "lab")
+
+
+def test_the_labs_own_names_keep_their_case_even_when_they_are_settings(tmp_path):
+    (tmp_path / "m.toml").write_text('sums.Result = ["Ratio"]\n[compounds.Ratio]\nlevels = { Low = 1, High = 5 }')
+    method = load_method(tmp_path / "m.toml")
+    assert (method.sums, method.names, method.levels) == ({"Result": ("Ratio",)}, ["Ratio"], ["Low", "High"])
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").rglob("*.toml")), ids=lambda path: path.stem)
+def test_respelling_leaves_a_well_spelt_method_alone(path):
+    document = tomllib.loads(path.read_text(encoding="utf-8"))
+    assert respell(document) == document
