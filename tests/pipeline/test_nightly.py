@@ -83,26 +83,25 @@ def test_batches_inside_batches_and_an_output_inside_the_root(root):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 @pytest.mark.parametrize("seed", [1, 2])
 def test_nightly_killed_at_random_ends_as_if_undisturbed(root, out, tmp_path, seed):
-    def command(target):
-        return [*COMMAND, "nightly", root, "--out", target, "--settle", "0", "--workers", str(seed)]
+    def command(target, program=COMMAND):
+        return [*program, "nightly", root, "--out", target, "--settle", "0", "--workers", str(seed)]
 
-    start = time.monotonic()
     subprocess.run(command(tmp_path / "calm"), check=True, capture_output=True)
-    duration, chance, killed = time.monotonic() - start, random.Random(seed), 0
+    chance, killed = random.Random(seed), set()
     for attempt in range(7):
         if attempt == 4:
             # From here on, there are earlier results to lose.
             subprocess.run(command(out), check=True, capture_output=True)
             for name in BATCHES:
                 replace_in(root / name / "method.toml", "\n", "\n\n")
-        process = subprocess.Popen(command(out), stdout=subprocess.DEVNULL)
-        time.sleep(chance.uniform(0.25, 0.9) * duration)
-        process.kill()
-        killed += process.wait() == -signal.SIGKILL
+        # Steps, not seconds, so that a busy machine cannot move the point. A batch takes about 150.
+        doomed = [sys.executable, "-m", "tests.kill_at", str(chance.randint(1, 250)), out]
+        if subprocess.run(command(out, doomed), cwd=ROOT, capture_output=True).returncode == -signal.SIGKILL:
+            killed.add(attempt)
         for name in (name for name in BATCHES if attempt >= 4 or (out / name / "manifest.json").exists()):
             assert tables(out / name) == tables(tmp_path / "calm" / name)
     subprocess.run(command(out), check=True, capture_output=True)
-    assert killed
+    assert {0, 4} <= killed
     for name in BATCHES:
         assert tables(out / name) == tables(tmp_path / "calm" / name)
         assert len(rows(out / name / "audit.csv", action="run")) == 2
