@@ -180,7 +180,7 @@ def _exception(a: Table, row: int, t: Words) -> dict[str, Any]:
         "value": figure(value, low, high),
         "limits": limits_text(low, high, a["check_strict"][row]) if np.isfinite(value) else "",
         "excess": f"{value - (low if value <= low else high):+.3g}" if np.isfinite(value) else "",
-        "affects": ", ".join(names[:8]) + (f", {t('and {} more', len(names) - 8)}" if len(names) > 8 else ""),
+        "affects": [*names[:8], t("and {} more", len(names) - 8)] if len(names) > 8 else names,
     }
 
 
