@@ -1,5 +1,6 @@
 """Finds the tops and valleys of a trace, on smoothed data."""
 
+import math
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,6 +49,10 @@ class Profile:
 
     def prominence(self, k: int) -> float:
         return self.level[self.tops[k]] - max(self.level[self.valleys[k]], self.level[self.valleys[k + 1]])
+
+    def noise_at(self, height: float) -> float:
+        """The noise of a signal that stands this far above the baseline."""
+        return math.sqrt(self.noise**2 + self.shot * height)
 
     def mean(self, first: int, last: int) -> float:
         return (self.total[last] - (self.total[first - 1] if first else 0.0)) / (last - first + 1)
@@ -175,7 +180,7 @@ def _join_jagged_tops(profile: Profile) -> None:
         valley, lower = valleys[k], k if level[tops[k]] < level[tops[k - 1]] else k - 1
         depth = level[tops[lower]] - level[valley]
         raised = level[valley] - profile.lowest(valley - reach, valley + reach)
-        noise = profile.gain * (profile.noise**2 + profile.shot * raised) ** 0.5
+        noise = profile.gain * profile.noise_at(raised)
         if depth > _PART_SHARE * (depth + raised) and depth > _PART_NOISE * noise:
             k += 1
             continue
@@ -200,7 +205,7 @@ def add_shoulder(profile: Profile, expected: float) -> bool:
     pause = np.minimum(np.maximum.accumulate(fall), np.maximum.accumulate(fall[::-1])[::-1]) - fall
     flattest = int(pause.argmax())
     raised = max(0.0, profile.level[at] - profile.level[profile.valleys[k + (side > 0)]])
-    slope_noise = 2 * profile.gain**3 * (profile.noise**2 + profile.shot * raised) ** 0.5
+    slope_noise = 2 * profile.gain**3 * profile.noise_at(raised)
     if pause[flattest] < max(5 * slope_noise, 0.02 * fall.max()) or abs(flattest - distance) > 0.6 * profile.width:
         return False
     profile.tops.insert(k + (side > 0), top + side * max(distance, flattest + 1))

@@ -86,8 +86,7 @@ def _is_ripple(profile: Profile, k: int, parent: Shape, ground: float) -> bool:
     rise, prominence = profile.level[profile.tops[k]] - ground, profile.prominence(k)
     if rise <= _RIPPLE_NOISE * profile.gain * profile.noise:
         return True
-    noise = math.sqrt(profile.noise**2 + profile.shot * rise)
-    return prominence <= min(_RIPPLE_SHARE * parent.height, max(rise / 2, _RESOLVED_NOISE * noise))
+    return prominence <= min(_RIPPLE_SHARE * parent.height, max(rise / 2, _RESOLVED_NOISE * profile.noise_at(rise)))
 
 
 def anchor_over(profile: Profile, one: int, other: int) -> Anchor:

@@ -14,6 +14,7 @@ from pipeline.batch.folder import sheets
 from pipeline.errors import InputError
 from pipeline.nightly import find_batches
 from pipeline.store.csvfile import read_csv
+from pipeline.tables.text import printable
 
 GOLDEN = "golden"
 # For each table: what names a row, what must be equal, and what may move within the relative tolerance.
@@ -116,13 +117,9 @@ def write_junit(path: Path, comparisons: list[Comparison]) -> None:
         "testsuite", name="tracequant regress", tests=str(len(comparisons)), failures=str(len(failed))
     )
     for comparison in comparisons:
-        case = ElementTree.SubElement(suite, "testcase", classname="regress", name=_printable(comparison.batch))
+        case = ElementTree.SubElement(suite, "testcase", classname="regress", name=printable(comparison.batch))
         if comparison in failed:
             failure = ElementTree.SubElement(case, "failure", message=f"{len(comparison.differences)} differences")
-            failure.text = "\n".join(map(_printable, comparison.differences))
+            failure.text = "\n".join(map(printable, comparison.differences))
     path.parent.mkdir(parents=True, exist_ok=True)
     ElementTree.ElementTree(suite).write(path, encoding="utf-8", xml_declaration=True)
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in text)

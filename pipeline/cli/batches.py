@@ -90,8 +90,8 @@ def nightly(
     from collections import Counter
 
     from pipeline.batch.folder import option_text
-    from pipeline.cli.terminal import printable
     from pipeline.nightly import Night, run_night
+    from pipeline.tables.text import printable
 
     def log(line: str) -> None:
         print(time.strftime("%Y-%m-%dT%H:%M:%S%z"), printable(line), flush=True)
@@ -168,7 +168,7 @@ def regress(
 ) -> None:
     """Compare each batch's peaks, results and verdicts with its golden/ folder."""
     from pipeline import regression
-    from pipeline.cli.terminal import printable
+    from pipeline.tables.text import printable
 
     print(f"Tolerances: {tolerance:g} %, {rt_tolerance:g} min. Verdicts, flags and reported text must be equal.")
     comparisons = []

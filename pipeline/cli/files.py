@@ -22,8 +22,9 @@ def inspect(
     import json
 
     from pipeline import exploring
-    from pipeline.cli.terminal import print_table, printable
+    from pipeline.cli.terminal import print_table
     from pipeline.readers.read import read_file
+    from pipeline.tables.text import printable
 
     run = read_file(file)
     exploring.add_ions(run, mz or [], ppm=ppm)

@@ -27,9 +27,10 @@ def list_methods() -> None:
 @app.command()
 def show(name: Name, as_json: Annotated[bool, typer.Option("--json", help="Every setting, as JSON.")] = False) -> None:
     """A method's compounds and limits, after `extends`."""
-    from pipeline.cli.terminal import print_table, printable
+    from pipeline.cli.terminal import print_table
     from pipeline.methods.loading import load_method
     from pipeline.readers.model import ion_name
+    from pipeline.tables.text import printable
 
     method = load_method(name)
     if as_json:

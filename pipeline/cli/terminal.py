@@ -6,13 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline.store.manifest import Summary
+from pipeline.tables.text import printable
 
 _SHOWN_SAMPLES, _SHOWN_COMPOUNDS = 16, 6
-
-
-def printable(text: object) -> str:
-    """Users' text must not steer the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in str(text))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

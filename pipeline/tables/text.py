@@ -55,6 +55,11 @@ def tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
 
 
+def printable(text: object) -> str:
+    """Users' text must not steer a terminal, or break an XML file."""
+    return "".join(c if c.isprintable() else "?" for c in str(text))
+
+
 def fold(name: str) -> str:
     """The form in which names are compared: case, width, spaces and hyphens do not count."""
     plain = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold()
