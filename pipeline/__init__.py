@@ -10,13 +10,13 @@ from pipeline.errors import InputError
 from pipeline.version import __version__
 
 if TYPE_CHECKING:
-    from pipeline.batch.edits import Edit
     from pipeline.batch.flow import run_batch
     from pipeline.batch.reprocessing import reprocess
     from pipeline.methods.loading import load_method
     from pipeline.readers.read import read_run
+    from pipeline.store.edits import Edit
     from pipeline.store.manifest import Summary
-    from pipeline.store.netcdf import open_results
+    from pipeline.store.publishing import open_results
 
 __all__ = [
     "Edit",
@@ -31,10 +31,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Edit": "batch.edits",
+    "Edit": "store.edits",
     "Summary": "store.manifest",
     "load_method": "methods.loading",
-    "open_results": "store.netcdf",
+    "open_results": "store.publishing",
     "read_run": "readers.read",
     "reprocess": "batch.reprocessing",
     "run_batch": "batch.flow",

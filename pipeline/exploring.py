@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from integrate import Peak, find_peaks
-from pipeline.batch.folder import run_files
 from pipeline.errors import InputError
+from pipeline.methods.batch_files import run_files
 from pipeline.readers.model import Run, Trace
 from pipeline.readers.scans import extract_ion
-from pipeline.store.csvfile import write_csv
 from pipeline.store.manifest import MANIFEST
+from pipeline.text.csvfile import write_csv
 
 _COLUMNS = (
     "file",

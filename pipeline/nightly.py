@@ -1,8 +1,7 @@
 """Processes every new or changed batch under an acquisition root."""
 
-import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -10,15 +9,16 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
-from pipeline.batch.folder import checksum, input_files, run_files, sheets
+from pipeline.batch.finding import find_batches
 from pipeline.errors import InputError
+from pipeline.methods.batch_files import checksum, input_files, run_files, sheets
 from pipeline.methods.builtin import builtin_path
 from pipeline.parallel import spread, worker_count
-from pipeline.readers.formats import vendor_advice
-from pipeline.store.folder import locked, needs_recovery, open_output
-from pipeline.store.manifest import MANIFEST, Manifest, Summary, product_fingerprint
+from pipeline.report.index import Outcome, require_own_overview, write_overview
+from pipeline.store.manifest import Manifest, Summary, product_fingerprint
 from pipeline.store.netcdf import STORE_MODULES
-from pipeline.store.overview import Outcome, require_own_overview, write_overview
+from pipeline.store.publishing import locked, needs_recovery, open_output
+from pipeline.vendors import vendor_advice
 
 T = TypeVar("T")
 _SHOWN_FAULTS = 3
@@ -32,36 +32,6 @@ class Night:
     settle_minutes: float = 10
     lang: str | None = None
     report: bool = True
-
-
-def find_batches(
-    root: Path, *, skip: Path | None = None, unreadable: Callable[[Path, OSError], None]
-) -> Iterator[Path]:
-    """Folders that hold runs or a sample sheet. Outputs, hidden folders and vendors' raw folders are not entered."""
-    seen: set[Path] = set()
-    for name, folders, _ in os.walk(
-        root, onerror=lambda error: unreadable(Path(error.filename), error), followlinks=True
-    ):
-        folder = Path(name)
-        if folder.resolve() in seen or folder.resolve() == skip or _is_output(folder):
-            folders.clear()
-            continue
-        seen.add(folder.resolve())
-        folders[:] = sorted(
-            sub for sub in folders if not sub.startswith(".") and sub != "golden" and not vendor_advice(Path(sub))
-        )
-        has_sheet, has_runs = bool(sheets(folder, "samples")), bool(run_files(folder))
-        if has_sheet and not has_runs:
-            # The sheet names runs in subfolders, which are no batches of their own.
-            folders[:] = [
-                sub for sub in folders if os.access(folder / sub, os.R_OK) and sheets(folder / sub, "samples")
-            ]
-        if has_sheet or has_runs:
-            yield folder
-
-
-def _is_output(folder: Path) -> bool:
-    return (folder / "results.nc").exists() and (folder / MANIFEST).exists()
 
 
 def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: Callable[[str], None]) -> list[Outcome]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
+from pipeline.batch.finding import find_batches
 from pipeline.batch.flow import run_batch
-from pipeline.batch.folder import sheets
 from pipeline.errors import InputError
-from pipeline.nightly import find_batches
-from pipeline.store.csvfile import read_csv
-from pipeline.tables.text import printable
+from pipeline.methods.batch_files import sheets
+from pipeline.text.csvfile import read_csv
+from pipeline.text.decoding import printable
 
 GOLDEN = "golden"
 # For each table: what names a row, what must be equal, and what may move within the relative tolerance.

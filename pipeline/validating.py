@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from pipeline.errors import InputError
 from pipeline.tables.reader import Findings, Row, read_table
-from pipeline.tables.text import fold
 from pipeline.tables.vocabulary import STANDARD_COLUMNS
+from pipeline.text.decoding import fold
 from quant import validation
 
 _COLUMNS = {

@@ -57,7 +57,9 @@ def sample_sizes(batch: Batch) -> tuple[list[str], Floats]:
     result = batch.method.result
     kinds, sizes = [""] * len(batch.files), np.full(len(batch.files), np.nan)
     for kind in reversed(list(result.units) or SIZES):
-        column = np.where(np.isnan(batch[kind]) & np.isnan(sizes), result.nominal.get(kind, np.nan), batch[kind])
+        column = np.where(
+            np.isnan(batch.peaks[kind]) & np.isnan(sizes), result.nominal.get(kind, np.nan), batch.peaks[kind]
+        )
         for run in np.flatnonzero(np.isfinite(column)):
             kinds[run], sizes[run] = kind, column[run]
     return kinds, sizes
@@ -67,14 +69,16 @@ def _reference_level(batch: Batch, c: int) -> float:
     """The concentration, in the standards, of a compound's reference; 1 without one."""
     if (reference := batch.reference[c]) is None:
         return 1.0
-    return mean_or_nan(batch["nominal"][batch.of_type("calibration", "addition"), reference])
+    return mean_or_nan(batch.peaks.nominal[batch.of_type("calibration", "addition"), reference])
 
 
 def _terms(batch: Batch) -> tuple[dict[str, Floats], NDArray[Any]]:
     result, shape = batch.method.result, batch.present.shape
     kinds, sizes = sample_sizes(batch)
-    volume, kind_of = batch["final_volume_ml"], np.array(kinds)
-    dry = np.where(np.isnan(batch["dry_matter_pct"]), 100 - batch["moisture_pct"], batch["dry_matter_pct"]) / 100
+    volume, kind_of = batch.peaks.final_volume_ml, np.array(kinds)
+    dry = (
+        np.where(np.isnan(batch.peaks.dry_matter_pct), 100 - batch.peaks.moisture_pct, batch.peaks.dry_matter_pct) / 100
+    )
     dry = np.where(np.isfinite(dry) & (kind_of == "mass_g") & (result.dry_matter != "unused"), dry, 1.0)
     reference_amount, size, scale = np.ones((3, *shape))
     unit = np.empty(shape, dtype=object)
@@ -82,7 +86,7 @@ def _terms(batch: Batch) -> tuple[dict[str, Floats], NDArray[Any]]:
         level = _reference_level(batch, c)
         added = np.nan if reference is None else batch.specs[reference].added_ng or np.nan
         # An internal standard makes up for the aliquot by itself.
-        extract = volume if reference is not None else volume * 100 / np.nan_to_num(batch["aliquot_pct"], nan=100)
+        extract = volume if reference is not None else volume * 100 / np.nan_to_num(batch.peaks.aliquot_pct, nan=100)
         whole = np.where(np.isnan(added), level * extract, added)
         sized = np.isfinite(sizes * whole)
         reference_amount[:, c] = np.where(sized, whole, np.where(np.isfinite(added / volume), added / volume, level))
@@ -97,7 +101,7 @@ def _terms(batch: Batch) -> tuple[dict[str, Floats], NDArray[Any]]:
         "size": size,
         "scale": scale,
         "dry_fraction": np.broadcast_to(dry[:, None], shape),
-        "dilution": np.broadcast_to(np.nan_to_num(batch["dilution"], nan=1)[:, None], shape),
+        "dilution": np.broadcast_to(np.nan_to_num(batch.peaks.dilution, nan=1)[:, None], shape),
         "acid_factor": np.broadcast_to(np.array([spec.acid_factor for spec in batch.specs], dtype=float), shape),
     }, unit
 
@@ -119,7 +123,7 @@ def _noise_response(batch: Batch) -> Floats:
     for c in batch.targets:
         runs = np.flatnonzero(standards & batch.measured[:, c] & batch.present[:, c])
         if len(runs):
-            best = runs[batch["height"][runs, c, 0].argmax()]
+            best = runs[batch.peaks.height[runs, c, 0].argmax()]
             per_height = batch.response[best, c] / batch.over_ions("height", c)[best]
             response[:, c] = _DETECTION_SNR * batch.over_ions("noise", c) * per_height
     return response / batch.of_reference(batch.response)

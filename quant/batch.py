@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quant.equations import Floats
 from quant.method import Method
+from quant.peak_table import PeakTable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,28 +25,26 @@ class Batch:
 
     def __init__(self, peaks: xr.Dataset, method: Method) -> None:
         self.method = method
-        self._arrays = {str(name): variable.values for name, variable in peaks.variables.items()}
+        self.peaks = PeakTable.from_dataset(peaks)
+        self.retention_doubts: list[str] = peaks["retention_doubt"].values.tolist()
         self.left_out: list[str] = json.loads(peaks.attrs.get("left_out", "[]"))
         self.names = method.names
         self.specs = list(method.compounds.values())
         self.index = {name: c for c, name in enumerate(self.names)}
-        self.files, self.samples, self.types = (self[name].tolist() for name in ("file", "run_sample", "type"))
+        self.files, self.samples, self.types = (self.peaks[name].tolist() for name in ("file", "run_sample", "type"))
         self.reference = [self.index[spec.reference] if spec.reference else None for spec in self.specs]
         self.targets = [c for c, spec in enumerate(self.specs) if spec.role == "target"]
-        self.usable: Mask = (self["error"] == "") & ~self["excluded"].all(axis=1)
-        self.present: Mask = np.isfinite(self["area"][:, :, 0])
+        self.usable: Mask = (self.peaks.error == "") & ~self.peaks.excluded.all(axis=1)
+        self.present: Mask = np.isfinite(self.peaks.area[:, :, 0])
         # Where a compound was looked for, in the injection that it is reported from.
-        self.measured: Mask = self["home"] & self["located"] & self.usable[:, None] & ~self["excluded"]
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self._arrays[name]
+        self.measured: Mask = self.peaks.home & self.peaks.located & self.usable[:, None] & ~self.peaks.excluded
 
     def of_type(self, *types: str) -> Mask:
-        return np.isin(self["type"], types) & self.usable
+        return np.isin(self.peaks.type, types) & self.usable
 
     def runs(self, *types: str) -> list[int]:
         """This batch's own usable runs of some types: not those that came with a reused calibration."""
-        return list(np.flatnonzero(self.of_type(*types) & ~self["reused"]).tolist())
+        return list(np.flatnonzero(self.of_type(*types) & ~self.peaks.reused).tolist())
 
     @cached_property
     def calibrants(self) -> Mask:
@@ -62,7 +61,7 @@ class Batch:
     def over_ions(self, variable: str, c: int) -> Floats:
         """A variable in each run, added up over the ions that a compound is quantified on."""
         ions = len(self.specs[c].ions) if self.method.calibration_of(self.names[c]).ions == "sum" else 1
-        return np.asarray(self[variable][:, c, :ions].sum(axis=1))
+        return np.asarray(self.peaks[variable][:, c, :ions].sum(axis=1))
 
     def of_reference(self, values: Floats) -> Floats:
         """The value of each compound's reference: NaN unless it is above zero, and 1 without a reference."""
@@ -78,12 +77,12 @@ class Batch:
 
     @cached_property
     def nominal_ratio(self) -> Floats:
-        return np.asarray(self["nominal"] / self.of_reference(self["nominal"]))
+        return np.asarray(self.peaks.nominal / self.of_reference(self.peaks.nominal))
 
     @cached_property
     def hours(self) -> Floats:
         """Each run's acquisition time; NaN where the file gives none."""
-        stamps = [datetime.fromisoformat(text) if text else None for text in self["acquired_at"].tolist()]
+        stamps = [datetime.fromisoformat(text) if text else None for text in self.peaks.acquired_at.tolist()]
         return np.array([s.replace(tzinfo=s.tzinfo or UTC).timestamp() / 3600 if s else np.nan for s in stamps])
 
     @cached_property
@@ -98,7 +97,7 @@ class Batch:
 
     def alike(self, run: int) -> Mask:
         """The runs that hold some of the same injection as this one."""
-        return np.asarray((self["home"] & self["home"][run]).any(axis=1))
+        return np.asarray((self.peaks.home & self.peaks.home[run]).any(axis=1))
 
 
 def mean_or_nan(values: Floats) -> float:

@@ -27,7 +27,7 @@ def calibrate(batch: Batch) -> Fits:
             if spec.role == "target" or spec.reference:
                 _fit_compound(batch, c, fits)
     for run in batch.runs("sample", "duplicate", "spike", "reference"):
-        if (added := batch.of_type("addition") & (batch["parent"] == batch.samples[run])).any():
+        if (added := batch.of_type("addition") & (batch.peaks.parent == batch.samples[run])).any():
             for c in batch.targets:
                 if batch.measured[run, c]:
                     fits.additions[run, c] = _fit_addition(batch, run, c, added)
@@ -46,7 +46,7 @@ def _fit_compound(batch: Batch, c: int, fits: Fits) -> None:
             other = fit_curve(x[used], y[used], model=choice.fallback, weight=choice.weight)
             curve = other if _acceptable(batch, name, other) else curve
     except ValueError as error:
-        looked = batch["acquired"][batch.of_type("calibration"), c].any()
+        looked = batch.peaks.acquired[batch.of_type("calibration"), c].any()
         stated = np.isfinite(x[batch.of_type("calibration")]).any()
         fits.reasons[c] = "not acquired" if not looked else str(error) if stated else "it has no calibration levels"
     else:

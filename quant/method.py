@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from quant.lesson import Lesson
 from quant.rules import DEFAULT, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
 
 Model = Literal["mean_rrf", "linear", "quadratic"]
@@ -54,6 +55,7 @@ class Integration(Part):
     smoothing: float = Field(default=0.2, ge=0, le=2)
     skim: float = Field(default=0.1, ge=0, le=1)
     min_snr: PositiveFloat = 3
+    fit: bool = True
     borders_min: tuple[float, float] | None = None
     sum_window_min: tuple[float, float] | None = None
 
@@ -112,6 +114,7 @@ class Compound(Part):
     checks: dict[str, Rule] = {}
     integration: Integration | None = None
     calibration: Calibration | None = None
+    lesson: Lesson | None = None
 
     @property
     def timed_by(self) -> str | None:
@@ -134,6 +137,7 @@ class Method(Part):
     frequency: dict[str, Frequency] = {}
     tune: dict[str, TuneIon] = {}
     sums: dict[str, tuple[str, ...]] = {}
+    sum_levels: dict[str, dict[str, NonNegativeFloat]] = {}  # A sum's certified or spiked values, by level.
     tefs: dict[str, dict[str, NonNegativeFloat]] = {}
     compounds: dict[str, Compound] = Field(min_length=1)
 

@@ -64,8 +64,10 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, identification: Identifi
         # Pure solvent holds no internal standard, and so has no result to miss.
         if kind in SAMPLE_TYPES + BLANK_TYPES and (kind != "solvent" or amounts.quantifiable[run, batch.targets].any()):
             runs[name].append(run)
-    weighed = fat_percent(flask_g=batch["flask_g"], flask_with_fat_g=batch["flask_with_fat_g"], mass_g=batch["mass_g"])
-    fat = np.where(np.isnan(batch["fat_pct"]), weighed, batch["fat_pct"])
+    weighed = fat_percent(
+        flask_g=batch.peaks.flask_g, flask_with_fat_g=batch.peaks.flask_with_fat_g, mass_g=batch.peaks.mass_g
+    )
+    fat = np.where(np.isnan(batch.peaks.fat_pct), weighed, batch.peaks.fat_pct)
     samples = {name: Sample(name, batch.types[own[0]], own, float(fat[own[0]])) for name, own in runs.items()}
     top = np.array([fits.curves[c].top if c in fits.curves else np.inf for c in range(len(batch.names))])
     in_range = ~(amounts.ratio > top)
@@ -90,7 +92,7 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, identification: Identifi
 def _merge(batch: Batch, amounts: Amounts, runs: list[int], c: int, empc: Mask, in_range: Mask) -> Cell:
     good = [run for run in runs if amounts.quantifiable[run, c]]
     if not good:
-        home = [run for run in runs if batch["home"][run, c]]
+        home = [run for run in runs if batch.peaks.home[run, c]]
         sources = tuple((run, c) for run in home)
         return Cell(unit=amounts.unit[runs[0], c], flags={_why_none(batch, runs, home, c)}, sources=sources)
     flags: set[str] = set()
@@ -129,11 +131,11 @@ def _repeats(amounts: Amounts, runs: list[int], c: int, in_range: Mask) -> tuple
 
 
 def _why_none(batch: Batch, runs: list[int], home: list[int], c: int) -> str:
-    if any(batch["acquired"][run, c] and not batch["excluded"][run, c] for run in home):
+    if any(batch.peaks.acquired[run, c] and not batch.peaks.excluded[run, c] for run in home):
         return "not_quantified"
-    if any(batch["excluded"][run, c] for run in home):
+    if any(batch.peaks.excluded[run, c] for run in home):
         return "excluded"
-    return "file" if not home and any(batch["error"][run] for run in runs) else "not_acquired"
+    return "file" if not home and any(batch.peaks.error[run] for run in runs) else "not_acquired"
 
 
 def _sum(parts: list[Cell]) -> Cell:

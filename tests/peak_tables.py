@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline import load_method
-from pipeline.batch.peak_table import sheet_values, stack
+from pipeline.batch.sheet_rows import sheet_row
 from pipeline.store.tables import calibration_table, checks_table, results_table
 from pipeline.tables.samples import Injection
+from quant import peak_table
 from quant.evaluation import evaluate
 
 SIZES = {
@@ -47,7 +48,7 @@ class PeakTable:
             for key, x in ((self.sizes if not level or kind == "reference" else {}) | sheet).items()
             if x is not None
         }
-        record = sheet_values(Injection(f"{len(self.records):03}", sample, kind, level, parent, sheet), self.method)
+        row = sheet_row(Injection(f"{len(self.records):03}", sample, kind, level, parent, sheet), self.method)
         areas = np.full((len(names), max(len(spec.ions) for spec in specs.values())), np.nan)
         for c, (name, spec) in enumerate(specs.items()):
             usual = (
@@ -63,7 +64,7 @@ class PeakTable:
             times[names.index(name), : len(specs[name].ions)] = time
         everywhere = np.ones(len(names), dtype=bool)
         stamp = datetime(2026, 1, 1) + timedelta(hours=len(self.records) / 10 if hours is None else hours)
-        record |= {
+        record = {
             "area": areas,
             "height": areas / 5,
             "noise": np.full_like(areas, 1e-3),
@@ -83,11 +84,17 @@ class PeakTable:
                 )
             else:
                 record[key] = setting
-        self.records.append(record)
+        for key, values in record.items():
+            if peak_table.VARIABLES[key].dims in (("lock",), ("mz",), ("unassigned",)):
+                setattr(row, key, np.array([values], dtype=float))
+            else:
+                row[key][0] = values
+        self.records.append(row)
         return self
 
     def evaluate(self):
-        peaks = stack(self.records, self.method).assign(retention_doubt=("compound", [""] * len(self.method.names)))
+        peaks = peak_table.PeakTable.join(self.records).to_dataset(self.method.names)
+        peaks = peaks.assign(retention_doubt=("compound", [""] * len(self.method.names)))
         return Evaluated(
             evaluate(peaks, self.method).assign_attrs(method=self.method.model_dump_json(exclude_defaults=True))
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.readers.model import Floats, Run, Trace
 from pipeline.readers.scans import extract_ion
-from pipeline.tables.text import fold
+from pipeline.text.decoding import fold
 from quant.method import Ion, Method
 
 # An ion as the files see it: precursor or selected m/z, product m/z, channel, polarity, collision energy.

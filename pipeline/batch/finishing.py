@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.batch.edits import Edit, edits_to_json
-from pipeline.batch.folder import checksum
 from pipeline.batch.layout import Layout
-from pipeline.batch.peak_table import EDITS, Record, stack
 from pipeline.errors import InputError
+from pipeline.methods.batch_files import checksum
 from pipeline.store import audit, tables
-from pipeline.store.folder import Output
+from pipeline.store.edits import Edit, edits_to_json
 from pipeline.store.manifest import FORMAT_VERSION, Manifest, Summary, product_fingerprint
 from pipeline.store.netcdf import write_results
+from pipeline.store.publishing import Output
 from pipeline.store.summary import summarise
 from quant.evaluation import evaluate
 from quant.method import Method
+from quant.peak_table import EDITS, PeakTable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +35,8 @@ class Work:
     folder: Path
     method: Method
     layout: Layout
-    records: list[Record]
+    peaks: PeakTable
+    pictures: dict[str, str]  # By file.
     edits: list[Edit]
     checksums: dict[str, str]
     warnings: list[str]
@@ -54,10 +55,11 @@ def stamp(edit: Edit, raw: Path) -> Edit:
 
 
 def evaluate_work(work: Work) -> xr.Dataset:
-    peaks = stack(work.records, work.method)
-    _exclude(peaks, work)
+    table = PeakTable.join([work.peaks])
+    _exclude(table, work)
+    peaks = table.to_dataset(work.method.names)
     doubts = [work.layout.doubts.get(c, "") for c in range(len(work.method.names))]
-    unplaced = (peaks["home"].values & peaks["acquired"].values).any(axis=0) & ~peaks["located"].values.any(axis=0)
+    unplaced = np.asarray((table.home & table.acquired).any(axis=0) & ~table.located.any(axis=0))
     doubts = [
         doubt or ("no standard shows its retention; pin it with rt_min in the method" if lost else "")
         for doubt, lost in zip(doubts, unplaced, strict=True)
@@ -78,18 +80,14 @@ def evaluate_work(work: Work) -> xr.Dataset:
     )
 
 
-def _exclude(peaks: xr.Dataset, work: Work) -> None:
+def _exclude(peaks: PeakTable, work: Work) -> None:
     """Exclusions need no raw data, so they are laid over the table afresh each time."""
-    excluded, edit, stale = (peaks[name].values for name in ("excluded", "edit", "stale_edits"))
-    files, own = peaks["file"].values, ~peaks["reused"].values
+    excluded, edit, stale = peaks.excluded, peaks.edit, peaks.stale_edits
+    files, own = peaks.file, ~peaks.reused
     excluded[own] = False
     for made in (made for made in work.edits if made.action.startswith("exclude")):
-        runs = own & (
-            files == made.file
-            if made.file
-            else (peaks["type"].values == "calibration") & (peaks["level"].values == made.level)
-        )
-        if made.sha256 and (peaks["sha256"].values[runs] != made.sha256).any():
+        runs = own & (files == made.file if made.file else (peaks.type == "calibration") & (peaks.level == made.level))
+        if made.sha256 and (peaks.sha256[runs] != made.sha256).any():
             stale[runs] = (
                 "the raw file has changed since it was excluded, and is still excluded; make the edit again, or undo it"
             )
@@ -102,23 +100,20 @@ def store(
     results: xr.Dataset, work: Work, output: Output, action: str, new: list[Edit], changes: list[audit.Change]
 ) -> Summary:
     """Write every file of the output, and publish them together."""
-    own = [record for record in work.records if not record.get("reused")]
-    if all(record.get("error") for record in own) and output.has_results and action == "run":
-        raise InputError(
-            *(record["error"] for record in own), f"No file could be used, so the results in {output.path} are kept."
-        )
+    errors = work.peaks.error[~work.peaks.reused].tolist()
+    if all(errors) and output.has_results and action == "run":
+        raise InputError(*errors, f"No file could be used, so the results in {output.path} are kept.")
     summary = summarise(results, output.path)
     with output.publishing() as stage:
         log = audit.append(output, stage, results, action, new, changes)
         tables.write_tables(results, stage)
         write_results(results, stage)
         if work.report:
-            from pipeline.report.review import write_review
+            from pipeline.report.batch_page import write_review
             from pipeline.report.workbook import write_workbook
 
-            pictures = {record["file"]: record["picture"] for record in own if "picture" in record}
-            (stage / PICTURES).write_text(json.dumps(pictures), encoding="utf-8")
-            write_review(results, summary, pictures, log, stage / "report.html", work.lang)
+            (stage / PICTURES).write_text(json.dumps(work.pictures), encoding="utf-8")
+            write_review(results, summary, work.pictures, log, stage / "report.html", work.lang)
             write_workbook(results, summary, log, stage / "report.xlsx", work.lang)
         Manifest(work.product, work.options, work.checksums, work.lang, work.report, summary).write(stage)
     return summary

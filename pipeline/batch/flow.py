@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from pipeline.batch import edits as editing
-from pipeline.batch.channels import Channels
+from pipeline.batch import editing
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store
-from pipeline.batch.folder import checksum, option_text
 from pipeline.batch.layout import Layout
 from pipeline.batch.learning import learn
-from pipeline.batch.measuring import Measurer
-from pipeline.batch.peak_table import Record, sheet_values, unstack
+from pipeline.batch.measuring import Measured, Measurer, unmeasured
 from pipeline.batch.pictures import points_per_run
 from pipeline.batch.plan import read_plan
 from pipeline.errors import InputError
+from pipeline.methods.batch_files import checksum, option_text
 from pipeline.parallel import spread, worker_count
-from pipeline.store.folder import Output, open_output
+from pipeline.store.edits import Edit, edits_from_json
 from pipeline.store.manifest import Summary
-from pipeline.store.netcdf import STORE_MODULES, open_results, read_attributes
+from pipeline.store.netcdf import STORE_MODULES, read_attributes
+from pipeline.store.publishing import Output, open_output, open_results
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from quant.method import Method
+from quant.peak_table import PeakTable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,7 +71,8 @@ def run_batch(
         kept = editing.merge(_kept_edits(output, plan.injections, findings), new, findings)
         if findings.faults:
             raise InputError(*findings.faults)
-        reused, layout = earlier or ([], learn(folder, plan.injections, Channels(plan.method)))
+        reused = [earlier.runs] if earlier else []
+        layout = learn(folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)
         measurer = Measurer(
             folder.resolve(), plan.method, layout, kept, points_per_run(len(plan.injections)) if report else 0
         )
@@ -82,14 +84,11 @@ def run_batch(
             workers=count,
             scheduler=scheduler,
             progress=progress,
-            on_crash=_crashed,
+            on_crash=partial(_crashed, plan.method),
             preload=STORE_MODULES,
         )
-        records = [
-            sheet_values(injection, plan.method) | record
-            for injection, record in zip(plan.injections, measured, strict=True)
-        ]
-        checksums = plan.checksums | {record["file"]: record.get("sha256", "") for record in records}
+        peaks = PeakTable.join([*reused, *(run.row for run in measured)])
+        checksums = plan.checksums | {run.row.file[0]: run.row.sha256[0] for run in measured}
         if calibration:
             checksums[str(Path(calibration).resolve() / "results.nc")] = checksum(Path(calibration) / "results.nc")
         options = {
@@ -101,7 +100,8 @@ def run_batch(
             folder.resolve(),
             plan.method,
             layout,
-            reused + records,
+            peaks,
+            {run.row.file[0]: run.picture for run in measured if run.picture},
             kept,
             checksums,
             findings.warnings,
@@ -113,16 +113,15 @@ def run_batch(
         return store(evaluate_work(work), work, output, "run", [edit for _, edit in new], [])
 
 
-def _crashed(injection: Injection) -> Record:
-    return {
-        "error": f"{injection.file}: the process that read it died. Check that it is whole, and that memory suffices."
-    }
+def _crashed(method: Method, injection: Injection) -> Measured:
+    why = f"{injection.file}: the process that read it died. Check that it is whole, and that memory suffices."
+    return unmeasured(injection, method, why)
 
 
-def _kept_edits(output: Output, injections: list[Injection], findings: Findings) -> list[editing.Edit]:
+def _kept_edits(output: Output, injections: list[Injection], findings: Findings) -> list[Edit]:
     if not output.has_results:
         return []
-    kept = editing.edits_from_json(read_attributes(output.path)["edits"])
+    kept = edits_from_json(read_attributes(output.path)["edits"])
     files = {"", *(injection.file for injection in injections)}
     findings.warnings += [
         f"{edit.file} has an edit, which is kept, but is no longer in the batch."
@@ -132,15 +131,22 @@ def _kept_edits(output: Output, injections: list[Injection], findings: Findings)
     return kept
 
 
-def _earlier_calibration(out: Path, method: Method, findings: Findings) -> tuple[list[Record], Layout] | None:
+class _Earlier(NamedTuple):
+    runs: PeakTable
+    layout: Layout
+
+
+def _earlier_calibration(out: Path, method: Method, findings: Findings) -> _Earlier | None:
     """An earlier batch's calibration runs, as they were integrated and edited, and its retention times."""
     try:
         table = open_results(out)
     except InputError as error:
         findings.faults += error.faults
         return None
-    records = [record | {"reused": True} for record in unstack(table) if record["type"] == "calibration"]
-    if not records:
+    peaks = PeakTable.from_dataset(table)
+    runs = peaks.take([run for run, kind in enumerate(peaks.type) if kind == "calibration"])
+    runs.reused[:] = True
+    if not len(runs):
         findings.faults.append(
             f"{out}: that batch has no calibration runs. Give --calibration the output of one that has."
         )
@@ -149,7 +155,7 @@ def _earlier_calibration(out: Path, method: Method, findings: Findings) -> tuple
             f"{out}: its method differs from this one in {' | '.join(differing[:5])}."
             " Use the same compounds, ions and references, or calibrate again."
         )
-    return records, Layout.from_json(table.attrs["layout"], method.names)
+    return _Earlier(runs, Layout.from_json(table.attrs["layout"], method.names))
 
 
 def _differences(table: xr.Dataset, method: Method) -> list[str]:

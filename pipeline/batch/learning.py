@@ -13,7 +13,7 @@ from pipeline.batch.picking import settings_of
 from pipeline.readers.model import Trace
 from pipeline.readers.read import read_file
 from pipeline.tables.samples import Injection
-from quant.method import Compound
+from quant.method import Compound, Method
 
 _MIN_SNR = 10
 # A peak beyond the expected count leaves a doubt if it reaches this share of the smallest expected one.
@@ -29,8 +29,11 @@ class _Standard(NamedTuple):
     peaks: "_Peaks"
 
 
-def learn(folder: Path, injections: list[Injection], channels: Channels) -> Layout:
+def learn(folder: Path, injections: list[Injection], method: Method, *, earlier: Layout | None = None) -> Layout:
     """From the calibration runs; failing those, from other standards; failing those, from the samples."""
+    if earlier:
+        return earlier
+    channels = Channels(method)
     specs = list(channels.method.compounds.values())
     ranked = (
         ("calibration",),

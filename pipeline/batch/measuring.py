@@ -6,6 +6,7 @@ from bisect import bisect
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,20 +16,35 @@ from integrate.guided import bounds_between, valley_height
 from integrate.measuring import measure, noise_near
 from integrate.model import Bounds, scalars
 from pipeline.batch.channels import Channels, Key, choose
-from pipeline.batch.edits import Edit
-from pipeline.batch.folder import checksum
 from pipeline.batch.layout import Expected, Layout, setup_of
 from pipeline.batch.monitors import baseline_figures, lock_deviation, tune_spectrum, worst
-from pipeline.batch.peak_table import DOUBTS, EDITS, PER_ION, PER_LOCK, Record
 from pipeline.batch.picking import Picker, Search, set_bounds
 from pipeline.batch.pictures import pack_traces
+from pipeline.batch.sheet_rows import sheet_row
 from pipeline.errors import UnreadableFile
+from pipeline.methods.batch_files import checksum
 from pipeline.readers.model import Run, Trace
 from pipeline.readers.read import read_file
+from pipeline.store.edits import Edit
 from pipeline.tables.samples import Injection
 from quant.method import Method
+from quant.peak_table import EDITS, PeakTable, doubt_bits
 
-_BITS = {name: 1 << bit for bit, name in enumerate(DOUBTS)}
+# In the order of integrate.Peak's fields.
+_PER_ION = ("rt", "start", "end", "area", "height", "noise", "width", "baseline_start", "baseline_end")
+
+
+class Measured(NamedTuple):
+    """One run's row of the peak table, and its traces as the report draws them."""
+
+    row: PeakTable
+    picture: str = ""
+
+
+def unmeasured(injection: Injection, method: Method, error: str, sha256: str = "") -> Measured:
+    row = sheet_row(injection, method)
+    row.error[0], row.sha256[0] = error, sha256
+    return Measured(row)
 
 
 @dataclass
@@ -45,40 +61,38 @@ class Measurer:
     def _picker(self) -> Picker:
         return Picker(Channels(self.method))
 
-    def __call__(self, injection: Injection) -> Record:
+    def __call__(self, injection: Injection) -> Measured:
         path = self.folder / injection.file
         try:
             return self._measure(read_file(path, wanted=self._picker.channels.wanted), injection)
         except UnreadableFile as error:
-            return {"error": str(error), "sha256": checksum(path)}
+            return unmeasured(injection, self.method, str(error), checksum(path))
         except Exception as error:  # One strange file must not cost the night's other results.
-            return {
-                "error": f"{path.name}: could not be processed ({error!r}). Please report this, with the file.",
-                "sha256": checksum(path),
-            }
+            why = f"{path.name}: could not be processed ({error!r}). Please report this, with the file."
+            return unmeasured(injection, self.method, why, checksum(path))
 
-    def _measure(self, run: Run, injection: Injection) -> Record:
-        record: Record = {"sha256": run.sha256, "acquired_at": run.acquired, "instrument_sample": run.sample}
+    def _measure(self, run: Run, injection: Injection) -> Measured:
+        row = sheet_row(injection, self.method)
+        row.sha256[0], row.acquired_at[0], row.instrument_sample[0] = run.sha256, run.acquired, run.sample
         if injection.type == "tune":
-            return record | {"spectrum": tune_spectrum(run, self.method)}
+            row.spectrum = tune_spectrum(run, self.method)[None]
+            return Measured(row)
         channels, specs = self._picker.channels, self._picker.specs
         found = channels.assign(run)
         if (setup := setup_of(channels, found)) is None:
-            return record | {"error": _mismatch(run, self.method)}
+            row.error[0] = _mismatch(run, self.method)
+            return Measured(row)
         pinned = {c: Expected(rt * 60) for c in setup.members if (rt := specs[c].rt_min) is not None}
         expected = pinned | self._learnt(setup.name)
         searches = self._picker.search(found, expected, injection.type)
-        record |= self._apply_edits(searches, injection.file, run.sha256)
-        record |= _peaks(searches, len(specs), max(map(len, channels.keys)))
-        record["home"] = np.zeros(len(specs), dtype=bool)
-        record["home"][setup.home] = True
-        record["acquired"] = record["located"].copy()
-        record["acquired"][[c for c in setup.members if c not in expected and channels.keys[c][0] in found]] = True
+        self._apply_edits(row, searches, injection.file, run.sha256)
+        _peaks(row, searches)
+        row.home[0, setup.home] = True
+        row.acquired[0] = row.located[0]
+        row.acquired[0, [c for c in setup.members if c not in expected and channels.keys[c][0] in found]] = True
         locks = channels.locks(run)
-        record |= self._monitors(searches, found, locks, injection.type)
-        if self.picture_points:
-            record["picture"] = pack_traces(searches, locks, self.picture_points)
-        return record
+        self._monitors(row, searches, found, locks, injection.type)
+        return Measured(row, pack_traces(searches, locks, self.picture_points) if self.picture_points else "")
 
     def _learnt(self, setup: str) -> dict[int, Expected]:
         """A file that covers more or fewer injections than the standards did still uses what they taught."""
@@ -92,8 +106,8 @@ class Measurer:
             if specs[c].injection in own & set(name.split("+"))
         }
 
-    def _apply_edits(self, searches: dict[int, Search], file: str, sha256: str) -> Record:
-        codes, stale = np.zeros(len(self.method.names), dtype=np.int8), []
+    def _apply_edits(self, row: PeakTable, searches: dict[int, Search], file: str, sha256: str) -> None:
+        codes, stale = row.edit[0], []
         for edit in (edit for edit in self.edits if edit.file == file and edit.action in ("borders", "absent")):
             search = (
                 searches.get(self.method.names.index(edit.compound)) if edit.compound in self.method.compounds else None
@@ -106,19 +120,25 @@ class Measurer:
                 stale.append(f"the edit of {edit.compound} lies outside its trace or holds no area, and is not applied")
             else:
                 codes[search.c] = EDITS.index(edit.action)
-        return {"edit": codes, "stale_edits": "; ".join([*stale, "make the edit again, or undo it"]) if stale else ""}
+        row.stale_edits[0] = "; ".join([*stale, "make the edit again, or undo it"]) if stale else ""
 
     def _monitors(
-        self, searches: dict[int, Search], found: dict[Key, list[Trace]], locks: list[Trace], run_type: str
-    ) -> Record:
-        under, valley, interference = np.full((3, len(self.method.names)), np.nan)
-        record: Record = {"lock_under_peak": under, "valley_height": valley, "interference_snr": interference}
+        self,
+        row: PeakTable,
+        searches: dict[int, Search],
+        found: dict[Key, list[Trace]],
+        locks: list[Trace],
+        run_type: str,
+    ) -> None:
+        under, valley, interference = row.lock_under_peak[0], row.valley_height[0], row.interference_snr[0]
         deviations = [lock_deviation(lock) for lock in locks]
         windows = [
             (lock.precursor_mz, worst(d), lock.time[np.abs(d).argmax()], lock.time[0], lock.time[-1])
             for lock, d in zip(locks, deviations, strict=True)
         ]
-        record |= dict(zip(PER_LOCK, np.array(windows, dtype=float).reshape(-1, len(PER_LOCK)).T, strict=True))
+        row.lock_mz, row.lock_deviation, row.lock_at, row.lock_start, row.lock_end = (
+            np.array(windows, dtype=float).reshape(-1, 5).T[:, None]
+        )
         for c, search in searches.items():
             if locks:
                 at, width = (
@@ -141,8 +161,7 @@ class Measurer:
                 interference[c] = _interference(trace, search.bounds)
         if "baseline_noise" in self.method.checks or "baseline_drift" in self.method.checks:
             for trace in next(iter(found.values()))[:1]:
-                record["baseline_noise"], record["baseline_drift"] = baseline_figures(trace)
-        return record
+                row.baseline_noise[0], row.baseline_drift[0] = baseline_figures(trace)
 
 
 def _interference(trace: Trace, bounds: Bounds) -> float:
@@ -169,8 +188,9 @@ def _edit(search: Search, edit: Edit) -> bool:
     return True
 
 
-def _peaks(searches: dict[int, Search], compounds: int, ions: int) -> Record:
-    values, trace = np.full((compounds, ions, len(PER_ION)), np.nan), np.full((compounds, ions), -1, dtype=np.int32)
+def _peaks(row: PeakTable, searches: dict[int, Search]) -> None:
+    compounds, ions = row.area.shape[1:]
+    values, trace = np.full((compounds, ions, len(_PER_ION)), np.nan), np.full((compounds, ions), -1, dtype=np.int32)
     cells, doubts = np.full((compounds, 4), np.nan), np.zeros(compounds, dtype=np.int32)
     names: dict[str, int] = {}
     for c, search in sorted(searches.items()):
@@ -183,28 +203,23 @@ def _peaks(searches: dict[int, Search], compounds: int, ions: int) -> Record:
             trace[c, i] = names.setdefault(ion.name, len(names))
             if peak and bounds:
                 measured = peak if ion.signal is search.signal else measure(ion.time, ion.signal, bounds)
-                values[c, i] = measured[: len(PER_ION)]
+                values[c, i] = measured[: len(_PER_ION)]
                 own += ["clipped"] if "clipped" in measured.doubts else []
             elif len(ion.time) > 4:
                 width = search.learnt.width or 8 * cells[c, 3]
-                values[c, i, PER_ION.index("noise")] = (
+                values[c, i, _PER_ION.index("noise")] = (
                     search.profile.noise
                     if search.profile and ion.signal is search.signal
                     else noise_near(ion.time, ion.signal, search.rt, width)
                 )
-        doubts[c] = sum(_BITS[name] for name in set(own))
-    record: Record = dict(zip(PER_ION, values.transpose(2, 0, 1), strict=True))
-    record |= dict(zip(("expected_rt", "window_start", "window_end", "scan_interval"), cells.T, strict=True))
+        doubts[c] = doubt_bits(*own)
+    for name, column in zip(_PER_ION, values.transpose(2, 0, 1), strict=True):
+        row[name][0] = column
+    row.expected_rt[0], row.window_start[0], row.window_end[0], row.scan_interval[0] = cells.T
     # A trace of too few points to show a peak is as good as not acquired.
-    located = np.zeros(compounds, dtype=bool)
-    located[[c for c, search in searches.items() if len(search.time) >= MIN_POINTS]] = True
-    return record | {
-        "trace": trace,
-        "trace_names": list(names),
-        "doubts": doubts,
-        "clipped": doubts & _BITS["clipped"] > 0,
-        "located": located,
-    }
+    row.located[0, [c for c, search in searches.items() if len(search.time) >= MIN_POINTS]] = True
+    row.trace[0], row.trace_name, row.doubts[0] = trace, list(names), doubts
+    row.clipped[0] = doubts & doubt_bits("clipped") > 0
 
 
 def _mismatch(run: Run, method: Method) -> str:

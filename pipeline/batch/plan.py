@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.batch.folder import checksum, input_files, run_files, sheets
 from pipeline.errors import InputError
+from pipeline.methods.batch_files import checksum, input_files, run_files, sheets
 from pipeline.methods.builtin import builtin_names
 from pipeline.methods.loading import read_method
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection, read_samples, run_stem
 from pipeline.tables.standards import apply_standards
-from pipeline.tables.text import fold
+from pipeline.text.decoding import fold
 from quant.method import SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
 
 

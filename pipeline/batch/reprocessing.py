@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.batch import edits as editing
-from pipeline.batch.edits import Edit
+from pipeline.batch import editing
 from pipeline.batch.finishing import PICTURES, Work, evaluate_work, stamp, store
 from pipeline.batch.layout import Layout
 from pipeline.batch.measuring import Measurer
-from pipeline.batch.peak_table import EDITS, injection_of, sheet_values, unstack
 from pipeline.batch.pictures import points_per_run
+from pipeline.batch.sheet_rows import injection_of
 from pipeline.errors import InputError, suggestion
 from pipeline.store.audit import Change
-from pipeline.store.folder import needs_recovery, open_output
+from pipeline.store.edits import Edit, edits_from_json
 from pipeline.store.manifest import Manifest, Summary
 from pipeline.store.netcdf import load_results, read_attributes
+from pipeline.store.publishing import needs_recovery, open_output
 from pipeline.tables.reader import Findings
 from quant.method import Method
+from quant.peak_table import EDITS, PeakTable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,8 +47,8 @@ def reprocess(
     with open_output(out) as output:
         before, manifest = load_results(out), Manifest.read(out)
         work = _stored_work(before, out, manifest)
-        rows = {str(record["file"]): i for i, record in enumerate(work.records) if not record["reused"]}
-        injections = [injection_of(work.records[i]) for i in rows.values()]
+        rows = {name: run for run, name in enumerate(work.peaks.file.tolist()) if not work.peaks.reused[run]}
+        injections = [injection_of(work.peaks, run) for run in rows.values()]
         again = set()
         if file is not None:
             if (injection := editing.find_injection(str(file), injections)) is None:
@@ -68,52 +69,47 @@ def reprocess(
         measurer = Measurer(
             work.folder, work.method, work.layout, work.edits, points_per_run(len(rows)) if work.report else 0
         )
+        tables = [work.peaks.take([run]) for run in range(len(work.peaks))]
         for injection in (injection for injection in injections if injection.file in again):
-            record, old = measurer(injection), work.records[rows[injection.file]]
-            if record.get("error") and not old["error"]:
-                raise InputError(record["error"], f"Nothing in {out} was changed.")
-            if record["sha256"] != old["sha256"]:
-                work.checksums[injection.file] = record["sha256"]
+            (row, picture), old = measurer(injection), tables[rows[injection.file]]
+            if row.error[0] and not old.error[0]:
+                raise InputError(row.error[0], f"Nothing in {out} was changed.")
+            if row.sha256[0] != old.sha256[0]:
+                work.checksums[injection.file] = row.sha256[0]
                 work.warnings.append(
                     f"{injection.file} has changed since the batch was processed; its new content was used."
                 )
-            work.records[rows[injection.file]] = sheet_values(injection, work.method) | record
+            tables[rows[injection.file]], work.pictures[injection.file] = row, picture
             for place, edit in new:
                 if (
                     edit.file == injection.file
                     and edit.action in ("borders", "absent")
-                    and not _applied(record, edit, work.method)
+                    and not row.edit[0, work.method.names.index(edit.compound)]
                 ):
                     findings.faults.append(
-                        f"{place}: {injection.file}:"
-                        f" {record.get('error') or record.get('stale_edits') or 'it has no peaks'}."
+                        f"{place}: {injection.file}: {row.error[0] or row.stale_edits[0] or 'it has no peaks'}."
                     )
         if findings.faults:
             raise InputError(*findings.faults)
+        work.peaks = PeakTable.join(tables)
         after = evaluate_work(work)
         changes = compare(before, after)
         return store(after, work, output, "reprocess", [edit for _, edit in new], changes), changes
 
 
-def _applied(record: dict[str, object], edit: Edit, method: Method) -> bool:
-    return "edit" in record and bool(np.asarray(record["edit"])[method.names.index(edit.compound)])
-
-
 def _stored_work(table: xr.Dataset, out: Path, manifest: Manifest | None) -> Work:
-    attrs, records = table.attrs, unstack(table)
+    attrs, peaks = table.attrs, PeakTable.from_dataset(table)
     method = Method.model_validate_json(attrs["method"])
     pictures = json.loads((out / PICTURES).read_text(encoding="utf-8")) if (out / PICTURES).exists() else None
-    for record in (record for record in records if not record["reused"]):
-        record["edit"] = np.where(record["edit"] > EDITS.index("absent"), 0, record["edit"])
-        if pictures and record["file"] in pictures:
-            record["picture"] = pictures[record["file"]]
+    peaks.edit[~peaks.reused[:, None] & (peaks.edit > EDITS.index("absent"))] = 0
     checksums, warnings, left_out = (json.loads(attrs[key]) for key in ("checksums", "warnings", "left_out"))
-    layout, edits = Layout.from_json(attrs["layout"], method.names), editing.edits_from_json(attrs["edits"])
+    layout, edits = Layout.from_json(attrs["layout"], method.names), edits_from_json(attrs["edits"])
     return Work(
         Path(attrs["folder"]),
         method,
         layout,
-        records,
+        peaks,
+        pictures or {},
         edits,
         checksums,
         warnings,

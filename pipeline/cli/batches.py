@@ -89,9 +89,9 @@ def nightly(
     import time
     from collections import Counter
 
-    from pipeline.batch.folder import option_text
+    from pipeline.methods.batch_files import option_text
     from pipeline.nightly import Night, run_night
-    from pipeline.tables.text import printable
+    from pipeline.text.decoding import printable
 
     def log(line: str) -> None:
         print(time.strftime("%Y-%m-%dT%H:%M:%S%z"), printable(line), flush=True)
@@ -126,8 +126,8 @@ def reprocess(
 ) -> None:
     """Do one run again inside the batch in DIR, with or without an edit by hand."""
     from pipeline.batch import reprocessing
-    from pipeline.batch.edits import Edit
     from pipeline.cli.terminal import print_summary, print_table
+    from pipeline.store.edits import Edit
 
     asked = {
         "borders": start is not None or end is not None,
@@ -168,7 +168,7 @@ def regress(
 ) -> None:
     """Compare each batch's peaks, results and verdicts with its golden/ folder."""
     from pipeline import regression
-    from pipeline.tables.text import printable
+    from pipeline.text.decoding import printable
 
     print(f"Tolerances: {tolerance:g} %, {rt_tolerance:g} min. Verdicts, flags and reported text must be equal.")
     comparisons = []

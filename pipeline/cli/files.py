@@ -24,7 +24,7 @@ def inspect(
     from pipeline import exploring
     from pipeline.cli.terminal import print_table
     from pipeline.readers.read import read_file
-    from pipeline.tables.text import printable
+    from pipeline.text.decoding import printable
 
     run = read_file(file)
     exploring.add_ions(run, mz or [], ppm=ppm)
@@ -101,7 +101,7 @@ def validate(
 ) -> None:
     """Precision, trueness, detection limits and uncertainty, from replicate results."""
     from pipeline.cli.terminal import print_table, warn
-    from pipeline.store.csvfile import write_csv
+    from pipeline.text.csvfile import write_csv
     from pipeline.validating import Statistic, validate_table
 
     if out and out.resolve() == table.resolve():

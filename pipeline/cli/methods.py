@@ -30,7 +30,7 @@ def show(name: Name, as_json: Annotated[bool, typer.Option("--json", help="Every
     from pipeline.cli.terminal import print_table
     from pipeline.methods.loading import load_method
     from pipeline.readers.model import ion_name
-    from pipeline.tables.text import printable
+    from pipeline.text.decoding import printable
 
     method = load_method(name)
     if as_json:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline.store.manifest import Summary
-from pipeline.tables.text import printable
+from pipeline.text.decoding import printable
 
 _SHOWN_SAMPLES, _SHOWN_COMPOUNDS = 16, 6
 
@@ -83,7 +83,7 @@ def print_summary(summary: Summary, *, results: bool = True) -> None:
 
 
 def _print_results(out: Path) -> None:
-    from pipeline.store.csvfile import read_csv
+    from pipeline.text.csvfile import read_csv
 
     rows = read_csv(out / "results.csv")
     compounds = list(dict.fromkeys(row["compound"] for row in rows))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import configs
-from pipeline.tables.text import fold
+from pipeline.text.decoding import fold
 
 CONFIGS = Path(configs.__file__).resolve().parent
 

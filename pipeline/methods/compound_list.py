@@ -6,8 +6,8 @@ from typing import Any
 from pipeline.errors import suggestion
 from pipeline.methods.layers import Document
 from pipeline.tables.reader import Findings, Row, read_table
-from pipeline.tables.text import fold
 from pipeline.tables.vocabulary import COMPOUND_COLUMNS
+from pipeline.text.decoding import fold
 
 _ION_COLUMNS = ("precursor_mz", "product_mz", "mz", "channel")
 _POLARITIES = {"positive": ("+", "pos", "正", "正离子"), "negative": ("-", "neg", "负", "负离子")}

@@ -4,14 +4,14 @@ import re
 from pathlib import Path
 
 from integrate import find_peaks
-from pipeline.batch.folder import run_files, sheets
 from pipeline.errors import InputError, UnreadableFile
+from pipeline.methods.batch_files import run_files, sheets
 from pipeline.methods.loading import load_method
 from pipeline.readers.model import Run
 from pipeline.readers.read import read_file
-from pipeline.store.csvfile import to_csv
 from pipeline.tables.samples import run_stem
-from pipeline.tables.text import fold
+from pipeline.text.csvfile import to_csv
+from pipeline.text.decoding import fold
 from quant.method import Method
 
 Rows = list[list[object]]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pipeline.tables.text import fold
+from pipeline.text.decoding import fold
 from quant.rules import LAB
 
 Document = dict[str, Any]

@@ -14,7 +14,7 @@ from pipeline.methods.compound_list import read_compound_list
 from pipeline.methods.layers import Document, expand, mark_lab_limits, overlay, yield_to_lab
 from pipeline.methods.spelling import respell
 from pipeline.tables.reader import Findings
-from pipeline.tables.text import decode, fold
+from pipeline.text.decoding import decode, fold
 from quant import method as model
 from quant import rules
 from quant.consistency import method_faults

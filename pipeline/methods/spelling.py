@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any, get_args
 
 from pipeline.methods.layers import Document
-from pipeline.tables.text import fold
+from pipeline.text.decoding import fold
 from quant.method import RUN_TYPES
 from quant.rules import RULES, Part
 

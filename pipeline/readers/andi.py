@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.readers.model import MAX_ARRAY_BYTES, Floats, FormatError, Run, Scans, Trace, too_large
 from pipeline.readers.scans import add_scans
 from pipeline.readers.stamps import iso_stamp
-from pipeline.tables.text import decode
+from pipeline.text.decoding import decode
 
 _UNSET = -9999
 

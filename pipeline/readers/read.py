@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, cast
 
 from pipeline.errors import UnreadableFile
-from pipeline.readers.formats import HEAD_BYTES, detect_format, vendor_advice
+from pipeline.readers.formats import HEAD_BYTES, detect_format
 from pipeline.readers.model import MAX_ARRAY_BYTES, FormatError, Run
+from pipeline.vendors import vendor_advice
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,8 +7,8 @@ import numpy as np
 
 from pipeline.readers.model import Floats, FormatError, Kind, Run, Trace
 from pipeline.readers.stamps import local_stamp
-from pipeline.tables.cells import read_sheets
-from pipeline.tables.text import decimal_sign, fold, parse_number
+from pipeline.text.cells import read_sheets
+from pipeline.text.decoding import decimal_sign, fold, parse_number
 
 Rows = list[tuple[int, list[str]]]
 _TIME = re.compile(r"time|\brt\b|\bmin|时间", re.IGNORECASE)

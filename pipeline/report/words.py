@@ -1,4 +1,4 @@
-"""The reports' wording. Stored text is English; zh.toml gives its Chinese, in the standards' own terms."""
+"""The reports' wording. Stored text is English; zh/ gives its Chinese, in the standards' own terms."""
 
 import re
 import tomllib
@@ -7,21 +7,25 @@ from pathlib import Path
 
 
 @cache
-def _catalogue(lang: str) -> dict[str, dict[str, str]]:
-    return tomllib.loads((Path(__file__).parent / f"{lang}.toml").read_text(encoding="utf-8"))
+def catalogue(lang: str) -> dict[str, dict[str, str]]:
+    """A language's folder has a file for each subject. In a text, {} is a value, and {0} and {1} reorder them."""
+    tables: dict[str, dict[str, str]] = {"terms": {}, "phrases": {}, "notes": {}}
+    for path in sorted((Path(__file__).parent / lang).glob("*.toml")):
+        for name, entries in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            tables[name] |= entries
+    return tables
 
 
 class Words:
     """`terms` name our codes (checks, flags, columns); `phrases` and `notes` translate English text."""
 
     def __init__(self, lang: str) -> None:
-        own = _catalogue(lang)
+        own = catalogue(lang)
         self.lang = lang
-        self.terms, self.phrases = _catalogue("en")["terms"] | own["terms"], own.get("phrases", {})
-        notes = own.get("notes", {})
-        self._notes = [
-            (re.compile(re.escape(english).replace(r"\{\}", "(.*?)")), text) for english, text in notes.items()
-        ]
+        self.terms, self.phrases = catalogue("en")["terms"] | own["terms"], own["phrases"]
+        # The most specific pattern is tried first.
+        notes = sorted(own["notes"].items(), key=lambda entry: -len(entry[0].replace("{}", "")))
+        self._notes = [(re.compile(re.escape(english).replace(r"\{\}", "(.*?)")), text) for english, text in notes]
         self._known: dict[str, str] = {}
 
     def __call__(self, phrase: str, *values: object) -> str:

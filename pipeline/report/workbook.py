@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from pipeline.batch.peak_table import DOUBTS
-from pipeline.report.review import doubt_terms, verdict_of
+from pipeline.report.batch_page import doubt_terms, verdict_of
 from pipeline.report.words import Words
 from pipeline.store import audit, tables
 from pipeline.store.manifest import Summary
+from quant.peak_table import DOUBTS
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,10 +10,10 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from pipeline.batch.edits import Edit
-from pipeline.store.csvfile import read_csv, to_csv
-from pipeline.store.folder import Output
+from pipeline.store.edits import Edit
 from pipeline.store.manifest import Manifest
+from pipeline.store.publishing import Output
+from pipeline.text.csvfile import read_csv, to_csv
 from pipeline.version import __version__
 
 if TYPE_CHECKING:

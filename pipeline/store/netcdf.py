@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import InputError
-from pipeline.store.folder import needs_recovery, open_output
 from pipeline.store.manifest import require_known_format
 
 if TYPE_CHECKING:
@@ -54,11 +53,3 @@ def load_results(out: Path) -> xr.Dataset:
     read_attributes(out)
     with _NETCDF:
         return xr.load_dataset(out if out.is_file() else out / "results.nc", engine="netcdf4")
-
-
-def open_results(out: str | Path) -> xr.Dataset:
-    """The results in an output folder. Raises InputError for a newer format."""
-    if Path(out).is_dir() and needs_recovery(Path(out)):
-        with open_output(Path(out)):
-            return load_results(Path(out))
-    return load_results(Path(out))

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.batch.edits import Edit
-from pipeline.batch.peak_table import EDITS, doubt_names
-from pipeline.store.csvfile import write_columns
+from pipeline.store.edits import Edit
+from pipeline.text.csvfile import write_columns
+from quant.peak_table import EDITS, doubt_names
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +52,9 @@ def peaks_table(results: xr.Dataset) -> Table:
     run, c, ion = at = np.nonzero(shown[:, :, None] & (a["ion"] <= counts[:, None]))
     doubts, inverse = np.unique(a["doubts"][run, c], return_inverse=True)
     flags = _texts([";".join(doubt_names(bits)) for bits in doubts.tolist()])[inverse]
+    for mark in (mark for mark in ("fitted", "taught") if mark in a):
+        marked = a[mark][run, c]
+        flags[marked] = [f"{doubt};{mark}" if doubt else mark for doubt in flags[marked]]
     absent = np.isnan(a["area"][at])
     flags[absent] = [f"no_peak;{doubt}" if doubt else "no_peak" for doubt in flags[absent]]
     flags[a["trace"][at] < 0] = "not_acquired"

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from pipeline.tables.cells import LostCell, read_sheets
-from pipeline.tables.text import decimal_sign, fold, parse_number
+from pipeline.text.cells import LostCell, read_sheets
+from pipeline.text.decoding import decimal_sign, fold, parse_number
 
 # A column's own name, and the other headers that mean it.
 Columns = Mapping[str, Sequence[str]]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from pipeline.errors import suggestion
-from pipeline.readers.formats import vendor_advice
 from pipeline.tables.reader import Findings, Row, read_table
-from pipeline.tables.text import fold
 from pipeline.tables.vocabulary import RUN_TYPE_WORDS, SAMPLE_COLUMNS
+from pipeline.text.decoding import fold
+from pipeline.vendors import vendor_advice
 
 # What belongs to the sample, and so must agree between its injections; then what belongs to one injection.
 _OF_SAMPLE = (

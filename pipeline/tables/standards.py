@@ -5,8 +5,8 @@ from typing import Any
 
 from pipeline.errors import suggestion
 from pipeline.tables.reader import Findings, read_table
-from pipeline.tables.text import fold
 from pipeline.tables.vocabulary import STANDARD_COLUMNS
+from pipeline.text.decoding import fold
 from quant.method import Method
 
 

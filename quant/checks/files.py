@@ -7,23 +7,23 @@ from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log
 
 
 def check(batch: Batch, log: Log) -> None:
-    for run in np.flatnonzero(~batch["reused"]).tolist():
-        missing = np.flatnonzero(batch["home"][run] & ~batch["acquired"][run])
-        if batch["excluded"][run].all():
+    for run in np.flatnonzero(~batch.peaks.reused).tolist():
+        missing = np.flatnonzero(batch.peaks.home[run] & ~batch.peaks.acquired[run])
+        if batch.peaks.excluded[run].all():
             log.state("file", NOT_EVALUATED, run, NONE, "excluded by hand")
-        elif error := batch["error"][run]:
+        elif error := batch.peaks.error[run]:
             log.state("file", FAIL, run, NONE, error)
         elif len(missing):
             log.state("file", NOT_EVALUATED, run, NONE, f"not acquired: {' | '.join(batch.names[c] for c in missing)}")
         else:
             log.judge("file", None, run, NONE, np.nan, status=PASS)
-        if warning := batch["stale_edits"][run]:
+        if warning := batch.peaks.stale_edits[run]:
             log.state("file", FAIL, run, NONE, warning)
     for file in batch.left_out:
         log.state("file", NOT_EVALUATED, NONE, NONE, f"{file} is not in the sample sheet, so it was not processed")
-    for c, doubt in enumerate(batch["retention_doubt"].tolist()):
+    for c, doubt in enumerate(batch.retention_doubts):
         if doubt:
-            located = batch["located"][:, c].any()
+            located = batch.peaks.located[:, c].any()
             log.state("elution_order" if located else "retention", NOT_EVALUATED if located else FAIL, NONE, c, doubt)
-    for run, c in np.argwhere(batch["clipped"] & batch.measured).tolist():
+    for run, c in np.argwhere(batch.peaks.clipped & batch.measured).tolist():
         log.state("saturation", FAIL, run, c, "the top of the peak is clipped, so its area is too low")

@@ -40,7 +40,7 @@ def spread_flags(batch: Batch, fits: Fits, rows: list[Row], results: dict[str, S
             if row.name != "lock_mass" or row.compound != NONE:
                 flags[flag][np.ix_(np.flatnonzero(runs), np.array(compounds))] = True
             names = dict.fromkeys(
-                batch.samples[run] for run in np.flatnonzero(runs & batch["home"][:, compounds].any(axis=1))
+                batch.samples[run] for run in np.flatnonzero(runs & batch.peaks.home[:, compounds].any(axis=1))
             )
         affected.append(
             "" if not names else ALL if len(names) == len(results) > 1 else json.dumps(list(names), ensure_ascii=False)
@@ -64,7 +64,7 @@ def _reach(batch: Batch, row: Row, reportable: Mask) -> tuple[Mask, str]:
     if row.run == NONE:
         return reportable & (row.name != "frequency"), row.name
     kind, own = batch.types[row.run], np.arange(len(batch.files)) == row.run
-    parent = batch["run_sample"] == batch["parent"][row.run]
+    parent = batch.peaks.run_sample == batch.peaks.parent[row.run]
     if kind == "addition":
         return parent, _PASSED_ON[kind]
     if kind in ("check", "tune"):
@@ -73,7 +73,7 @@ def _reach(batch: Batch, row: Row, reportable: Mask) -> tuple[Mask, str]:
         others = batch.of_type(*SAMPLE_TYPES) if kind in BLANK_TYPES else reportable
         return (others | own) & reportable, row.name if row.name in _BATCH_WIDE else _PASSED_ON[kind]
     if row.name in ("duplicate", "spike", "sampler_flow"):
-        return (batch["run_sample"] == batch.samples[row.run]) | (parent & (row.name != "sampler_flow")), row.name
+        return (batch.peaks.run_sample == batch.samples[row.run]) | (parent & (row.name != "sampler_flow")), row.name
     return own & reportable, row.name
 
 
@@ -103,15 +103,16 @@ def _mark_review(batch: Batch, fits: Fits, flags: dict[str, Mask]) -> None:
     def with_reference(where: Mask) -> Mask:
         return where | where[:, [c if reference is None else reference for c, reference in enumerate(batch.reference)]]
 
-    edited = with_reference(batch["edit"] > 0)
-    flags["doubtful"] = with_reference(batch["doubts"] > 0)
+    edited = with_reference(batch.peaks.edit > 0)
+    flags["doubtful"] = with_reference(batch.peaks.doubts > 0)
     flags["edited"] = edited
-    upstream = batch["type"] == "calibration"
+    flags["fitted"], flags["taught"] = with_reference(batch.peaks.fitted), with_reference(batch.peaks.taught)
+    upstream = batch.peaks.type == "calibration"
     flags["calibration_edited"][:] = edited[upstream].any(axis=0)
     if batch.method.result.subtract_blank:
-        flags["blank_edited"][batch.of_type(*SAMPLE_TYPES)] = edited[batch["type"] == "blank"].any(axis=0)
+        flags["blank_edited"][batch.of_type(*SAMPLE_TYPES)] = edited[batch.peaks.type == "blank"].any(axis=0)
     for run, c in fits.additions:
         flags["standard_addition"][run, c] = True
         flags["calibration_edited"][run, c] = edited[
-            (batch["type"] == "addition") & (batch["parent"] == batch.samples[run]), c
+            (batch.peaks.type == "addition") & (batch.peaks.parent == batch.samples[run]), c
         ].any()

@@ -42,9 +42,9 @@ def _count(batch: Batch, kinds: tuple[str, ...]) -> int:
     runs = batch.runs(*kinds)
     if kinds[0] != "check" and kinds[0] not in ("blank", "field_blank"):
         return len({batch.samples[run] for run in runs})
-    needed = [c for c in batch.targets if batch["home"][batch.runs("sample"), c].any()]
+    needed = [c for c in batch.targets if batch.peaks.home[batch.runs("sample"), c].any()]
     keys = batch.files if kinds[0] == "check" else batch.samples
-    return min((len({keys[run] for run in runs if batch["home"][run, c]}) for c in needed), default=0)
+    return min((len({keys[run] for run in runs if batch.peaks.home[run, c]}) for c in needed), default=0)
 
 
 def _recency(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:

@@ -49,7 +49,7 @@ class Identification:
     def record(self, log: Log, *, below_limit: Mask) -> None:
         batch = self._batch
         below_limit = below_limit & (
-            ~batch.of_type("calibration", "check", "sensitivity", "addition")[:, None] | (batch["nominal"] == 0)
+            ~batch.of_type("calibration", "check", "sensitivity", "addition")[:, None] | (batch.peaks.nominal == 0)
         )
         for test, run, c, status in sorted(self._verdicts, key=lambda entry: entry[1:3]):
             note = test.note
@@ -57,7 +57,7 @@ class Identification:
                 status, note = NOT_EVALUATED, f"{note}; below the detection limit, so a non-detect either way"
             log.judge(test.key, test.rule, run, c, test.values.item(run), note, unknown=test.unknown, status=status)
         rule = batch.method.rule("interference")
-        if rule and not np.isfinite(batch["interference_snr"]).any():
+        if rule and not np.isfinite(batch.peaks.interference_snr).any():
             log.state("interference", NOT_EVALUATED, NONE, NONE, "no interfering ion was monitored", rule=rule)
 
 
@@ -68,14 +68,14 @@ def _tests(batch: Batch, c: int) -> Iterator[_Test]:
         yield from _ion_ratios(batch, c, rule)
     if ions > 1 and (rule := method.rule("ion_apex", name)):
         yield _Test(
-            "ion_apex", rule, np.ptp(batch["rt"][:, c, :ions], axis=1), "seconds between the ions' apexes", absent
+            "ion_apex", rule, np.ptp(batch.peaks.rt[:, c, :ions], axis=1), "seconds between the ions' apexes", absent
         )
     if rule := method.rule("snr", name):
-        snr = (batch["height"][:, c, :ions] / np.maximum(batch["noise"][:, c, :ions], 1e-300)).min(axis=1)
+        snr = (batch.peaks.height[:, c, :ions] / np.maximum(batch.peaks.noise[:, c, :ions], 1e-300)).min(axis=1)
         yield _Test("snr", rule, snr, "S/N of the weakest ion", absent)
-    if (rule := method.rule("interference", name)) and np.isfinite(batch["interference_snr"][:, c]).any():
+    if (rule := method.rule("interference", name)) and np.isfinite(batch.peaks.interference_snr[:, c]).any():
         yield _Test(
-            "interference", rule, batch["interference_snr"][:, c], "S/N of the interfering ion at this time", absent
+            "interference", rule, batch.peaks.interference_snr[:, c], "S/N of the interfering ion at this time", absent
         )
     key, rule = method.retention_rule(name)
     if rule:
@@ -83,7 +83,7 @@ def _tests(batch: Batch, c: int) -> Iterator[_Test]:
 
 
 def _ion_ratios(batch: Batch, c: int, rule: Rule) -> Iterator[_Test]:
-    area, standards = batch["area"][:, c], _standards(batch, c)
+    area, standards = batch.peaks.area[:, c], _standards(batch, c)
     for ion in range(1, len(batch.specs[c].ions)):
         unknown = _NO_CALIBRATION if np.isfinite(area[:, ion]).any() else "an ion was not acquired"
         # A qualifier with no signal has failed; it must not slip out as a division by zero.
@@ -102,7 +102,7 @@ def _ion_ratios(batch: Batch, c: int, rule: Rule) -> Iterator[_Test]:
 
 
 def _standards(batch: Batch, c: int) -> Mask:
-    usable = batch.measured[:, c] & batch.present[:, c] & (batch["nominal"][:, c] > 0)
+    usable = batch.measured[:, c] & batch.present[:, c] & (batch.peaks.nominal[:, c] > 0)
     calibration = usable & batch.of_type("calibration")
     return np.asarray(calibration if calibration.any() else usable & batch.of_type("addition"))
 
@@ -122,29 +122,32 @@ def _at_nearest_level(batch: Batch, c: int, values: Floats, standards: Mask) -> 
 
 
 def _retention(batch: Batch, c: int, key: str, rule: Rule) -> _Test:
-    spec, rt, standards = batch.specs[c], batch["rt"][:, c, 0], _standards(batch, c)
+    spec, rt, standards = batch.specs[c], batch.peaks.rt[:, c, 0], _standards(batch, c)
     if key == "retention_label":
-        label = batch["rt"][:, batch.index[str(spec.label)], 0]
+        label = batch.peaks.rt[:, batch.index[str(spec.label)], 0]
         return _Test(key, rule, rt - label, "seconds after its label", "its label has no peak")
     mean = mean_or_nan(rt[standards])
     if rule.mode == "percent":
         return _Test(key, rule, 100 * (rt / mean - 1), "% from the calibration mean", _NO_CALIBRATION)
     if rule.mode == "sd":
         spread = float(np.std(rt[standards], ddof=1)) if standards.sum() > 1 else 0.0
-        window, floor = (rule.high or 0) * spread, _MIN_WINDOW_SCANS * mean_or_nan(batch["scan_interval"][standards, c])
+        window, floor = (
+            (rule.high or 0) * spread,
+            _MIN_WINDOW_SCANS * mean_or_nan(batch.peaks.scan_interval[standards, c]),
+        )
         limits = (
             {"low": -floor, "high": floor, "clause": DEFAULT} if floor > window else {"low": -window, "high": window}
         )
         return _Test(
             key, rule.model_copy(update=limits), rt - mean, "seconds from the calibration mean", _NO_CALIBRATION
         )
-    relative = rt / batch["rt"][:, batch.index[spec.timed_by], 0] if spec.timed_by else np.full_like(rt, np.nan)
+    relative = rt / batch.peaks.rt[:, batch.index[spec.timed_by], 0] if spec.timed_by else np.full_like(rt, np.nan)
     unknown = "its retention reference has no peak, here or in the calibration"
     if rule.mode == "rrt":
         return _Test(key, rule, relative, "relative retention", unknown)
     if rule.mode == "relative_mid_level" and standards.any():
-        levels = np.unique(batch["nominal"][standards, c])
-        middle = standards & (batch["nominal"][:, c] == levels[len(levels) // 2])
+        levels = np.unique(batch.peaks.nominal[standards, c])
+        middle = standards & (batch.peaks.nominal[:, c] == levels[len(levels) // 2])
         return _Test(
             key,
             rule,

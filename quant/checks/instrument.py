@@ -28,15 +28,15 @@ def _lock_mass(batch: Batch, log: Log) -> None:
     if not (rule := batch.method.rule("lock_mass")):
         return
     for run in batch.runs(*(kind for kind in RUN_TYPES if kind != "tune")):
-        under = np.where(batch.measured[run], batch["lock_under_peak"][run], 0)
+        under = np.where(batch.measured[run], batch.peaks.lock_under_peak[run], 0)
         disturbed = [c for c, deviation in enumerate(under.tolist()) if verdict(rule, deviation) == FAIL]
-        for window in np.flatnonzero(np.isfinite(batch["lock_mz"][run])):
+        for window in np.flatnonzero(np.isfinite(batch.peaks.lock_mz[run])):
             mz, deviation, at, start, end = (
-                batch[f"lock_{key}"][run, window] for key in ("mz", "deviation", "at", "start", "end")
+                batch.peaks[f"lock_{key}"][run, window] for key in ("mz", "deviation", "at", "start", "end")
             )
             note = f"m/z {mz:.4f}: % from its level, at {at / 60:.2f} min"
             if verdict(rule, deviation) == FAIL:
-                names = [batch.names[c] for c in disturbed if start <= batch["expected_rt"][run, c] <= end]
+                names = [batch.names[c] for c in disturbed if start <= batch.peaks.expected_rt[run, c] <= end]
                 note += f"; eluting there: {' | '.join(names)}" if names else "; no compound elutes there"
             log.judge("lock_mass", rule, run, NONE, deviation, note)
         for c in disturbed:
@@ -54,7 +54,7 @@ def _lock_mass(batch: Batch, log: Log) -> None:
 
 def _tune(batch: Batch, log: Log) -> None:
     for run in batch.runs("tune"):
-        spectrum = batch["spectrum"][run]
+        spectrum = batch.peaks.spectrum[run]
         if not batch.method.tune:
             log.state("tune", NOT_EVALUATED, run, NONE, "the method sets no limit")
         elif not np.nansum(spectrum) > 0:
@@ -78,9 +78,9 @@ def _tune(batch: Batch, log: Log) -> None:
 
 def _valley(batch: Batch, log: Log) -> None:
     for run in batch.runs("resolution"):
-        for c in np.flatnonzero(batch["home"][run]).tolist():
+        for c in np.flatnonzero(batch.peaks.home[run]).tolist():
             if rule := batch.method.rule("valley", batch.names[c]):
-                value = valley_percent(batch["valley_height"].item(run, c), batch["height"][run, c, 0])
+                value = valley_percent(batch.peaks.valley_height.item(run, c), batch.peaks.height[run, c, 0])
                 why = "it has no neighbour in this run" if batch.present[run, c] else "no peak"
                 log.judge("valley", rule, run, c, value, "valley, in % of the peak's height", unknown=why)
 
@@ -93,7 +93,7 @@ def _sensitivity(batch: Batch, amounts: Amounts, log: Log) -> None:
             if not batch.present[run, c]:
                 log.state("sensitivity", FAIL, run, c, "no peak", rule=rule)
             elif rule.mode == "snr":
-                snr = np.nanmin(batch["height"][run, c] / batch["noise"][run, c])
+                snr = np.nanmin(batch.peaks.height[run, c] / batch.peaks.noise[run, c])
                 log.judge("sensitivity", rule, run, c, snr, "S/N of the weakest ion")
             else:
                 error = relative_error(amounts.ratio[run, c], batch.nominal_ratio[run, c])
@@ -101,7 +101,9 @@ def _sensitivity(batch: Batch, amounts: Amounts, log: Log) -> None:
 
 
 def _baseline(batch: Batch, log: Log) -> None:
-    zero_standards = [run for run in batch.runs("calibration") if not (batch["nominal"][run, batch.targets] > 0).any()]
+    zero_standards = [
+        run for run in batch.runs("calibration") if not (batch.peaks.nominal[run, batch.targets] > 0).any()
+    ]
     quiet = sorted(zero_standards + batch.runs("blank", "solvent"))
     for key, note in (
         ("baseline_noise", "noise, in signal units"),
@@ -109,7 +111,7 @@ def _baseline(batch: Batch, log: Log) -> None:
     ):
         if rule := batch.method.rule(key):
             for run in quiet:
-                log.judge(key, rule, run, NONE, batch[key][run], note, unknown="the trace is too short")
+                log.judge(key, rule, run, NONE, batch.peaks[key][run], note, unknown="the trace is too short")
             if not quiet:
                 log.state(key, NOT_EVALUATED, NONE, NONE, "the batch has no blank or zero standard", rule=rule)
 
@@ -118,8 +120,8 @@ def _sheet_values(batch: Batch, log: Log) -> None:
     for key, note in _SHEET_RULES.items():
         if rule := batch.method.rule(key):
             types = SAMPLE_TYPES if key == "flow_deviation_pct" else RUN_TYPES
-            given = [run for run in batch.runs(*types) if np.isfinite(batch[key][run])]
+            given = [run for run in batch.runs(*types) if np.isfinite(batch.peaks[key][run])]
             for run in given:
-                log.judge(key, rule, run, NONE, batch[key][run], note)
+                log.judge(key, rule, run, NONE, batch.peaks[key][run], note)
             if not given:
                 log.state(key, NOT_EVALUATED, NONE, NONE, f"the sample sheet gives no {key}", rule=rule)

@@ -18,7 +18,7 @@ def check(batch: Batch, amounts: Amounts, results: dict[str, Sample], log: Log) 
     for sample in results.values():
         if not batch.usable[sample.runs].any():
             continue
-        parent = results.get(batch["parent"][sample.runs[0]])
+        parent = results.get(batch.peaks.parent[sample.runs[0]])
         if sample.type == "duplicate" and parent:
             repeats.setdefault(parent.name, []).append(sample)
         elif sample.type == "spike":
@@ -40,7 +40,9 @@ def _blanks(batch: Batch, amounts: Amounts, log: Log) -> None:
             if not batch.measured[run, c] or not (rule := batch.method.rule(key, batch.names[c])):
                 continue
             if rule.mode == "snr":
-                snr = np.nanmin(batch["height"][run, c] / batch["noise"][run, c]) if batch.present[run, c] else 0.0
+                snr = (
+                    np.nanmin(batch.peaks.height[run, c] / batch.peaks.noise[run, c]) if batch.present[run, c] else 0.0
+                )
                 log.judge(key, rule, run, c, snr, "S/N of the weakest ion")
                 continue
             limit = amounts.lod[run, c] if rule.mode == "lod" else np.fmax(amounts.lod[run, c], amounts.loq[run, c])
@@ -130,7 +132,7 @@ def _spike(batch: Batch, sample: Sample, parent: Sample | None, log: Log) -> Non
         name = batch.names[c]
         cell, before = sample.cells[name], parent.cells[name] if parent else Cell(computed=True)
         run = _run(sample, cell)
-        added = batch["spike"][run] if np.isfinite(batch["spike"][run]) else batch["nominal"][run, c]
+        added = batch.peaks.spike[run] if np.isfinite(batch.peaks.spike[run]) else batch.peaks.nominal[run, c]
         if added > 0:
             recovery = (
                 spike_recovery(cell.found, before.found, float(added)) if cell.computed and before.computed else np.nan
@@ -142,7 +144,7 @@ def _reference(batch: Batch, sample: Sample, log: Log) -> None:
     for c in batch.targets:
         cell = sample.cells[batch.names[c]]
         run = _run(sample, cell)
-        if (certified := batch["nominal"].item(run, c)) > 0:
+        if (certified := batch.peaks.nominal.item(run, c)) > 0:
             error = relative_error(cell.found, certified) if cell.computed else np.nan
             rule = batch.method.rule("reference", batch.names[c])
             log.judge("reference", rule, run, c, error, "% from the certified value", unknown=_NO_RESULT)

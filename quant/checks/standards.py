@@ -80,7 +80,7 @@ def _check_standards(batch: Batch, amounts: Amounts, log: Log) -> None:
         if rule is None and batch.specs[c].role != "target":
             continue
         for run in batch.runs("check"):
-            if not batch.measured[run, c] or not batch["nominal"][run, c] > 0:
+            if not batch.measured[run, c] or not batch.peaks.nominal[run, c] > 0:
                 continue
             if batch.present[run, c]:
                 error = relative_error(amounts.ratio[run, c], batch.nominal_ratio[run, c])
@@ -127,7 +127,7 @@ def _internal_standards(batch: Batch, log: Log) -> None:
                         unknown="no standard to compare with",
                     )
                 if retention:
-                    shift = batch["rt"][run, c, 0] - mean_or_nan(batch["rt"][basis, c, 0])
+                    shift = batch.peaks.rt[run, c, 0] - mean_or_nan(batch.peaks.rt[basis, c, 0])
                     log.judge(
                         "internal_standard_retention",
                         retention,
@@ -140,7 +140,7 @@ def _internal_standards(batch: Batch, log: Log) -> None:
 
 
 def _recoveries(batch: Batch, amounts: Amounts, log: Log) -> None:
-    aliquot = np.nan_to_num(batch["aliquot_pct"], nan=100)
+    aliquot = np.nan_to_num(batch.peaks.aliquot_pct, nan=100)
     for c, (spec, reference) in enumerate(zip(batch.specs, batch.reference, strict=True)):
         if spec.role != "label" or reference is None:
             continue

@@ -1,7 +1,6 @@
 import os
 import re
 import shutil
-import tomllib
 
 import openpyxl
 import pytest
@@ -9,7 +8,7 @@ from pytest import approx
 
 from data.synthetic.batches import Simulator, Vial
 from pipeline import run_batch
-from pipeline.report.words import Words
+from pipeline.report.words import Words, catalogue
 from tests.support import ROOT, replace_in, row, rows, tracequant, value
 
 FIXTURES = ROOT / "data/fixtures"
@@ -160,7 +159,7 @@ def test_workbook(batch, out, lang, title, absent, signer):
 
 def test_every_phrase_and_term_has_its_chinese():
     folder = ROOT / "pipeline/report"
-    english, chinese = (tomllib.loads((folder / f"{lang}.toml").read_text(encoding="utf-8")) for lang in ("en", "zh"))
+    english, chinese = (catalogue(lang) for lang in ("en", "zh"))
     sources = "".join(
         path.read_text(encoding="utf-8")
         for pattern in ("*.py", "static/*.js", "templates/*")

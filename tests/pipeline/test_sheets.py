@@ -12,7 +12,7 @@ import pytest
 from pipeline import InputError, load_method, run_batch
 from pipeline.methods.builtin import builtin_names
 from pipeline.methods.spelling import respell
-from pipeline.tables.text import parse_number
+from pipeline.text.decoding import parse_number
 from tests.support import ROOT, replace_in, result, rows, tables, tracequant
 
 SAMPLES = (

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from pipeline import InputError, run_batch
-from pipeline.store import folder as store
+from pipeline.store import publishing as store
 from tests.support import COMMAND, rows, snapshot, tables, tracequant
 
 

@@ -1,57 +1,15 @@
-"""Edits by hand: what they are, how they are read and checked, and how new ones join those that are kept."""
+"""Edits by hand: how they are read and checked, and how new ones join those that are kept."""
 
-import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from pipeline.errors import suggestion
+from pipeline.store.edits import ACTIONS, Edit
 from pipeline.tables.reader import Findings, read_table
 from pipeline.tables.samples import Injection, run_stem
-from pipeline.tables.text import fold
 from pipeline.tables.vocabulary import EDIT_COLUMNS
-
-ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo")
-
-
-@dataclass(frozen=True)
-class Edit:
-    """One change by hand. `action` is borders, absent, exclude_injection, exclude_level or undo.
-
-    A border that is left out stays where it was. `sha256` is that of the raw file which the edit was made on.
-    """
-
-    file: str = ""
-    compound: str = ""
-    action: str = "borders"
-    start_min: float | None = None
-    end_min: float | None = None
-    level: str = ""
-    reason: str = ""
-    user: str = ""
-    time: str = ""
-    sha256: str = ""
-
-    @property
-    def subject(self) -> tuple[str, str, str]:
-        """What it changes; a later edit of the same subject replaces it."""
-        return ("", self.compound, self.level) if self.action == "exclude_level" else (self.file, self.compound, "")
-
-    def describe(self) -> str:
-        times = [
-            f"{name} {value:g} min"
-            for name, value in (("start", self.start_min), ("end", self.end_min))
-            if value is not None
-        ]
-        return " ".join(filter(None, (self.action, self.level, *times)))
-
-
-def edits_to_json(edits: list[Edit]) -> str:
-    return json.dumps([asdict(edit) for edit in edits], ensure_ascii=False)
-
-
-def edits_from_json(text: str) -> list[Edit]:
-    return [Edit(**fields) for fields in json.loads(text)]
+from pipeline.text.decoding import fold
 
 
 def read_edits(path: Path, findings: Findings) -> list[tuple[str, Edit]]:

@@ -8,7 +8,7 @@ from collections import Counter
 from datetime import date, time
 from typing import Any
 
-from pipeline.tables.text import decode, tidy
+from pipeline.text.decoding import decode, tidy
 
 MAX_WORKBOOK_BYTES = 128 * 2**20
 _OLE = b"\xd0\xcf\x11\xe0"

@@ -5,6 +5,8 @@ but our files, it is swapped with a complete new one. Otherwise the old files mo
 move in, the manifest last; whoever next opens the folder undoes a move that stopped half-way.
 """
 
+from __future__ import annotations
+
 import ctypes
 import os
 import shutil
@@ -12,9 +14,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pipeline.errors import InputError
 from pipeline.store.manifest import MANIFEST, Manifest
+from pipeline.store.netcdf import load_results, read_attributes
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FILES = (
     "report.xlsx",
@@ -204,6 +211,12 @@ def _require_ours(path: Path) -> None:
 
 
 def _is_our_netcdf(path: Path) -> bool:
-    from pipeline.store.netcdf import read_attributes
-
     return (path / "results.nc").exists() and (path / "audit.csv").exists() and bool(read_attributes(path))
+
+
+def open_results(out: str | Path) -> xr.Dataset:
+    """The results in an output folder. Raises InputError for a newer format."""
+    if Path(out).is_dir() and needs_recovery(Path(out)):
+        with open_output(Path(out)):
+            return load_results(Path(out))
+    return load_results(Path(out))

@@ -4,7 +4,8 @@ import hashlib
 from pathlib import Path
 
 from pipeline.methods.builtin import builtin_path
-from pipeline.readers.formats import looks_like_run, vendor_advice
+from pipeline.readers.formats import looks_like_run
+from pipeline.vendors import vendor_advice
 
 _TABLES = (".csv", ".xlsx", ".xls", ".tsv", ".txt")
 _SUFFIXES = {"samples": _TABLES, "standards": _TABLES, "method": (".toml", *_TABLES), "edits": _TABLES}

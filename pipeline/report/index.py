@@ -6,8 +6,8 @@ from typing import Literal
 from urllib.parse import quote
 
 from pipeline.errors import InputError
-from pipeline.store.csvfile import to_csv
 from pipeline.store.manifest import Summary
+from pipeline.text.csvfile import to_csv
 
 _COUNTS = ("runs", "samples", "failed", "not_evaluated", "doubtful", "edits")
 _COLUMNS = ("batch", "status", "verdict", "method", "processed_at", *_COUNTS, "report", "message")
@@ -53,7 +53,7 @@ def require_own_overview(out: Path) -> None:
 
 
 def write_overview(out: Path, outcomes: list[Outcome], lang: str) -> None:
-    from pipeline.report.pages import render
+    from pipeline.report.pages import render  # Late, because jinja2 is slow to import.
 
     rows = [_row(out, outcome) for outcome in outcomes]
     links = [quote(str(row["report"]), errors="replace") for row in rows]

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pipeline.batch.peak_table import DOUBTS, doubt_names
 from pipeline.report.pages import render
 from pipeline.report.words import Words
 from pipeline.store.manifest import Summary
@@ -19,6 +18,7 @@ from pipeline.store.summary import figure, limits_text
 from pipeline.store.tables import Table, arrays, calibration_table
 from quant.checks.log import DEFAULT_NOTE
 from quant.method import Method
+from quant.peak_table import DOUBTS, doubt_names
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,6 +36,8 @@ _NOTICES = {
     "blank_edited",
     "standard_addition",
     "mean",
+    "fitted",
+    "taught",
     "empc",
 }
 _DRAWN = (

@@ -1,0 +1,39 @@
+"""Finds the batches under a root. Imports nothing heavy, because `nightly` walks whole archives with it."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from pipeline.methods.batch_files import run_files, sheets
+from pipeline.store.manifest import MANIFEST
+from pipeline.vendors import vendor_advice
+
+
+def find_batches(
+    root: Path, *, skip: Path | None = None, unreadable: Callable[[Path, OSError], None]
+) -> Iterator[Path]:
+    """Folders that hold runs or a sample sheet. Outputs, hidden folders and vendors' raw folders are not entered."""
+    seen: set[Path] = set()
+    for name, folders, _ in os.walk(
+        root, onerror=lambda error: unreadable(Path(error.filename), error), followlinks=True
+    ):
+        folder = Path(name)
+        if folder.resolve() in seen or folder.resolve() == skip or _is_output(folder):
+            folders.clear()
+            continue
+        seen.add(folder.resolve())
+        folders[:] = sorted(
+            sub for sub in folders if not sub.startswith(".") and sub != "golden" and not vendor_advice(Path(sub))
+        )
+        has_sheet, has_runs = bool(sheets(folder, "samples")), bool(run_files(folder))
+        if has_sheet and not has_runs:
+            # The sheet names runs in subfolders, which are no batches of their own.
+            folders[:] = [
+                sub for sub in folders if os.access(folder / sub, os.R_OK) and sheets(folder / sub, "samples")
+            ]
+        if has_sheet or has_runs:
+            yield folder
+
+
+def _is_output(folder: Path) -> bool:
+    return (folder / "results.nc").exists() and (folder / MANIFEST).exists()

@@ -1,0 +1,46 @@
+"""Edits by hand, as an output keeps them."""
+
+import json
+from dataclasses import asdict, dataclass
+
+ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo")
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One change by hand. `action` is borders, absent, exclude_injection, exclude_level or undo.
+
+    A border that is left out stays where it was. `sha256` is that of the raw file which the edit was made on.
+    """
+
+    file: str = ""
+    compound: str = ""
+    action: str = "borders"
+    start_min: float | None = None
+    end_min: float | None = None
+    level: str = ""
+    reason: str = ""
+    user: str = ""
+    time: str = ""
+    sha256: str = ""
+
+    @property
+    def subject(self) -> tuple[str, str, str]:
+        """What it changes; a later edit of the same subject replaces it."""
+        return ("", self.compound, self.level) if self.action == "exclude_level" else (self.file, self.compound, "")
+
+    def describe(self) -> str:
+        times = [
+            f"{name} {value:g} min"
+            for name, value in (("start", self.start_min), ("end", self.end_min))
+            if value is not None
+        ]
+        return " ".join(filter(None, (self.action, self.level, *times)))
+
+
+def edits_to_json(edits: list[Edit]) -> str:
+    return json.dumps([asdict(edit) for edit in edits], ensure_ascii=False)
+
+
+def edits_from_json(text: str) -> list[Edit]:
+    return [Edit(**fields) for fields in json.loads(text)]

@@ -1,0 +1,1 @@
+"""Text as people and instruments save it: decoding, cells, and the CSV that we write."""
