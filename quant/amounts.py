@@ -29,6 +29,7 @@ class Amounts:
     edl: Floats
     quantifiable: Mask
     detected: Mask
+    hidden: Mask
 
 
 def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
@@ -41,6 +42,10 @@ def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
     value = (ratio - blank) * factor
     edl = _noise_response(batch) / slopes * factor
     lod, loq = _limits(batch, terms, factor, edl)
+    hideable = np.where(batch.present, np.nan, batch.peaks.hidden_response)
+    hideable = hideable / batch.of_reference(batch.response) / slopes * factor
+    hidden = hideable > np.nan_to_num(lod)
+    lod, loq = np.where(hidden, hideable, lod), np.where(hidden, np.maximum(hideable, loq), loq)
     referenced = np.isfinite(batch.of_reference(batch.response))
     quantifiable = batch.measured & referenced & np.isfinite(slopes * factor) & (np.isfinite(value) | ~batch.present)
     # A peak has met the noise's limit already. The value must meet a stated limit, also after a blank is taken off.
@@ -48,7 +53,7 @@ def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
     enough = np.where(stated | (blank > 0), ~(value < lod), True) & (value > 0)
     detected = quantifiable & identified & enough
     return Amounts(
-        ratio, blank, terms, unit, value, lod, loq, np.where(quantifiable, edl, np.nan), quantifiable, detected
+        ratio, blank, terms, unit, value, lod, loq, np.where(quantifiable, edl, np.nan), quantifiable, detected, hidden
     )
 
 

@@ -106,6 +106,7 @@ class Compound(Part):
     label: str | None = None
     levels: dict[str, NonNegativeFloat] = {}
     added_ng: PositiveFloat | None = None
+    added_assumed: bool = False  # The lab gave its own levels but no added_ng, which was scaled to match.
     acid_factor: PositiveFloat = 1
     unit: str | None = None
     lod: Limits = ()
@@ -147,7 +148,8 @@ class Method(Part):
 
     @cached_property
     def levels(self) -> list[str]:
-        return list(dict.fromkeys(level for compound in self.compounds.values() for level in compound.levels))
+        tables = [*(compound.levels for compound in self.compounds.values()), *self.sum_levels.values()]
+        return list(dict.fromkeys(level for table in tables for level in table))
 
     def rule(self, key: str, compound: str | None = None) -> Rule | None:
         """The rule that holds for the batch or for one compound, with its mode filled in."""

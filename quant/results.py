@@ -11,6 +11,7 @@ from quant.checks.identification import Identification
 from quant.equations import fat_percent, relative_deviation, toxic_equivalent
 from quant.fitting import Fits
 from quant.method import BLANK_TYPES, SAMPLE_TYPES, Result
+from quant.peak_table import HIDING_DOUBTS, doubt_bits
 from quant.rounding import decimals_of, round_result
 
 BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
@@ -77,6 +78,7 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, identification: Identifi
     notices = {
         "below_range": amounts.detected & curved & (amounts.ratio < bottom),
         "unconfirmed": amounts.detected & identification.unconfirmed,
+        **{name: amounts.hidden & (batch.peaks.doubts & doubt_bits(name) > 0) for name in HIDING_DOUBTS},
     }
     for sample in samples.values():
         for c in batch.targets:

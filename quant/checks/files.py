@@ -19,6 +19,9 @@ def check(batch: Batch, log: Log) -> None:
             log.judge("file", None, run, NONE, np.nan, status=PASS)
         if warning := batch.peaks.stale_edits[run]:
             log.state("file", FAIL, run, NONE, warning)
+        if np.isfinite(times := batch.peaks.unassigned_rt[run]).any():
+            listed = " | ".join(f"{time / 60:.2f}" for time in times[np.isfinite(times)])
+            log.state("unassigned", NOT_EVALUATED, run, NONE, f"large peaks of no compound, at {listed} min")
     for file in batch.left_out:
         log.state("file", NOT_EVALUATED, NONE, NONE, f"{file} is not in the sample sheet, so it was not processed")
     for c, doubt in enumerate(batch.retention_doubts):

@@ -9,6 +9,7 @@ from quant.batch import Batch, Mask
 from quant.checks.log import FAIL, NONE, Row
 from quant.fitting import Fits
 from quant.method import BLANK_TYPES, SAMPLE_TYPES
+from quant.peak_table import HIDING_DOUBTS, doubt_bits
 from quant.results import Sample
 
 ALL = "*"
@@ -104,7 +105,7 @@ def _mark_review(batch: Batch, fits: Fits, flags: dict[str, Mask]) -> None:
         return where | where[:, [c if reference is None else reference for c, reference in enumerate(batch.reference)]]
 
     edited = with_reference(batch.peaks.edit > 0)
-    flags["doubtful"] = with_reference(batch.peaks.doubts > 0)
+    flags["doubtful"] = with_reference(batch.peaks.doubts & ~doubt_bits(*HIDING_DOUBTS) > 0)
     flags["edited"] = edited
     flags["fitted"], flags["taught"] = with_reference(batch.peaks.fitted), with_reference(batch.peaks.taught)
     upstream = batch.peaks.type == "calibration"

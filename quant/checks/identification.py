@@ -80,6 +80,11 @@ def _tests(batch: Batch, c: int) -> Iterator[_Test]:
     key, rule = method.retention_rule(name)
     if rule:
         yield _retention(batch, c, key, rule)
+    elif "retention" not in method.checks | batch.specs[c].checks:
+        limits = batch.peaks.retention_limit[:, c]
+        if np.isfinite(limits).any():
+            limit, shift = float(np.nanmax(limits)), batch.peaks.rt[:, c, 0] - batch.peaks.expected_rt[:, c]
+            yield _Test("retention", Rule(low=-limit, high=limit), shift, "seconds from the expected time")
 
 
 def _ion_ratios(batch: Batch, c: int, rule: Rule) -> Iterator[_Test]:
@@ -123,6 +128,9 @@ def _at_nearest_level(batch: Batch, c: int, values: Floats, standards: Mask) -> 
 
 def _retention(batch: Batch, c: int, key: str, rule: Rule) -> _Test:
     spec, rt, standards = batch.specs[c], batch.peaks.rt[:, c, 0], _standards(batch, c)
+    checks = batch.of_type("check") & batch.measured[:, c] & batch.present[:, c]
+    if batch.peaks.reused.any() and checks.any():
+        standards, rt = checks, np.where(batch.peaks.reused, np.nan, rt)
     if key == "retention_label":
         label = batch.peaks.rt[:, batch.index[str(spec.label)], 0]
         return _Test(key, rule, rt - label, "seconds after its label", "its label has no peak")
