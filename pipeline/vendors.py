@@ -1,8 +1,8 @@
-"""Vendors' raw formats, which must be converted before they can be read."""
+"""Vendors' raw formats, which must be converted before they can be read, and other formats that are not read."""
 
 from pathlib import Path
 
-_MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert {name} --mzML --zlib"
+_MSCONVERT = "Give --convert, or convert it to mzML with ProteoWizard: msconvert {name} --mzML --zlib"
 VENDOR_FORMATS = {
     ".raw": ("Thermo or Waters", _MSCONVERT + ", or export it as ANDI netCDF."),
     ".d": ("Agilent or Bruker", _MSCONVERT + ", or export it as AIA/ANDI netCDF."),
@@ -11,6 +11,25 @@ VENDOR_FORMATS = {
     ".lcd": ("Shimadzu", _MSCONVERT + ", or export it as ASCII or ANDI from LabSolutions."),
     ".qgd": ("Shimadzu", "Export it as ANDI netCDF from GCMSsolution; msconvert does not read it."),
 }
+SEVERAL_SAMPLES = (".wiff", ".wiff2")
+# Runs, or archives of them, that can only be named.
+UNREAD_SUFFIXES = (
+    *(".mzxml", ".mzxml.gz", ".mzdata", ".mzdata.xml", ".mz5", ".mzmlb", ".mgf", ".ms1", ".gaml", ".animl", ".jdx"),
+    *(".gcd", ".ch", ".uv", ".ms", ".dx", ".sms", ".xms", ".baf", ".yep", ".peg", ".smp", ".cmbx", ".uep", ".prm"),
+    *(".zip", ".rar", ".7z"),
+)
+
+
+def is_raw(path: Path) -> bool:
+    return path.suffix.lower() in VENDOR_FORMATS
+
+
+def raw_parts(path: Path) -> list[Path]:
+    """The files that make up a vendor's raw data: a folder's, or a .wiff with its scans."""
+    if path.is_dir():
+        return sorted((part for part in path.rglob("*") if part.is_file()), key=Path.as_posix)
+    scans = path.with_suffix(".wiff.scan")
+    return [path, scans] if path.suffix.lower() in SEVERAL_SAMPLES and scans.is_file() else [path]
 
 
 def vendor_advice(path: Path) -> str | None:

@@ -1,14 +1,18 @@
 """What a batch folder holds. Imports nothing heavy, because `nightly` looks at every folder."""
 
 import hashlib
+import re
 from pathlib import Path
 
 from pipeline.methods.builtin import builtin_path
 from pipeline.readers.formats import looks_like_run
-from pipeline.vendors import vendor_advice
+from pipeline.text.names import file_of, run_stem
+from pipeline.vendors import SEVERAL_SAMPLES, UNREAD_SUFFIXES, is_raw, raw_parts
 
 _TABLES = (".csv", ".xlsx", ".xls", ".tsv", ".txt")
 _SUFFIXES = {"samples": _TABLES, "standards": _TABLES, "method": (".toml", *_TABLES), "edits": _TABLES}
+_SPREADSHEETS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".et", ".toml")
+_SHEET_WORDS = re.compile(r"sample|standard|method|sequence|worklist|样品|标准|方法|序列", re.IGNORECASE)
 
 
 def sheets(folder: Path, stem: str) -> list[Path]:
@@ -18,31 +22,63 @@ def sheets(folder: Path, stem: str) -> list[Path]:
     )
 
 
+def visible(folder: Path) -> list[Path]:
+    """A folder's entries, without hidden files and Excel's locks."""
+    return [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
+
+
 def run_files(folder: Path) -> list[Path]:
     """The folder's instrument files, broken ones too. Raw data that has been converted beside itself is left out."""
-    entries = [
-        path
-        for path in sorted(folder.iterdir())
-        if path.stem.lower() not in _SUFFIXES and not path.name.startswith((".", "~$"))
-    ]
+    entries = [path for path in visible(folder) if not _is_own_sheet(path)]
     found = {path for path in entries if looks_like_run(path)}
     # Among text exports, an empty or foreign file of the same ending is a broken run, not a note.
     suffixes = {path.suffix.lower() for path in found}
     found |= {path for path in entries if path.suffix.lower() in suffixes and path.is_file()}
-    converted = [path.name.lower() for path in found if not vendor_advice(path)]
+    converted = {run_stem(path.name.lower()) for path in found if not is_raw(path)}
+    return [path for path in entries if path in found and not (is_raw(path) and _has_twin(path, converted))]
+
+
+def _is_own_sheet(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES.get(path.stem.lower(), ())
+
+
+def _has_twin(raw: Path, converted: set[str]) -> bool:
+    """Whether another file holds the same runs. msconvert names a .wiff's "file-sample"; SCIEX OS writes two."""
+    stem, suffix = raw.stem.lower(), raw.suffix.lower()
+    if stem in converted or raw.name.lower() in converted:
+        return True
+    if suffix == ".wiff2" and raw.with_suffix(".wiff").exists():
+        return True
+    return suffix in SEVERAL_SAMPLES and any(name.startswith(f"{stem}-") for name in converted)
+
+
+def unread_runs(folder: Path) -> list[Path]:
+    """Runs in formats that are not read, unless an export of the same name is beside them."""
+    entries = visible(folder)
+    unread = [path for path in entries if path.name.lower().endswith(UNREAD_SUFFIXES)]
+    others = {run_stem(path.name.lower()) for path in entries if path not in unread}
+    return [path for path in unread if run_stem(path.name.lower()) not in others]
+
+
+def stray_sheets(folder: Path, runs: list[Path]) -> list[Path]:
+    """Files that look like a sheet, but have a name under which none is read."""
+    taken = set(runs)
     return [
         path
-        for path in entries
-        if path in found
-        and not (
-            vendor_advice(path)
-            and any(name.startswith((f"{path.stem.lower()}.", f"{path.stem.lower()}-")) for name in converted)
+        for path in visible(folder)
+        if path not in taken
+        and not _is_own_sheet(path)
+        and (
+            path.suffix.lower() in _SPREADSHEETS
+            or (path.suffix.lower() in ("", ".txt") and _SHEET_WORDS.search(path.name))
         )
+        and path.is_file()
     ]
 
 
 def input_files(folder: Path) -> list[Path]:
-    return [*run_files(folder), *(path for stem in ("samples", "standards", "method") for path in sheets(folder, stem))]
+    own = [path for stem in ("samples", "standards", "method") for path in sheets(folder, stem)]
+    return [*run_files(folder), *own]
 
 
 def option_text(value: str | Path) -> str:
@@ -51,9 +87,21 @@ def option_text(value: str | Path) -> str:
 
 
 def checksum(path: Path) -> str:
-    """SHA-256; empty for a folder or a file that cannot be opened."""
+    """SHA-256; empty if it cannot be opened. For raw data in several files, that of a list of their checksums."""
+    path = file_of(path)
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        parts = raw_parts(path) if is_raw(path) else [path]
+        if parts == [path]:
+            return _sha256(path)
+        listing = "".join(
+            f"{_sha256(part)}  {part.relative_to(path).as_posix() if path.is_dir() else part.suffix}\n"
+            for part in parts
+        )
+        return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
     except OSError:
         return ""
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

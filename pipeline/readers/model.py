@@ -78,6 +78,7 @@ class Run:
     acquired: str = ""
     file: str = ""
     sha256: str = ""
+    notes: list[str] = field(default_factory=list)  # What the file holds that could not be used.
 
     def to_dataset(self) -> xr.Dataset:
         """The run as a contiguous ragged array: trace i owns the next `points[i]` values of `time` and `signal`."""

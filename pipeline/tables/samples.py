@@ -39,6 +39,7 @@ class Injection:
     numbers: dict[str, float] = field(default_factory=dict)
     place: str = ""
     faulty: bool = False  # Its row has a fault already, from which others would only follow.
+    cache: Path | None = None  # Where its conversion is, if it is a vendor's raw data.
 
 
 def run_stem(file: str) -> str:

@@ -1,0 +1,91 @@
+"""The cache of converted raw data. It lies in the output folder, so whoever can edit a batch can read its runs.
+
+Imports nothing heavy, because `nightly` looks into every batch's cache.
+"""
+
+import json
+import shutil
+import tempfile
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from pipeline.batch.converter import ConversionError, Converter
+from pipeline.methods.batch_files import checksum
+from pipeline.readers.formats import looks_like_run
+from pipeline.text.names import part_names, run_stem
+from pipeline.vendors import SEVERAL_SAMPLES, is_raw
+
+CACHE = ".converted"
+_RECORD = ".conversion.json"
+
+
+@dataclass
+class Conversion:
+    """What became of one piece of raw data. `files` are by sample; the only run of a file has no name."""
+
+    sha256: str
+    command: str
+    files: dict[str, str] = field(default_factory=dict)
+    error: str = ""
+
+
+def cached(cache: Path, name: str) -> Conversion | None:
+    """The latest conversion of the raw data of that name, if it is whole."""
+    try:
+        conversion = Conversion(**json.loads((cache / name / _RECORD).read_text(encoding="utf-8")))
+        whole = all((cache / name / file).is_file() for file in conversion.files.values())
+    except (OSError, ValueError, TypeError, AttributeError):
+        return None
+    return conversion if whole else None
+
+
+def is_done(cache: Path, name: str, converter: Converter) -> bool:
+    """Whether this command has converted that raw data, as it then was."""
+    conversion = cached(cache, name)
+    return conversion is not None and conversion.command == converter.command and not conversion.error
+
+
+def convert(folder: Path, name: str, cache: Path, converter: Converter | None) -> Conversion | None:
+    """The conversion of the raw data as it now is: from the cache, or else made now, if there is a converter."""
+    earlier = cached(cache, name)
+    if earlier is None and converter is None:
+        return None
+    sha256 = checksum(folder / name)
+    if earlier and earlier.sha256 == sha256 and (converter is None or is_done(cache, name, converter)):
+        return earlier
+    return _convert_anew(folder / name, sha256, cache / name, converter) if converter else None
+
+
+def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter) -> Conversion:
+    """The converter writes aside, so a kill or a failure leaves no half-written run in the cache."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".new-", dir=target.parent, ignore_cleanup_errors=True) as aside:
+        outdir = Path(aside) / "out"
+        outdir.mkdir()
+        conversion = Conversion(sha256, converter.command)
+        try:
+            converter.run(raw, outdir)
+            if checksum(raw) != sha256:
+                raise ConversionError("the raw data changed while it was converted")
+            conversion.files = _runs_written(raw, outdir)
+        except ConversionError as error:
+            conversion.error = str(error)
+            outdir = Path(aside) / "failed"
+            outdir.mkdir()
+        (outdir / _RECORD).write_text(json.dumps(asdict(conversion), indent=1), encoding="utf-8")
+        if target.exists():
+            shutil.rmtree(target)
+        outdir.replace(target)
+    return conversion
+
+
+def _runs_written(raw: Path, outdir: Path) -> dict[str, str]:
+    paths = [path for path in sorted(outdir.rglob("*")) if looks_like_run(path) and not is_raw(path)]
+    if not paths:
+        raise ConversionError("the converter wrote no mzML, ANDI netCDF or text chromatogram")
+    files = [path.relative_to(outdir).as_posix() for path in paths]
+    # msconvert calls each sample of a .wiff "file-sample".
+    samples = [run_stem(file).removeprefix(f"{raw.stem}-") for file in files]
+    if len(files) == 1 and (raw.suffix.lower() not in SEVERAL_SAMPLES or samples == [raw.stem]):
+        return {"": files[0]}
+    return dict(zip(part_names(samples), files, strict=True))
