@@ -100,6 +100,7 @@ class PeakTable:
     instrument_sample: Texts = _over(missing="")
     sha256: Texts = _over(missing="")
     error: Texts = _over(missing="")
+    unused: Texts = _over(missing="")  # What the file holds that could not be used.
     stale_edits: Texts = _over(missing="")
     reused: Mask = _over(missing=False)
 

@@ -10,8 +10,8 @@ from integrate import Peak, find_peak, find_peaks
 from pipeline.batch.channels import Channels, Key, choose
 from pipeline.batch.layout import DEFAULT_WINDOW, Expected, Layout, setup_of
 from pipeline.batch.picking import settings_of
+from pipeline.batch.sources import read_injection
 from pipeline.readers.model import Trace
-from pipeline.readers.read import read_file
 from pipeline.tables.samples import Injection
 from quant.method import Compound, Method
 
@@ -76,7 +76,7 @@ def _read(folder: Path, teachers: list[Injection], channels: Channels) -> dict[s
         if injection.level and not any(spec.levels.get(injection.level) for spec in specs if spec.role == "target"):
             continue
         try:
-            found = channels.assign(read_file(folder / injection.file, wanted=channels.wanted))
+            found = channels.assign(read_injection(folder, injection, wanted=channels.wanted))
         except Exception:  # Whatever it is, the run's own file check reports it.
             continue
         if setup := setup_of(channels, found):

@@ -21,10 +21,10 @@ from pipeline.batch.monitors import baseline_figures, lock_deviation, tune_spect
 from pipeline.batch.picking import Picker, Search, set_bounds
 from pipeline.batch.pictures import pack_traces
 from pipeline.batch.sheet_rows import sheet_row
+from pipeline.batch.sources import read_injection
 from pipeline.errors import UnreadableFile
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.model import Run, Trace
-from pipeline.readers.read import read_file
 from pipeline.store.edits import Edit
 from pipeline.tables.samples import Injection
 from quant.method import Method
@@ -64,7 +64,7 @@ class Measurer:
     def __call__(self, injection: Injection) -> Measured:
         path = self.folder / injection.file
         try:
-            return self._measure(read_file(path, wanted=self._picker.channels.wanted), injection)
+            return self._measure(read_injection(self.folder, injection, wanted=self._picker.channels.wanted), injection)
         except UnreadableFile as error:
             return unmeasured(injection, self.method, str(error), checksum(path))
         except Exception as error:  # One strange file must not cost the night's other results.
@@ -74,6 +74,7 @@ class Measurer:
     def _measure(self, run: Run, injection: Injection) -> Measured:
         row = sheet_row(injection, self.method)
         row.sha256[0], row.acquired_at[0], row.instrument_sample[0] = run.sha256, run.acquired, run.sample
+        row.unused[0] = "; ".join(run.notes)
         if injection.type == "tune":
             row.spectrum = tune_spectrum(run, self.method)[None]
             return Measured(row)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pipeline.batch import editing
+from pipeline.batch.conversions import CACHE
 from pipeline.batch.finishing import PICTURES, Work, evaluate_work, stamp, store
 from pipeline.batch.layout import Layout
 from pipeline.batch.measuring import Measurer
@@ -48,7 +50,7 @@ def reprocess(
         before, manifest = load_results(out), Manifest.read(out)
         work = _stored_work(before, out, manifest)
         rows = {name: run for run, name in enumerate(work.peaks.file.tolist()) if not work.peaks.reused[run]}
-        injections = [injection_of(work.peaks, run) for run in rows.values()]
+        injections = [replace(injection_of(work.peaks, run), cache=out / CACHE) for run in rows.values()]
         again = set()
         if file is not None:
             if (injection := editing.find_injection(str(file), injections)) is None:

@@ -68,6 +68,8 @@ def append(
             for name in sorted({*old, *new})
             if old.get(name) != new.get(name)
         ]
+    conversions = json.loads(results.attrs.get("conversions", "[]"))
+    rows += [("converted", name, "", command, "", sha256, error) for name, command, sha256, error in conversions]
     rows += [("edit", edit.file, edit.compound, edit.describe(), "", "", edit.reason) for edit in edits]
     rows += [("value changed", *change, "") for change in changes]
     text = to_csv((results.attrs["time"], results.attrs["user"], version, *row, __version__) for row in rows)
