@@ -40,6 +40,8 @@ _COLUMNS = {
             "fat_pct",
             "value_fat",
             "reported_fat",
+            "series",
+            "gap_pct",
             "note",
         ),
         (),
@@ -97,6 +99,9 @@ def validate_table(path: Path) -> tuple[list[Statistic], list[str]]:
     if findings.faults:
         raise InputError(*findings.faults)
     statistics = []
+    sizes = {len(group.rows) for (_, _, kind), labs in groups.items() if kind == "replicate" for group in labs.values()}
+    if validation.MIN_FOR_PRECISION in sizes:
+        findings.warnings.append(f"{path.name}: a level with six replicates gets no MDL, which takes seven.")
     for (compound, level, kind), labs in groups.items():
         steps = [(lab, name, step) for lab, group in labs.items() for name, step in _steps(kind, group)]
         if kind == "replicate" and len(labs) > 1:
@@ -146,7 +151,9 @@ def _steps(kind: str, group: _Group) -> Iterator[tuple[str, Callable[[], validat
         )
     else:
         yield "precision", partial(validation.precision, values)
-        yield "MDL", partial(validation.detection_limit, values)
+        # Six replicates are a whole design for precision and trueness, and were never meant to give an MDL.
+        if len(values) != validation.MIN_FOR_PRECISION:
+            yield "MDL", partial(validation.detection_limit, values)
         if added:
             unspiked = group.constant("unspiked") or 0
             yield "recovery", partial(validation.recovery, values, added=added, unspiked=unspiked)

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import json
-from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quant.equations import Floats
-from quant.method import Method
-from quant.peak_table import PeakTable
+from quant.method import SAMPLE_TYPES, STANDARD_TYPES, Method
+from quant.order import Indices, first_disagreement, stamp_hours, stamped_positions
+from quant.peak_table import Floats, Mask, PeakTable
+from quant.series import NO_SERIES, Sequence, Series, recognise
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Mask = NDArray[np.bool_]
+# In a solvent, a reference under this share of its usual response was not added: it is carry-over itself.
+_ADDED_SHARE = 0.1
 
 
 class Batch:
@@ -30,21 +30,84 @@ class Batch:
         self.left_out: list[str] = json.loads(peaks.attrs.get("left_out", "[]"))
         self.names = method.names
         self.specs = list(method.compounds.values())
+        # What a check can be about: the compounds, and after them the sums.
+        self.subjects = [*self.names, *method.sums]
         self.index = {name: c for c, name in enumerate(self.names)}
-        self.files, self.samples, self.types = (self.peaks[name].tolist() for name in ("file", "run_sample", "type"))
+        self.files, self.samples = self.peaks.file.tolist(), self.peaks.run_sample.tolist()
         self.reference = [self.index[spec.reference] if spec.reference else None for spec in self.specs]
-        self.targets = [c for c, spec in enumerate(self.specs) if spec.role == "target"]
+        self.is_target: Mask = np.array([spec.role == "target" for spec in self.specs])
+        self.targets: list[int] = np.flatnonzero(self.is_target).tolist()
         self.usable: Mask = (self.peaks.error == "") & ~self.peaks.excluded.all(axis=1)
         self.present: Mask = np.isfinite(self.peaks.area[:, :, 0])
         # Where a compound was looked for, in the injection that it is reported from.
         self.measured: Mask = self.peaks.home & self.peaks.located & self.usable[:, None] & ~self.peaks.excluded
+        self.dilution: Floats = np.nan_to_num(self.peaks.dilution, nan=1)
+        self.hours = stamp_hours(self.peaks.acquired_at.tolist())
+        self.position = stamped_positions(self.hours, self.peaks.reused)
+        self.series = self.series_in(self.position)
+        # A run is judged by its kind, which is its type but for a standard of no series and a check with no values.
+        self.lone: Mask = (self.peaks.type == "calibration") & self.usable & (self.series.member == NO_SERIES)
+        self.lone &= self.peaks.home[:, self.targets].any(axis=1)
+        pool = (self.peaks.type == "check") & np.isnan(self.nominal[:, self.targets]).all(axis=1)
+        self.kinds: list[str] = np.where(self.lone, "check", np.where(pool, "pool", self.peaks.type)).tolist()
+        self._of_kind = {kind: (np.array(self.kinds) == kind) & self.usable for kind in set(self.kinds)}
 
-    def of_type(self, *types: str) -> Mask:
-        return np.isin(self.peaks.type, types) & self.usable
+    def of_type(self, *kinds: str) -> Mask:
+        runs = np.zeros_like(self.usable)
+        for kind in self._of_kind.keys() & kinds:
+            runs |= self._of_kind[kind]
+        return runs
 
-    def runs(self, *types: str) -> list[int]:
-        """This batch's own usable runs of some types: not those that came with a reused calibration."""
-        return list(np.flatnonzero(self.of_type(*types) & ~self.peaks.reused).tolist())
+    def own(self, *kinds: str) -> Mask:
+        """This batch's own usable runs of some kinds: not those that came with a reused calibration."""
+        return self.of_type(*kinds) & ~self.peaks.reused
+
+    def runs(self, *kinds: str) -> list[int]:
+        return list(np.flatnonzero(self.own(*kinds)).tolist())
+
+    @cached_property
+    def injections(self) -> list[Mask]:
+        """The runs of each injection that the method asks for."""
+        names = np.array([spec.injection for spec in self.specs])
+        return [
+            self.peaks.home[:, self.is_target & (names == name)].any(axis=1) & self.usable
+            for name in dict.fromkeys(names[self.is_target].tolist())
+        ]
+
+    @property
+    def _tuned_injections(self) -> list[Mask]:
+        """A tune holds no compound, and is part of every injection's sequence."""
+        return [runs | (self.peaks.type == "tune") for runs in self.injections]
+
+    def alike(self, run: int) -> Mask:
+        """The runs that hold some of the same injection as this one; all runs, for one that holds none."""
+        shared = [runs for runs in self.injections if runs[run]]
+        return np.asarray(np.any(shared, axis=0)) if shared else np.ones_like(self.usable)
+
+    @cached_property
+    def disagreement(self) -> tuple[int, int] | None:
+        """Two runs that the sheet and the stamps put in different orders. Injections may be listed in any mix."""
+        pairs = (first_disagreement(self.hours, runs & ~self.peaks.reused) for runs in self._tuned_injections)
+        return next(filter(None, pairs), None)
+
+    @property
+    def orders(self) -> list[Indices]:
+        """Each run's position, in every order that may be the true one."""
+        return [self.position, np.arange(len(self.files))] if self.disagreement else [self.position]
+
+    def series_in(self, position: Indices) -> Series:
+        levels = [row.tobytes() for row in np.nan_to_num(self.nominal[:, self.targets])]
+        parting = np.isin(self.peaks.type, (*SAMPLE_TYPES, "check", "tune"))
+        sequence = Sequence(position, self.hours, self.peaks.type == "calibration", levels, parting)
+        return recognise(sequence, self._tuned_injections, self.method.calibration.series)
+
+    @cached_property
+    def first_dilution(self) -> Floats:
+        """The least dilution of each run's sample: that of its preparation, before any rerun."""
+        _, sample = np.unique(self.samples, return_inverse=True)
+        least = np.full(len(sample), np.inf)
+        np.minimum.at(least, sample, self.dilution)
+        return least[sample]
 
     @cached_property
     def calibrants(self) -> Mask:
@@ -63,43 +126,61 @@ class Batch:
         ions = len(self.specs[c].ions) if self.method.calibration_of(self.names[c]).ions == "sum" else 1
         return np.asarray(self.peaks[variable][:, c, :ions].sum(axis=1))
 
+    @cached_property
+    def snr(self) -> Floats:
+        """The S/N of the weakest ion that has one."""
+        return np.asarray(np.fmin.reduce(self.peaks.height / np.maximum(self.peaks.noise, 1e-300), axis=2))
+
     def of_reference(self, values: Floats) -> Floats:
         """The value of each compound's reference: NaN unless it is above zero, and 1 without a reference."""
-        own = np.ones_like(values)
-        for c, reference in enumerate(self.reference):
-            if reference is not None:
-                own[:, c] = np.where(values[:, reference] > 0, values[:, reference], np.nan)
-        return own
+        own = values[:, self._reference_or_self]
+        return np.where([reference is None for reference in self.reference], 1, np.where(own > 0, own, np.nan))
+
+    def with_reference(self, where: Mask) -> Mask:
+        return where | where[:, self._reference_or_self]
+
+    @cached_property
+    def _reference_or_self(self) -> list[int]:
+        return [c if reference is None else reference for c, reference in enumerate(self.reference)]
+
+    @cached_property
+    def dependants(self) -> list[list[int]]:
+        """For each subject, the compounds that a failure of it bears on: down the chain of references, or its parts."""
+        below: list[list[int]] = [[] for _ in self.names]
+        for c in range(len(self.names)):
+            link: int | None = c
+            while link is not None and c not in below[link][-1:]:
+                below[link].append(c)
+                link = self.reference[link]
+        return below + [[self.index[part] for part in parts] for parts in self.method.sums.values()]
+
+    @cached_property
+    def usual_reference(self) -> Floats:
+        """Each compound's reference's mean response in the standards."""
+        standards = self.of_type("calibration", "addition")
+        return np.array([mean_or_nan(column) for column in self.of_reference(self.response)[standards].T])
+
+    @cached_property
+    def reference_response(self) -> Floats:
+        response = self.of_reference(self.response)
+        stray = self.of_type("solvent")[:, None] & (response < _ADDED_SHARE * self.usual_reference)
+        return np.where(stray, np.nan, response)
 
     @cached_property
     def response_ratio(self) -> Floats:
-        return self.response / self.of_reference(self.response)
+        return self.response / self.reference_response
+
+    @cached_property
+    def nominal(self) -> Floats:
+        """The concentration in the vial. A standard is diluted before its internal standard goes in."""
+        diluted = np.isin(self.peaks.type, STANDARD_TYPES)[:, None] & self.is_target
+        return np.where(diluted, self.peaks.nominal / self.dilution[:, None], self.peaks.nominal)
 
     @cached_property
     def nominal_ratio(self) -> Floats:
-        return np.asarray(self.peaks.nominal / self.of_reference(self.peaks.nominal))
-
-    @cached_property
-    def hours(self) -> Floats:
-        """Each run's acquisition time; NaN where the file gives none."""
-        stamps = [datetime.fromisoformat(text) if text else None for text in self.peaks.acquired_at.tolist()]
-        return np.array([s.replace(tzinfo=s.tzinfo or UTC).timestamp() / 3600 if s else np.nan for s in stamps])
-
-    @cached_property
-    def position(self) -> NDArray[np.intp]:
-        """Each run's place in the sequence: by acquisition time if every file has one, else by the sheet."""
-        timed = np.isfinite(self.hours[self.usable]).all()
-        return np.argsort(np.argsort(self.hours, kind="stable")) if timed else np.arange(len(self.files))
-
-    def latest_before(self, run: int, candidates: Mask) -> int | None:
-        earlier = np.flatnonzero(candidates & (self.position < self.position[run]))
-        return int(earlier[self.position[earlier].argmax()]) if len(earlier) else None
-
-    def alike(self, run: int) -> Mask:
-        """The runs that hold some of the same injection as this one."""
-        return np.asarray((self.peaks.home & self.peaks.home[run]).any(axis=1))
+        return self.nominal / self.of_reference(self.nominal)
 
 
 def mean_or_nan(values: Floats) -> float:
     finite = values[np.isfinite(values)]
-    return float(finite.mean()) if len(finite) else np.nan
+    return float(finite.sum() / len(finite)) if len(finite) else np.nan

@@ -40,7 +40,7 @@ def _rule_faults(method: Method, place: str, rules: dict[str, Rule]) -> Iterator
             yield f"{place}.{key}: there is no such rule. Use one of {', '.join(RULES)}."
         elif rule.mode and rule.mode not in RULES[key][1]:
             yield f'{place}.{key}: mode "{rule.mode}" is not known. Use {" or ".join(RULES[key][1]) or "no mode"}.'
-        yield from _unknown(method, f"{place}.{key}", rule.compounds)
+        yield from _unknown(method, f"{place}.{key}", tuple(n for n in rule.compounds if n not in method.sums))
 
 
 def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The standards' equations, one function each, so that a chemist can hold them against their clauses."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,9 +56,11 @@ def relative_error(measured: V, true: V) -> V:
     return 100 * (measured - true) / true
 
 
-def relative_deviation(one: float, other: float, *, relative_to: str = "sum") -> float:
+def relative_deviation(one: V, other: V, *, relative_to: str = "sum") -> V:
     """Of duplicates, in %: over their sum (相对偏差), or over their mean (the US form, twice as large)."""
-    return 100 * abs(one - other) / abs(one + other) * (2 if relative_to == "mean" else 1) if one + other else np.nan
+    total: Any = np.where(one + other == 0, np.nan, abs(one + other))[()]
+    deviation: V = 100 * abs(one - other) / total
+    return deviation * (2 if relative_to == "mean" else 1)
 
 
 def fat_percent(*, flask_g: V, flask_with_fat_g: V, mass_g: V) -> V:

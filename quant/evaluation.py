@@ -8,107 +8,140 @@ import numpy as np
 
 from quant.amounts import Amounts, quantify
 from quant.batch import Batch
-from quant.checks import files, frequency, instrument, samples, standards
-from quant.checks.flags import spread_flags
+from quant.checks import blanks, curves, files, frequency, instrument, samples, standards
+from quant.checks.flags import flag_results, queried_peaks
 from quant.checks.identification import Identification
-from quant.checks.log import Log, Row
+from quant.checks.log import STATUSES, Log, Rows
+from quant.checks.reach import spread_failures
 from quant.fitting import Fits, calibrate
 from quant.method import Method
-from quant.results import Sample, collect, reported
+from quant.peak_table import Texts
+from quant.repeats import Repeats, find_repeats
+from quant.results import Results, collect
+from quant.wording import flag_texts, reported
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Variables = dict[str, tuple[Any, Any]]
+_PEAK, _RESULT = ("run", "compound"), ("sample", "analyte")
 
 
 def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
     """The peak table with its calibration, results and checks added. docs/data-model.md lists the variables."""
-    batch = Batch(peaks, method)
-    log = Log(method)
     # Absent peaks are NaN and travel through the arithmetic as such; each check says what it makes of them.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        fits = calibrate(batch)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        batch, log = Batch(peaks, method), Log(method)
         identification = Identification(batch)
+        fits = calibrate(batch, identification.firm)
         amounts = quantify(batch, fits, identification.passed)
-        results = collect(batch, fits, amounts, identification)
-        files.check(batch, log)
+        results = collect(batch, fits, amounts, identification.empc)
+        repeats = find_repeats(batch, amounts)
+        outside = standards.outside_range(batch, fits)
+        files.check(batch, outside, log)
         instrument.check(batch, amounts, log)
-        standards.check(batch, fits, amounts, log)
-        identification.record(log, below_limit=amounts.value < amounts.lod)
-        samples.check(batch, amounts, results, log)
+        curves.check(batch, fits, amounts, log)
+        standards.check(batch, fits, amounts, outside, log)
+        identification.record(log, amounts, outside)
+        blanks.check(batch, fits, amounts, log)
+        samples.check(batch, results, repeats, log)
         frequency.check(batch, log)
-    affected = spread_flags(batch, fits, log.rows, results)
-    return peaks.assign(
-        _calibration(batch, fits, amounts) | _results(method, results) | _checks(batch, log.rows, affected)
-    )
+        rows = log.rows()
+        queried = queried_peaks(batch, amounts, outside)
+        flag_results(batch, fits, amounts, results, unconfirmed=identification.unconfirmed, queried=queried)
+        affected = spread_failures(batch, fits, amounts, rows, results)
+        return peaks.assign(
+            _curves(batch, fits)
+            | _calculation(batch, fits, amounts)
+            | {"queried": (_PEAK, queried)}
+            | _results(batch, results)
+            | _repeats(batch, repeats)
+            | _checks(batch, rows, affected)
+        )
 
 
-def _texts(values: Any) -> Any:
+def _texts(values: Any) -> Texts:
     return np.array(values, dtype=object)
 
 
-def _calibration(batch: Batch, fits: Fits, amounts: Amounts) -> Variables:
-    compounds, cell = range(len(batch.names)), ("run", "compound")
-    curves = [fits.curves.get(c) for c in compounds]
-    numbers = ("intercept", "slope", "quadratic", "rsd", "r", "points", "top")
+def _curves(batch: Batch, fits: Fits) -> Variables:
+    """`series_*` hold every curve, and `curve_*` those of the first series."""
+
+    def texts(by_curve: dict[tuple[int, int], str]) -> Texts:
+        grid = np.full((len(batch.series.curves), len(batch.names)), "", dtype=object)
+        for at, text in by_curve.items():
+            grid[at] = text
+        return grid
+
+    numbers = ("intercept", "slope", "quadratic", "rsd", "r", "points", "top", "bottom")
+    grids: dict[str, Any] = {
+        **{key: texts({at: getattr(curve, key) for at, curve in fits.curves.items()}) for key in ("model", "weight")},
+        **{key: fits.grid(batch, key) for key in numbers},
+        "note": texts(fits.reasons),
+        "range_note": texts(fits.range_notes),
+    }
     return {
-        **{
-            f"curve_{key}": ("compound", _texts([getattr(curve, key, "") for curve in curves]))
-            for key in ("model", "weight")
-        },
-        **{
-            f"curve_{key}": ("compound", np.array([getattr(curve, key, np.nan) for curve in curves], dtype=float))
-            for key in numbers
-        },
-        "curve_note": ("compound", _texts([fits.reasons.get(c, "") for c in compounds])),
-        "in_curve": (cell, fits.used),
-        "response": (cell, batch.response),
-        "response_ratio": (cell, batch.response_ratio),
-        "nominal_ratio": (cell, batch.nominal_ratio),
-        "amount_ratio": (cell, amounts.ratio),
-        "blank_ratio": (cell, amounts.blank),
-        "run_value": (cell, amounts.value),
-        **{f"term_{name}": (cell, np.array(values)) for name, values in amounts.terms.items()},
+        "series": ("series", _texts(batch.series.names)),
+        "run_series": ("run", batch.series.in_force.astype(np.int32)),
+        "in_series": ("run", batch.series.member.astype(np.int32)),
+        **{f"series_{key}": (("series", "compound"), grid) for key, grid in grids.items()},
+        **{f"curve_{key}": ("compound", grid[0]) for key, grid in grids.items()},
     }
 
 
-def _results(method: Method, results: dict[str, Sample]) -> Variables:
-    analytes = list(next(iter(results.values())).cells) if results else []
-    cells = [(sample, cell) for sample in results.values() for cell in sample.cells.values()]
+def _calculation(batch: Batch, fits: Fits, amounts: Amounts) -> Variables:
+    arrays = {
+        "in_curve": fits.used,
+        "response": batch.response,
+        "response_ratio": batch.response_ratio,
+        "nominal_ratio": batch.nominal_ratio,
+        "amount_ratio": amounts.ratio,
+        "blank_ratio": amounts.blank,
+        "run_value": amounts.value,
+        **{f"term_{name}": np.array(values) for name, values in amounts.terms.items()},
+    }
+    return {name: (_PEAK, values) for name, values in arrays.items()}
 
-    def grid(values: list[Any], dtype: type) -> tuple[Any, Any]:
-        return ("sample", "analyte"), np.array(values, dtype=dtype).reshape(len(results), len(analytes))
 
-    on_fat = [reported(cell, method.result, scale=100 / s.fat_pct) if s.fat_pct > 0 else "" for s, cell in cells]
+def _results(batch: Batch, results: Results) -> Variables:
+    to_fat = np.where(results.fat_pct > 0, 100 / results.fat_pct, np.nan)
+    kept = ("value", "lod", "loq", "edl", "empc", "limit", "gap_pct", "detected", "computed", "unit", "source_run")
+    arrays = {
+        **{key: getattr(results, key) for key in kept},
+        "reported": reported(results, batch.method, np.ones_like(to_fat)),
+        "flags": flag_texts(results),
+        "value_fat": results.value * to_fat[:, None],
+        "reported_fat": reported(results, batch.method, to_fat),
+    }
     return {
-        "sample": ("sample", _texts(list(results))),
-        "analyte": ("analyte", _texts(analytes)),
-        "sample_type": ("sample", _texts([sample.type for sample in results.values()])),
-        "sample_fat_pct": ("sample", np.array([sample.fat_pct for sample in results.values()], dtype=float)),
-        **{
-            key: grid([getattr(cell, key) for _, cell in cells], float)
-            for key in ("value", "lod", "loq", "edl", "empc")
-        },
-        **{key: grid([getattr(cell, key) for _, cell in cells], bool) for key in ("detected", "computed")},
-        "unit": grid([cell.unit for _, cell in cells], object),
-        "reported": grid([reported(cell, method.result) for _, cell in cells], object),
-        "flags": grid([";".join(sorted(cell.flags)) for _, cell in cells], object),
-        "source_run": grid([cell.sources[0][0] if cell.sources else -1 for _, cell in cells], np.int32),
-        "value_fat": grid([cell.value * 100 / s.fat_pct if s.fat_pct > 0 else np.nan for s, cell in cells], float),
-        "reported_fat": grid(on_fat, object),
+        "sample": ("sample", _texts(results.samples)),
+        "analyte": ("analyte", _texts(results.analytes)),
+        "sample_type": ("sample", batch.peaks.type[results.first_run]),
+        "sample_fat_pct": ("sample", results.fat_pct),
+        **{name: (_RESULT, values) for name, values in arrays.items()},
     }
 
 
-def _checks(batch: Batch, rows: list[Row], affected: list[str]) -> Variables:
-    def column(key: str, dtype: type) -> tuple[Any, Any]:
-        return "check", np.array([getattr(row, key) for row in rows], dtype=dtype)
+def _repeats(batch: Batch, repeats: list[Repeats]) -> Variables:
+    def grid(key: str, dtype: type) -> tuple[Any, Any]:
+        values: Texts = np.array([getattr(each, key) for each in repeats], dtype=dtype)
+        return ("qc", "compound"), values.reshape(len(repeats), len(batch.names))
 
     return {
-        **{f"check_{key}": column(key, object) for key in ("name", "rule", "status", "clause", "note")},
-        **{f"check_{key}": column(key, float) for key in ("value", "low", "high")},
-        "check_strict": column("strict", bool),
-        "check_run": column("run", np.int32),
-        "check_compound": ("check", _texts([batch.names[row.compound] if row.compound >= 0 else "" for row in rows])),
-        "check_affects": ("check", _texts(affected)),
+        "qc_name": ("qc", _texts([each.name for each in repeats])),
+        "qc_type": ("qc", _texts([each.kind for each in repeats])),
+        "qc_n": grid("n", np.int32),
+        "qc_unit": grid("unit", object),
+        **{f"qc_{key}": grid(key, float) for key in ("nominal", "mean", "cv_pct", "drift_pct")},
     }
+
+
+def _checks(batch: Batch, rows: Rows, affected: Texts) -> Variables:
+    columns = {
+        **{key: getattr(rows, key) for key in ("name", "rule", "clause", "note", "value", "low", "high", "strict")},
+        "status": _texts(STATUSES)[rows.status],
+        "run": rows.run,
+        "compound": _texts([*batch.subjects, ""])[rows.compound],
+        "affects": affected,
+    }
+    return {f"check_{key}": ("check", values) for key, values in columns.items()}

@@ -1,62 +1,169 @@
-"""Each compound's calibration in a batch, and standard additions."""
+"""Each compound's curve in each calibration series, and standard additions."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from quant.batch import Batch, Mask, mean_or_nan
+from quant.batch import Batch, mean_or_nan
 from quant.calibration import Curve, fit_curve
-from quant.checks.log import holds
-from quant.equations import Floats
+from quant.equations import relative_error
+from quant.method import SAMPLE_TYPES, Calibration
+from quant.narrowing import Points, best_range, trim_unsound
+from quant.order import Indices
+from quant.peak_table import Floats, Mask
+from quant.rules import within
+
+NOT_ACQUIRED = "not acquired"
+# A label has one level throughout, so only its response factor can be known.
+_ONE_LEVEL = Calibration(model="mean_rrf")
 
 
 @dataclass
 class Fits:
-    """`curves` and `reasons` (why there is none) by compound; `additions` by (run, compound)."""
+    """The masks are over (run, compound), and mark standards."""
 
-    used: Mask
-    curves: dict[int, Curve] = field(default_factory=dict)
-    reasons: dict[int, str] = field(default_factory=dict)
+    used: Mask  # In its series' curve.
+    dropped: Mask  # Outside its compound's range.
+    proved: Mask  # Used, sound, and back-calculated within the limit.
+    # By (one of `Series.curves`, compound). `reasons` say why there is no curve.
+    curves: dict[tuple[int, int], Curve] = field(default_factory=dict)
+    reasons: dict[tuple[int, int], str] = field(default_factory=dict)
+    range_notes: dict[tuple[int, int], str] = field(default_factory=dict)
+    # By (run, compound).
     additions: dict[tuple[int, int], Curve | None] = field(default_factory=dict)
 
+    def grid(self, batch: Batch, key: str) -> Floats:
+        """One number of every curve, over (series or bracket, compound)."""
+        values = np.full((len(batch.series.curves), len(batch.names)), np.nan)
+        for at, curve in self.curves.items():
+            values[at] = getattr(curve, key)
+        return values
 
-def calibrate(batch: Batch) -> Fits:
-    fits = Fits(np.zeros_like(batch.present))
-    if batch.of_type("calibration").any():
-        for c, spec in enumerate(batch.specs):
-            if spec.role == "target" or spec.reference:
-                _fit_compound(batch, c, fits)
-    for run in batch.runs("sample", "duplicate", "spike", "reference"):
-        if (added := batch.of_type("addition") & (batch.peaks.parent == batch.samples[run])).any():
+    def in_force(self, batch: Batch, key: str) -> Floats:
+        """One number of the curve that each peak is read from."""
+        return self.grid(batch, key)[batch.series.in_force]
+
+
+def calibrate(batch: Batch, identified: Mask) -> Fits:
+    fits = Fits(*np.zeros((3, *batch.present.shape), dtype=bool))
+    calibrated = [c for c, spec in enumerate(batch.specs) if spec.role == "target" or spec.reference]
+    sound = identified & ~batch.with_reference(batch.peaks.clipped) & np.isfinite(batch.response_ratio)
+    for number, parts in enumerate(batch.series.curves):
+        standards = batch.of_type("calibration") & np.isin(batch.series.member, parts)
+        for c in calibrated if batch.of_type("calibration").any() else ():
+            if len(parts) > 1:
+                _fit_bracket(batch, fits, (number, c), standards)
+            elif number == 0 or batch.peaks.home[standards, c].any():
+                _fit_series(batch, fits, (number, c), standards, sound[:, c])
+    added = batch.of_type("addition")
+    for run in batch.runs(*SAMPLE_TYPES) if added.any() else ():
+        if (own := added & (batch.peaks.parent == batch.samples[run])).any():
             for c in batch.targets:
                 if batch.measured[run, c]:
-                    fits.additions[run, c] = _fit_addition(batch, run, c, added)
+                    fits.additions[run, c] = _fit_addition(batch, run, c, own)
     return fits
 
 
-def _fit_compound(batch: Batch, c: int, fits: Fits) -> None:
-    name, x = batch.names[c], batch.nominal_ratio[:, c]
-    choice = batch.method.calibration_of(name)
-    # No peak in the zero standard is a response of zero; at any other level it is a missing point.
-    y = np.where((x == 0) & ~batch.present[:, c], 0, batch.response_ratio[:, c])
-    used = batch.calibrants[:, c] & np.isfinite(x) & np.isfinite(y)
+def _responses(batch: Batch, runs: Mask, c: int) -> Floats:
+    """No peak in the zero standard is a response of zero; at any other level it is a missing point."""
+    return np.where((batch.nominal_ratio[runs, c] == 0) & ~batch.present[runs, c], 0, batch.response_ratio[runs, c])
+
+
+def _fit_series(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask, sound: Mask) -> None:
+    c, name = at[1], batch.names[at[1]]
+    runs = standards & batch.measured[:, c] & np.isfinite(batch.nominal_ratio[:, c])
+    points = Points(batch.nominal_ratio[runs, c], _responses(batch, runs, c), sound[runs])
     try:
-        curve = fit_curve(x[used], y[used], model=choice.model, weight=choice.weight)
-        if choice.fallback and not _acceptable(batch, name, curve):
-            other = fit_curve(x[used], y[used], model=choice.fallback, weight=choice.weight)
-            curve = other if _acceptable(batch, name, other) else curve
+        curve, kept = _fit_in_range(batch, c, points)
     except ValueError as error:
-        looked = batch.peaks.acquired[batch.of_type("calibration"), c].any()
-        stated = np.isfinite(x[batch.of_type("calibration")]).any()
-        fits.reasons[c] = "not acquired" if not looked else str(error) if stated else "it has no calibration levels"
-    else:
-        fits.curves[c], fits.used[:, c] = curve, used & ((x > 0) | (curve.points == used.sum()))
+        if not batch.peaks.acquired[standards, c].any():
+            fits.reasons[at] = NOT_ACQUIRED
+        else:
+            stated = np.isfinite(batch.nominal[standards, c]).any()
+            fits.reasons[at] = str(error) if stated else "it has no calibration levels"
+        return
+    fitted = kept & np.isfinite(points.y)
+    fits.curves[at], fits.dropped[runs, c] = curve, ~kept
+    fits.used[runs, c] = fitted & ((points.x > 0) | (curve.points == fitted.sum()))
+    fits.proved[runs, c] = fitted & _good(batch, name, points, curve)
+    if not kept.all():
+        fits.range_notes[at] = _range_note(batch, np.flatnonzero(runs), c, points, kept)
+
+
+def _good(batch: Batch, name: str, points: Points, curve: Curve) -> Mask:
+    errors = relative_error(curve.amount(points.y), points.x)
+    return (points.x > 0) & points.sound & within(batch.method.rule("calibration_accuracy", name), errors)
+
+
+def _fit_in_range(batch: Batch, c: int, points: Points) -> tuple[Curve, Mask]:
+    method, name = batch.method, batch.names[c]
+    choice, kept = method.calibration_of(name), np.ones_like(points.sound)
+    if not batch.is_target[c]:
+        return _fit_choice(batch, name, points, kept, _ONE_LEVEL if len(set(points.x)) == 1 else choice), kept
+    if not method.may_narrow(name):
+        return _fit_choice(batch, name, points, kept, choice), kept
+    rule = method.rule("calibration_levels", name)
+    zero = bool((points.x == 0).any()) and choice.model != "mean_rrf"
+    least = int(np.ceil(rule.low or 0)) - zero if rule else 0
+    kept = trim_unsound(points, least)
+    curve = _fit_choice(batch, name, points, kept, choice)
+    if _good(batch, name, points, curve)[kept & (points.x > 0)].all():
+        return curve, kept
+    narrower = best_range(points, curve, method.rule("calibration_accuracy", name), least)
+    if narrower is None:
+        return curve, kept
+    return _fit_choice(batch, name, points, narrower, Calibration(model=curve.model, weight=curve.weight)), narrower
+
+
+def _fit_choice(batch: Batch, name: str, points: Points, kept: Mask, choice: Calibration) -> Curve:
+    """The method's model, or its fallback where only that is acceptable."""
+    x, y = (values[kept & np.isfinite(points.y)] for values in (points.x, points.y))
+    curve = fit_curve(x, y, model=choice.model, weight=choice.weight)
+    if choice.fallback and not _acceptable(batch, name, curve):
+        other = fit_curve(x, y, model=choice.fallback, weight=choice.weight)
+        return other if _acceptable(batch, name, other) else curve
+    return curve
+
+
+def criterion(curve: Curve) -> tuple[str, float]:
+    """The rule that a curve is accepted on, and its value."""
+    return ("calibration_rsd", curve.rsd) if curve.model == "mean_rrf" else ("calibration_r", curve.r)
 
 
 def _acceptable(batch: Batch, name: str, curve: Curve) -> bool:
-    key, value = ("calibration_rsd", curve.rsd) if curve.model == "mean_rrf" else ("calibration_r", curve.r)
-    rule = batch.method.rule(key, name)
-    return rule is None or not np.isfinite(value) or holds(value, rule.low, rule.high, strict=rule.strict)
+    key, value = criterion(curve)
+    return not np.isfinite(value) or bool(within(batch.method.rule(key, name), value))
+
+
+def _range_note(batch: Batch, runs: Indices, c: int, points: Points, kept: Mask) -> str:
+    reasons: dict[str, dict[str, None]] = {}
+    for i in sorted(np.flatnonzero(~kept), key=lambda i: points.x[i]):
+        if not np.isfinite(points.y[i]):
+            why = "left out, with no peak"
+        elif batch.peaks.clipped[runs[i], c]:
+            why = "left out, saturated"
+        else:
+            why = "left out, off the curve" if points.sound[i] else "left out, not identified"
+        reasons.setdefault(why, {})[batch.peaks.level[runs[i]]] = None
+    inside = batch.nominal[runs[kept & (points.x > 0)], c]
+    parts = (f"{why}: {' | '.join(levels)}" for why, levels in reasons.items())
+    return "; ".join([f"the range is narrowed to {inside.min():g} … {inside.max():g}", *parts])
+
+
+def _fit_bracket(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask) -> None:
+    """One curve through the points of both series, over the range that they share."""
+    number, c = at
+    sides = [fits.curves[series, c] for series in batch.series.curves[number] if (series, c) in fits.curves]
+    if len(sides) < 2:
+        return
+    runs = standards & fits.used[:, c]
+    points = Points(batch.nominal_ratio[runs, c], _responses(batch, runs, c), fits.proved[runs, c])
+    shared = points.between(max(side.bottom for side in sides), min(side.top for side in sides))
+    choice = batch.method.calibration_of(batch.names[c]) if batch.is_target[c] else _ONE_LEVEL
+    try:
+        fits.curves[at] = _fit_choice(batch, batch.names[c], points, shared, choice)
+    except ValueError as error:
+        fits.reasons[at] = str(error)
 
 
 def _fit_addition(batch: Batch, run: int, c: int, added: Mask) -> Curve | None:
@@ -72,15 +179,19 @@ def _fit_addition(batch: Batch, run: int, c: int, added: Mask) -> Curve | None:
 def amount_ratios(batch: Batch, fits: Fits) -> tuple[Floats, Floats]:
     """Each peak's x, and the slope that it was read with."""
     amounts, slopes = np.full((2, *batch.present.shape), np.nan)
-    for c in range(len(batch.names)):
-        if curve := fits.curves.get(c):
-            amounts[:, c] = curve.amount(batch.response_ratio[:, c])
-            slopes[:, c] = curve.slope if curve.slope > 0 else curve.slope + curve.quadratic * curve.top
-        elif lines := [line.slope for (_, compound), line in fits.additions.items() if compound == c and line]:
-            # With no external curve, blanks are read with the additions' own slope.
-            blanks = batch.of_type("blank")
-            slopes[blanks, c] = mean_or_nan(np.array(lines))
-            amounts[blanks, c] = batch.response_ratio[blanks, c] / slopes[blanks, c]
+    for (number, c), curve in fits.curves.items():
+        runs = batch.series.in_force == number
+        amounts[runs, c] = curve.amount(batch.response_ratio[runs, c])
+        slopes[runs, c] = curve.slope if curve.slope > 0 else curve.slope + curve.quadratic * curve.top
+    # A saturated peak that a bent curve never reaches is at least at the top of the range.
+    beyond = batch.peaks.clipped & np.isnan(amounts) & np.isfinite(batch.response_ratio)
+    amounts[beyond] = fits.in_force(batch, "top")[beyond]
+    for c in {c for _, c in fits.additions}:
+        # With no external curve, blanks are read with the additions' own slope.
+        lines = [line.slope for (_, compound), line in fits.additions.items() if compound == c and line]
+        blanks = batch.of_type("blank") & np.isnan(slopes[:, c])
+        slopes[blanks, c] = mean_or_nan(np.array(lines))
+        amounts[blanks, c] = batch.response_ratio[blanks, c] / slopes[blanks, c]
     for (run, c), line in fits.additions.items():
         slopes[run, c] = line.slope if line else np.nan
         amounts[run, c] = line.intercept / line.slope if line and batch.present[run, c] else np.nan

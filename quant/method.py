@@ -6,16 +6,18 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from quant.lesson import Lesson
-from quant.rules import DEFAULT, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
+from quant.rules import DEFAULT, DEFAULT_RULES, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
 
 Model = Literal["mean_rrf", "linear", "quadratic"]
 Weight = Literal["none", "1/x", "1/x2"]
+SeriesChoice = Literal["latest", "bracket", "pooled"]
 Size = Literal["mass_g", "volume_ml", "air_m3"]
 Limits = Annotated[tuple[PositiveFloat, ...], BeforeValidator(lambda x: x if isinstance(x, list | tuple) else (x,))]
 
 SIZES: tuple[Size, ...] = ("mass_g", "volume_ml", "air_m3")
 SAMPLE_TYPES = ("sample", "duplicate", "spike", "reference")
 BLANK_TYPES = ("blank", "field_blank", "solvent")
+EXTRACT_TYPES = (*SAMPLE_TYPES, "blank", "field_blank")
 STANDARD_TYPES = ("calibration", "check", "sensitivity")
 RUN_TYPES = (*SAMPLE_TYPES, *BLANK_TYPES, *STANDARD_TYPES, "addition", "tune", "resolution")
 
@@ -72,6 +74,8 @@ class Calibration(Part):
     fallback: Model | None = None
     response: Literal["area", "height"] = "area"
     ions: Literal["quantifier", "sum"] = "quantifier"
+    series: SeriesChoice = "latest"  # For the whole method.
+    narrow: bool | None = None  # Unset, a range may narrow unless a standard or the lab limits the RSD of the RRFs.
 
 
 class Result(Part):
@@ -84,9 +88,10 @@ class Result(Part):
     subtract_blank: bool = False
     limit_sizes: tuple[PositiveFloat, ...] = ()
     lower_limits_for_larger_samples: bool = True
-    noise_limit: bool = False
+    noise_limit: bool = True
+    stated_limits: bool = True
     significant: int = Field(default=3, ge=1, le=10)
-    decimals: int | Literal["lod"] | None = None
+    decimals: int | Literal["lod", "stated_lod"] | None = None
     non_detect: Literal["ND", "<", "L"] = "ND"
     duplicate_relative_to: Literal["sum", "mean"] = "sum"
     tef_set: str | None = None
@@ -152,18 +157,22 @@ class Method(Part):
         return list(dict.fromkeys(level for table in tables for level in table))
 
     def rule(self, key: str, compound: str | None = None) -> Rule | None:
-        """The rule that holds for the batch or for one compound, with its mode filled in."""
-        rule = self.checks.get(key)
+        """The rule that holds for the batch, or for one compound or sum, with its mode and default limits filled in."""
+        default = DEFAULT_RULES.get(key)
+        rule = self.checks.get(key, default)
         if compound is not None:
-            spec = self.compounds[compound]
-            if key in spec.checks:
+            spec = self.compounds.get(compound)
+            role = spec.role if spec else "target"
+            if spec and key in spec.checks:
                 rule = spec.checks[key]
-            elif rule and not (compound in rule.compounds if rule.compounds else spec.role in rule.roles):
+            elif rule and not (compound in rule.compounds if rule.compounds else role in rule.roles):
                 return None
         if rule is None or not rule.enabled:
             return None
         modes = RULES[key][1]
-        return rule.model_copy(update={"mode": modes[0]}) if modes and rule.mode is None else rule
+        usual = {"mode": modes[0] if modes else None} | ({"low": default.low, "high": default.high} if default else {})
+        unset = {name: value for name, value in usual.items() if value is not None and getattr(rule, name) is None}
+        return rule.model_copy(update=unset) if unset else rule
 
     def retention_rule(self, compound: str) -> tuple[str, Rule | None]:
         """A compound's own window comes first, then co-elution with its label, then the method's window."""
@@ -174,6 +183,13 @@ class Method(Part):
 
     def calibration_of(self, compound: str) -> Calibration:
         return self.compounds[compound].calibration or self.calibration
+
+    def may_narrow(self, compound: str) -> bool:
+        """Whether levels at the ends of a compound's series may be left out without an edit."""
+        if (chosen := self.calibration_of(compound).narrow) is not None:
+            return chosen
+        rule = self.rule("calibration_rsd", compound)
+        return rule is None or rule.clause == DEFAULT
 
     def cite(self, clause: str) -> str:
         return clause if clause in (DEFAULT, LAB) else f"{self.standard} {clause}".strip()

@@ -1,6 +1,7 @@
 """Rounding by GB/T 8170: once, in decimal, half to even."""
 
 from decimal import ROUND_HALF_EVEN, Context, Decimal
+from functools import lru_cache
 
 _CONTEXT = Context(prec=400, rounding=ROUND_HALF_EVEN)
 
@@ -21,6 +22,7 @@ def round_result(value: float, *, significant: int | None = None, decimals: int 
     return f"{rounded if rounded else abs(rounded):f}"
 
 
+@lru_cache(maxsize=1024)
 def decimals_of(limit: float) -> int:
     """The decimal places of a detection limit, which is stated to one figure."""
     return max(0, -Decimal(f"{limit:.0e}").adjusted())

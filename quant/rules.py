@@ -2,10 +2,15 @@
 
 from typing import Literal, Self
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+Mask = NDArray[np.bool_]
 Role = Literal["target", "label", "standard"]
 DEFAULT, LAB = "default", "lab"
+# A value that is on a limit in decimal must not cross it by binary rounding.
+_SLACK = 1e-12
 
 # Each rule's name in a method file: the check that it reports under, and its modes, the first being the usual one.
 RULES: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -13,7 +18,7 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "ion_apex": ("ion_apex", ()),
     "snr": ("snr", ()),
     "interference": ("interference", ()),
-    "retention": ("retention", ("percent", "relative", "relative_mid_level", "rrt", "sd")),
+    "retention": ("retention", ("percent", "relative", "relative_mid_level", "rrt", "sd", "seconds")),
     "retention_label": ("retention", ()),
     "lock_mass": ("lock_mass", ()),
     "recovery": ("recovery", ()),
@@ -24,12 +29,20 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "calibration_r": ("calibration", ()),
     "calibration_levels": ("calibration", ()),
     "calibration_accuracy": ("calibration", ()),
+    "calibration_replicate": ("calibration", ()),
+    "calibration_bracket": ("calibration", ()),
     "addition_r": ("calibration", ()),
     "addition_points": ("calibration", ()),
     "calibration_check": ("calibration_check", ()),
     "blank": ("blank", ("lod", "loq", "snr")),
     "solvent": ("blank", ("snr",)),
+    "blank_share": ("blank", ()),
+    "blank_subtracted": ("blank", ()),
+    "blank_agreement": ("blank", ()),
     "duplicate": ("duplicate", ("each", "total", "teq_rsd")),
+    "duplicate_detected": ("duplicate", ()),
+    "pool_cv": ("pool", ()),
+    "pool_drift": ("pool", ()),
     "spike": ("spike", ()),
     "reference": ("reference", ()),
     "valley": ("valley", ()),
@@ -42,6 +55,8 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "flow_deviation_pct": ("sampler_flow", ()),
 }
 CHECKS = frozenset({*(check for check, _ in RULES.values()), "file", "frequency", "saturation"})
+# Before a check's name, this makes the flag of a result whose check could not be computed.
+UNCHECKED = "unchecked_"
 
 
 class Part(BaseModel):
@@ -69,6 +84,21 @@ class Rule(Part):
         return self
 
 
+# What holds in every method that does not set or disable it. docs/checks.md gives the reasons.
+DEFAULT_RULES = {
+    "calibration_levels": Rule(low=3),
+    "calibration_accuracy": Rule(low=-30, high=30),
+    "calibration_replicate": Rule(high=25),
+    "calibration_bracket": Rule(low=-20, high=20),
+    "blank_share": Rule(high=10),
+    "blank_subtracted": Rule(high=50),
+    "blank_agreement": Rule(high=10),
+    "duplicate_detected": Rule(high=20),
+    "pool_cv": Rule(high=30),
+    "pool_drift": Rule(low=-30, high=30),
+}
+
+
 class TuneIon(Rule):
     """The abundance of `mz`, in % of the ion `of`; 0 stands for the base peak."""
 
@@ -85,3 +115,18 @@ class Frequency(Part):
     optional: bool = False
     clause: str = DEFAULT
     enabled: bool = True
+
+
+def holds(value: ArrayLike, low: ArrayLike | None, high: ArrayLike | None, *, strict: bool = False) -> Mask:
+    """Whether unrounded values are within their limits, which belong to the range unless `strict`."""
+    values = np.asarray(value, dtype=np.float64)
+    margin = _SLACK * np.abs(values)
+    above = values - (-np.inf if low is None else np.asarray(low))
+    below = (np.inf if high is None else np.asarray(high)) - values
+    room = np.fmin(above, below)
+    return np.asarray(room > margin if strict else room >= -margin)
+
+
+def within(rule: Rule | None, values: ArrayLike) -> Mask:
+    """Whether values meet a rule. With no rule, every value does; NaN never."""
+    return holds(values, rule.low, rule.high, strict=rule.strict) if rule else holds(values, None, None)

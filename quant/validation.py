@@ -9,7 +9,8 @@ from quant.calibration import fit_curve
 from quant.equations import relative_error, rsd_percent, spike_recovery
 
 Statistics = dict[str, float]
-MIN_REPLICATES, MIN_BLANKS = 7, 10
+# Six replicates give a precision, as in HJ 1334 clause 10; a detection limit takes seven.
+MIN_FOR_PRECISION, MIN_REPLICATES, MIN_BLANKS = 6, 7, 10
 
 
 def _require(values: Sequence[object], least: int, what: str) -> None:
@@ -19,7 +20,7 @@ def _require(values: Sequence[object], least: int, what: str) -> None:
 
 def precision(values: Sequence[float]) -> Statistics:
     """GB/T 43968 eq. 4 and 5."""
-    _require(values, MIN_REPLICATES, "replicates")
+    _require(values, MIN_FOR_PRECISION, "replicates")
     return {
         "n": len(values),
         "mean": float(np.mean(values)),
@@ -32,6 +33,7 @@ def detection_limit(values: Sequence[float]) -> Statistics:
     """MDL = t(n − 1, 0.99) × s, from low-level replicates; the lower limit of determination is 4 × MDL."""
     from scipy.special import stdtrit
 
+    _require(values, MIN_REPLICATES, "replicates")
     mdl = precision(values)["s"] * float(stdtrit(len(values) - 1, 0.99))
     return {"mdl": mdl, "lower_limit": 4 * mdl}
 

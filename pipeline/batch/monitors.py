@@ -11,6 +11,8 @@ from quant.method import Method
 # A lock mass needs some scans to settle when its window opens.
 _MAX_RAMP_SCANS = 10
 _DRIFT_SECONDS = 1800
+# A tune ion is a peak from this S/N, with the noise taken over this many scans on each side.
+_TUNE_SNR, _NOISE_SCANS = 3, 30
 
 
 def lock_deviation(trace: Trace) -> Floats:
@@ -51,7 +53,20 @@ def tune_spectrum(run: Run, method: Method) -> Floats:
         inside = (scan >= first) & (scan <= last)
         return np.bincount(mz[inside], intensity[inside], len(spectrum)) / (last - first + 1)
 
-    return np.maximum(mean(apex - 1, apex + 1) - (mean(start - 9, start) if start else mean(end, end + 9)), 0)
+    net = np.maximum(mean(apex - 1, apex + 1) - (mean(start - 9, start) if start else mean(end, end + 9)), 0)
+    # An ion that need only be there would pass on any noise.
+    for ion in (ion.mz for ion in method.tune.values() if ion.low == 0 and ion.strict):
+        signal = np.bincount(scan[mz == ion], intensity[mz == ion], len(time)).astype(np.float64)
+        if not _rises_with_peak(signal, start, apex, end):
+            net[ion] = 0
+    return net
+
+
+def _rises_with_peak(signal: Floats, start: int, apex: int, end: int) -> bool:
+    """Whether an ion stands clear of the noise on both sides of a peak, and in each of the scans at its apex."""
+    beside = np.append(signal[max(start - _NOISE_SCANS, 0) : start + 1], signal[end : end + _NOISE_SCANS])
+    top = signal[max(apex - 1, 0) : apex + 2] - beside.mean()
+    return bool(top.min() > 0 and top.mean() > _TUNE_SNR * beside.std())
 
 
 def _nominal(run: Run, size: int) -> tuple[Floats, Indices, Indices, Floats]:

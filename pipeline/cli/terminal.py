@@ -82,12 +82,17 @@ def print_summary(summary: Summary, *, results: bool = True) -> None:
         print(f"Report: {out / 'report.html'}")
 
 
+def _whole(number: str) -> str:
+    return f"{float(number):.0f}" if number else ""
+
+
 def _print_results(out: Path) -> None:
     from pipeline.text.csvfile import read_csv
 
     rows = read_csv(out / "results.csv")
     compounds = list(dict.fromkeys(row["compound"] for row in rows))
     shown = [name for name in compounds if name.startswith("TEQ total")] or compounds[:_SHOWN_COMPOUNDS]
+    gap = ["LB under UB, %"] if shown[0].startswith("TEQ total") else []
     table: dict[str, list[dict[str, str]]] = {}
     for row in (row for row in rows if row["compound"] in shown):
         table.setdefault(row["sample"], []).append(row)
@@ -95,12 +100,13 @@ def _print_results(out: Path) -> None:
         [
             name,
             *(cell["reported"] for cell in cells),
+            *([_whole(cells[0].get("gap_pct", ""))] if gap else []),
             " ".join(dict.fromkeys(cell["unit"] for cell in cells)),
             " ".join(sorted({flag for cell in cells for flag in cell["flags"].split(";")})).strip(),
         ]
         for name, cells in table.items()
     ]
     print()
-    print_table(["sample", *shown, "unit", "flags"], lines[:_SHOWN_SAMPLES])
+    print_table(["sample", *shown, *gap, "unit", "flags"], lines[:_SHOWN_SAMPLES])
     if len(lines) > _SHOWN_SAMPLES or len(shown) < len(compounds):
         print("... the rest is in results.csv")

@@ -15,17 +15,19 @@ from pipeline.report.pages import render
 from pipeline.report.words import Words
 from pipeline.store.manifest import Summary
 from pipeline.store.summary import figure, limits_text
-from pipeline.store.tables import Table, arrays, calibration_table
+from pipeline.store.tables import Table, arrays, calibration_table, qc_table
 from quant.checks.log import DEFAULT_NOTE
 from quant.method import Method
-from quant.peak_table import DOUBTS, doubt_names
+from quant.peak_table import DOUBTS, HIDING_DOUBTS, doubt_names
+from quant.rules import CHECKS, UNCHECKED
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # What the page lists; the CSV files hold the rest. Columns are as many as fit on A4.
 _MAX_ROWS, _MAX_CELLS, _COLUMNS = 500, 40_000, 7
-_QUERIED = {"doubtful", "unconfirmed", "injections_differ"}
+_QUERIED = {"doubtful", "unconfirmed", "injections_differ", "extrapolated", "assumed_amount", "order", *HIDING_DOUBTS}
+_QUERIED |= {UNCHECKED + check for check in CHECKS}
 _NOTICES = {
     *_QUERIED,
     "below_loq",
@@ -69,6 +71,10 @@ _DRAWN = (
     "lod",
     "loq",
     "empc",
+    "limit",
+    "gap_pct",
+    "run_series",
+    "in_series",
     "detected",
     "computed",
     "source_run",
@@ -84,6 +90,7 @@ _LISTED = (
     "sha256",
     "reused",
     "compound",
+    "series",
     "sample",
     "analyte",
     "unit",
@@ -121,9 +128,11 @@ def write_review(
 ) -> None:
     a, t, method = arrays(results), Words(lang), Method.model_validate_json(results.attrs["method"])
     failed = np.flatnonzero(a["check_status"] == "fail")
-    open_rows = (a[f"check_{key}"][a["check_status"] == "not_evaluated"] for key in ("name", "clause", "note"))
-    doubtful = np.argwhere((a["doubts"] > 0) & ~a["reused"][:, None])
-    calibration = calibration_table(results)
+    unassigned = a["check_name"] == "unassigned"
+    open_rows = (
+        a[f"check_{key}"][(a["check_status"] == "not_evaluated") & ~unassigned] for key in ("name", "clause", "note")
+    )
+    doubtful = np.argwhere(a["queried"] & ~a["reused"][:, None])
     page = render(
         "report.html.j2",
         lang,
@@ -146,7 +155,13 @@ def write_review(
             _MAX_CELLS // len(a["analyte" if summary.results else "compound"]),
         ),
         fat_grids=_result_grids(a, t, "reported_fat") if summary.results else [],
-        calibration=[dict(zip(calibration, row, strict=True)) for row in zip(*calibration.values(), strict=True)],
+        calibration=_records(calibration_table(results)),
+        several_series=len(a["series"]) > 1,
+        repeats=_records(qc_table(results)),
+        unassigned=[
+            (run, a["run_sample"][run], a["file"][run], note)
+            for run, note in zip(a["check_run"][unassigned][:_MAX_ROWS], a["check_note"][unassigned], strict=False)
+        ],
         log=log[-_MAX_ROWS:],
         checksums=json.loads(results.attrs["checksums"]),
         versions=json.loads(results.attrs["versions"]),
@@ -157,6 +172,10 @@ def write_review(
         ],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _records(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def doubt_terms(t: Words) -> list[str]:
@@ -199,11 +218,12 @@ def _marks(flags: set[str]) -> str:
 
 def _result_cell(a: Table, t: Words, column: str, s: int, i: int) -> Cell:
     flags, run = set(a["flags"][s, i].split(";")) - {""}, int(a["source_run"][s, i])
-    # A non-detect that has a peak must not read like a clean one.
-    why = [f"({t.term(flag)})" for flag in ("empc", "not_identified") if flag in flags and run >= 0]
-    return Cell(
-        " ".join([t.name(a[column][s, i]), *why]), run, a["analyte"][i], _marks(flags), t.flags(a["flags"][s, i]), s
-    )
+    text = t.reported(a[column][s, i])
+    if a["analyte"][i].endswith(" LB") and a["gap_pct"][s, i] >= 0.5:
+        text += f" (UB −{a['gap_pct'][s, i]:.0f} %)"
+    if len(a["series"]) > 1 and run >= 0 and a["computed"][s, i] and "standard_addition" not in flags:
+        text += f" [{a['series'][a['run_series'][run]]}]"
+    return Cell(text, run, a["analyte"][i], _marks(flags), t.flags(a["flags"][s, i]), s)
 
 
 def _result_grids(a: Table, t: Words, column: str) -> list[Grid]:
@@ -245,14 +265,14 @@ def _grids(samples: list[str], units: list[str], compounds: list[str], cells: li
 
 def _data(a: Table, method: Method, t: Words) -> dict[str, Any]:
     index = {name: c for c, name in enumerate(method.names)}
-    numbers = [*_DRAWN, *(name for name in a if name.startswith(("term_", "curve_")) and a[name].dtype != object)]
+    numbers = [*_DRAWN, *(name for name in a if name.startswith(("term_", "series_")) and a[name].dtype != object)]
     return {
         "numbers": {
             name: {"shape": a[name].shape, "bytes": base64.b64encode(a[name].astype("<f4").tobytes()).decode()}
             for name in numbers
         },
-        **{name: a[name].tolist() for name in (*_LISTED, "curve_model", "curve_weight")},
-        "reported": [[t.name(text) for text in row] for row in a["reported"]],
+        **{name: a[name].tolist() for name in (*_LISTED, "series_model")},
+        "reported": [[t.reported(text) for text in row] for row in a["reported"]],
         "flag_texts": [[t.flags(flags) for flags in row] for row in a["flags"]],
         "check_compound": [index.get(name, -1) for name in a["check_compound"]],
         "check_note": [t.note(note) for note in a["check_note"]],

@@ -40,13 +40,19 @@ class Words:
 
     def flags(self, flags: str) -> str:
         """A flag that is a check's name means that the check failed."""
-        from quant.rules import CHECKS  # Late, because the nightly index does without quant.
+        return ", ".join(self._flag(flag) for flag in flags.split(";") if flag)
 
-        return ", ".join(
-            self("{} failed", self.term(flag)) if flag in CHECKS else self.term(flag)
-            for flag in flags.split(";")
-            if flag
-        )
+    def _flag(self, flag: str) -> str:
+        from quant.rules import CHECKS, UNCHECKED  # Late, because the nightly index does without quant.
+
+        if flag.startswith(UNCHECKED):
+            return self("{} could not be checked", self.term(flag.removeprefix(UNCHECKED)))
+        return self("{} failed", self.term(flag)) if flag in CHECKS else self.term(flag)
+
+    def reported(self, text: str) -> str:
+        """A result as it is written, with any remark in brackets after it."""
+        number, bracket, remark = text.partition(" (")
+        return f"{number} ({self.name(remark[:-1])})" if bracket else self.name(text)
 
     def note(self, note: str) -> str:
         """A check's note, part by part. A part that is not in the catalogue stays English."""

@@ -72,6 +72,8 @@ def write_workbook(results: xr.Dataset, summary: Summary, log: list[dict[str, st
         "Calibration", {"against" if name == "reference" else name: column for name, column in calibration.items()}
     )
     book.table("Calibration levels", _lists(tables.levels_table(results)))
+    if (repeats := _lists(tables.qc_table(results)))["qc"]:
+        book.table("Repeated QCs", {"qc_mean" if name == "mean" else name: column for name, column in repeats.items()})
     doubts = dict(zip(DOUBTS, doubt_terms(t), strict=True))
     book.table(
         "Peaks",
@@ -92,9 +94,11 @@ def _results(results: xr.Dataset) -> Columns:
     table["unrounded"] = table["value"]
     optional = [
         name
-        for name in ("empc", "fat_pct", "reported_fat")
+        for name in ("empc", "gap_pct", "fat_pct", "reported_fat")
         if any(value == value and value != "" for value in table[name])
     ]
+    if results.sizes.get("series", 1) > 1:
+        optional.append("series")
     return {
         name: table[name]
         for name in ("sample", "type", "compound", "reported", "unit", "flags", "lod", "loq", *optional, "unrounded")
@@ -172,9 +176,8 @@ class _Book:
         t = self._t
         if column and isinstance(column[0], bool):
             return [t.term("yes") if value else "" for value in column]
-        word = {"flags": t.flags, "note": t.note, "compound": t.name, "reported": t.name, "reported_fat": t.name}.get(
-            name
-        )
+        words = {"flags": t.flags, "note": t.note, "range_note": t.note, "compound": t.name}
+        word = t.reported if name.startswith("reported") else words.get(name)
         if name in _CODED:
             return [t.terms.get(f"{name}:{code}") or t.term(code) for code in column]
         return list(map(word, column)) if word else column

@@ -27,6 +27,7 @@ FILES = (
     "report.xlsx",
     "report.html",
     "results.csv",
+    "qc.csv",
     "peaks.csv",
     "checks.csv",
     "calibration.csv",

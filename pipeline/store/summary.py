@@ -62,8 +62,8 @@ def summarise(results: xr.Dataset, out: Path) -> Summary:
         passed=int((status == "pass").sum()),
         failed=len(failed),
         not_evaluated=int((status == "not_evaluated").sum()),
-        doubtful=int((a["doubts"][own] > 0).sum()),
+        doubtful=int(a["queried"][own].sum()),
         edits=len(json.loads(results.attrs["edits"])),
         failures=failures,
-        warnings=json.loads(results.attrs["warnings"]),
+        warnings=[*json.loads(results.attrs["warnings"]), *a["check_note"][a["check_name"] == "order"].tolist()],
     )

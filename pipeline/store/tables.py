@@ -21,7 +21,16 @@ Table = dict[str, NDArray[Any]]
 
 
 def arrays(results: xr.Dataset) -> Table:
-    return {str(name): variable.values for name, variable in results.variables.items()}
+    """Every variable by name. An output from before series were recognised is given as one series."""
+    a = {str(name): variable.values for name, variable in results.variables.items()}
+    if "curve_model" in a and "series" not in a:
+        lowest = np.where(a["in_curve"] & (a["nominal_ratio"] > 0), a["nominal_ratio"], np.nan)
+        a |= {"curve_bottom": np.fmin.reduce(lowest), "curve_range_note": np.full(len(a["compound"]), "", object)}
+        a |= {name.replace("curve", "series"): a[name][None] for name in a if name.startswith("curve_")}
+        a |= {"series": _texts(["1"]), "run_series": np.zeros(len(a["file"]), int), "queried": a["doubts"] > 0}
+        a |= {"in_series": np.where(a["type"] == "calibration", 0, -1), "gap_pct": np.full(a["value"].shape, np.nan)}
+        a["limit"] = np.fmax(a["lod"], a["empc"])
+    return a
 
 
 def _texts(values: Any) -> NDArray[Any]:
@@ -39,7 +48,15 @@ def results_table(results: xr.Dataset) -> Table:
         "empc": a["empc"].ravel(),
         "fat_pct": a["sample_fat_pct"][s],
     }
-    return table | {name: a[name].ravel() for name in ("value_fat", "reported_fat")}
+    table |= {name: a[name].ravel() for name in ("value_fat", "reported_fat")}
+    return table | {"series": result_series(a).ravel(), "gap_pct": a["gap_pct"].ravel()}
+
+
+def result_series(a: Table) -> NDArray[Any]:
+    """The calibration series that each result was read from; empty for a sum, a standard addition or no result."""
+    by_addition = np.array(["standard_addition" in flags for flags in a["flags"].ravel()], dtype=bool)
+    read = a["computed"] & (a["source_run"] >= 0) & ~by_addition.reshape(a["flags"].shape)
+    return np.where(read, a["series"][a["run_series"][a["source_run"]]], "")
 
 
 def peaks_table(results: xr.Dataset) -> Table:
@@ -96,28 +113,35 @@ def checks_table(results: xr.Dataset) -> Table:
 
 
 def calibration_table(results: xr.Dataset) -> Table:
+    """A row for each compound in each series, and in each bracket of two."""
     a = arrays(results)
     specs = json.loads(results.attrs["method"])["compounds"].values()
-    rows = (a["curve_model"] != "") | (a["curve_note"] != "")
-    by_rrf = a["curve_model"] == "mean_rrf"
-    calibration = a["type"] == "calibration"
-    table = {"compound": a["compound"], "reference": _texts([spec.get("reference", "") for spec in specs])}
-    table |= {
-        "model": a["curve_model"],
-        "weight": a["curve_weight"],
-        "mean_rrf": np.where(by_rrf, a["curve_slope"], np.nan),
+    references = [spec.get("reference", "") for spec in specs]
+    series, c = at = np.nonzero((a["series_model"] != "") | (a["series_note"] != ""))
+    curve = {name.removeprefix("series_"): a[name][at] for name in a if name.startswith("series_")}
+    by_rrf = curve["model"] == "mean_rrf"
+    table = {"compound": a["compound"][c], "reference": _texts(references)[c]}
+    table |= {"model": curve["model"], "weight": curve["weight"], "mean_rrf": np.where(by_rrf, curve["slope"], np.nan)}
+    table |= {name: np.where(by_rrf, np.nan, curve[name]) for name in ("intercept", "slope", "quadratic")}
+    table |= {"rsd_pct": curve["rsd"], "r": curve["r"], "points": curve["points"], "note": curve["note"]}
+    edited = (a["edit"][a["type"] == "calibration"] > 0).any(axis=0)
+    table |= {"reused": np.full(len(c), a["reused"].any()), "edited": edited[c], "series": a["series"][series]}
+    # A curve's x is over the reference's level, and the range is given as a concentration.
+    levels = dict(zip(a["compound"], np.fmax.reduce(a["nominal"][a["in_series"] >= 0], initial=np.nan), strict=True))
+    scale = np.array([levels.get(reference, 1.0) for reference in references])[c]
+    return table | {
+        "range_low": curve["bottom"] * scale,
+        "range_high": curve["top"] * scale,
+        "range_note": curve["range_note"],
     }
-    table |= {name: np.where(by_rrf, np.nan, a[f"curve_{name}"]) for name in ("intercept", "slope", "quadratic")}
-    table |= {"rsd_pct": a["curve_rsd"], "r": a["curve_r"], "points": a["curve_points"], "note": a["curve_note"]}
-    table |= {"reused": np.full(len(rows), a["reused"].any()), "edited": (a["edit"][calibration] > 0).any(axis=0)}
-    return {name: column[rows] for name, column in table.items()}
 
 
 def levels_table(results: xr.Dataset) -> Table:
     """Each standard, back-calculated."""
     a = arrays(results)
+    calibrated = (a["series_model"] != "")[a["run_series"]]
     c, run = np.nonzero(
-        (a["home"] & np.isin(a["type"], ("calibration", "check", "sensitivity"))[:, None] & (a["curve_model"] != "")).T
+        (a["home"] & np.isin(a["type"], ("calibration", "check", "sensitivity"))[:, None] & calibrated).T
     )
     nominal, x, y, found = (a[name][run, c] for name in ("nominal", "nominal_ratio", "response_ratio", "amount_ratio"))
     x = np.where(x > 0, x, np.nan)
@@ -133,7 +157,18 @@ def levels_table(results: xr.Dataset) -> Table:
         "error_pct": 100 * (found / x - 1),
         "used": a["in_curve"][run, c],
         "edited": _texts(EDITS)[a["edit"][run, c]],
+        "series": a["series"][a["run_series"][run]],
     }
+
+
+def qc_table(results: xr.Dataset) -> Table:
+    """Each compound in each QC that was injected more than once."""
+    a, numbers = arrays(results), ("n", "nominal", "mean", "unit", "cv_pct", "drift_pct")
+    if "qc_n" not in a:
+        return {name: _texts([]) for name in ("qc", "type", "compound", *numbers)}
+    qc, c = np.nonzero(a["qc_n"] > 1)
+    table = {"qc": a["qc_name"][qc], "type": a["qc_type"][qc], "compound": a["compound"][c]}
+    return table | {name: a[f"qc_{name}"][qc, c] for name in numbers}
 
 
 def edits_table(results: xr.Dataset) -> Table:
@@ -147,6 +182,7 @@ TABLES = {
     "checks": checks_table,
     "calibration": calibration_table,
     "calibration_levels": levels_table,
+    "qc": qc_table,
     "edits": edits_table,
 }
 

@@ -4,29 +4,40 @@ import numpy as np
 
 from quant.batch import Batch
 from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log
+from quant.peak_table import Mask
 
 
-def check(batch: Batch, log: Log) -> None:
-    for run in np.flatnonzero(~batch.peaks.reused).tolist():
-        missing = np.flatnonzero(batch.peaks.home[run] & ~batch.peaks.acquired[run])
-        if batch.peaks.excluded[run].all():
-            log.state("file", NOT_EVALUATED, run, NONE, "excluded by hand")
-        elif error := batch.peaks.error[run]:
-            log.state("file", FAIL, run, NONE, error)
-        elif len(missing):
-            log.state("file", NOT_EVALUATED, run, NONE, f"not acquired: {' | '.join(batch.names[c] for c in missing)}")
-        else:
-            log.judge("file", None, run, NONE, np.nan, status=PASS)
-        if warning := batch.peaks.stale_edits[run]:
-            log.state("file", FAIL, run, NONE, warning)
-        if np.isfinite(times := batch.peaks.unassigned_rt[run]).any():
-            listed = " | ".join(f"{time / 60:.2f}" for time in times[np.isfinite(times)])
-            log.state("unassigned", NOT_EVALUATED, run, NONE, f"large peaks of no compound, at {listed} min")
-    for file in batch.left_out:
-        log.state("file", NOT_EVALUATED, NONE, NONE, f"{file} is not in the sample sheet, so it was not processed")
+def check(batch: Batch, outside: Mask, log: Log) -> None:
+    """`outside` marks the standards that are outside their compound's range."""
+    _files(batch, log)
     for c, doubt in enumerate(batch.retention_doubts):
         if doubt:
             located = batch.peaks.located[:, c].any()
             log.state("elution_order" if located else "retention", NOT_EVALUATED if located else FAIL, NONE, c, doubt)
-    for run, c in np.argwhere(batch.peaks.clipped & batch.measured).tolist():
-        log.state("saturation", FAIL, run, c, "the top of the peak is clipped, so its area is too low")
+    runs, compounds = np.nonzero(batch.peaks.clipped & batch.measured & ~outside)
+    log.state("saturation", FAIL, runs, compounds, "the top of the peak is clipped, so its area is too low")
+    unassigned = np.isfinite(batch.peaks.unassigned_rt) & ~batch.peaks.reused[:, None]
+    for run in np.flatnonzero(unassigned.any(axis=1)).tolist():
+        times, areas = (batch.peaks[name][run, unassigned[run]] for name in ("unassigned_rt", "unassigned_area"))
+        listed = " | ".join(f"{time / 60:.2f} ({area:.4g})" for time, area in sorted(zip(times, areas, strict=True)))
+        log.state("unassigned", NOT_EVALUATED, run, NONE, f"large peaks of no compound, as min (area): {listed}")
+
+
+def _files(batch: Batch, log: Log) -> None:
+    own, missing = ~batch.peaks.reused, batch.peaks.home & ~batch.peaks.acquired
+    good = own & batch.usable & ~missing.any(axis=1)
+    log.judge("file", None, np.flatnonzero(good), NONE, np.nan, status=PASS)
+    for run in np.flatnonzero(own & ~good).tolist():
+        if batch.peaks.excluded[run].all():
+            log.state("file", NOT_EVALUATED, run, NONE, "excluded by hand")
+        elif error := batch.peaks.error[run]:
+            log.state("file", FAIL, run, NONE, error)
+        else:
+            names = " | ".join(batch.names[c] for c in np.flatnonzero(missing[run]))
+            log.state("file", NOT_EVALUATED, run, NONE, f"not acquired: {names}")
+    for run in np.flatnonzero(own & (batch.peaks.stale_edits != "")).tolist():
+        log.state("file", FAIL, run, NONE, batch.peaks.stale_edits[run])
+    for run in np.flatnonzero(own & (batch.peaks.unused != "")).tolist():
+        log.state("file", NOT_EVALUATED, run, NONE, batch.peaks.unused[run])
+    for file in batch.left_out:
+        log.state("file", NOT_EVALUATED, NONE, NONE, f"{file} is not in the sample sheet, so it was not processed")

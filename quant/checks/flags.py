@@ -1,119 +1,84 @@
-"""Carries each failed check, doubt and edit to the results that depend on it."""
-
-import json
-from collections import defaultdict
+"""The flags that come from no check: doubts, edits, and where a result lies on its curve."""
 
 import numpy as np
 
-from quant.batch import Batch, Mask
-from quant.checks.log import FAIL, NONE, Row
+from quant.amounts import Amounts
+from quant.batch import Batch
+from quant.checks.identification import FIRM_SNR
 from quant.fitting import Fits
-from quant.method import BLANK_TYPES, SAMPLE_TYPES
-from quant.peak_table import HIDING_DOUBTS, doubt_bits
-from quant.results import Sample
+from quant.method import SAMPLE_TYPES
+from quant.peak_table import HIDING_DOUBTS, Mask, doubt_bits
+from quant.results import Results
 
-ALL = "*"
-# A failure in one of these runs reaches the samples under this name.
-_PASSED_ON = {
-    "calibration": "calibration",
-    "check": "calibration_check",
-    "tune": "tune",
-    "resolution": "valley",
-    "sensitivity": "sensitivity",
-    "addition": "calibration",
-}
-_BATCH_WIDE = ("blank", "reference", "baseline", "resolving_power")
+# These can only have made an area too large, so a peak under the detection limit is a non-detect either way.
+_ENLARGING_DOUBTS = ("weak", "broad", "wide", "spike")
 
 
-def spread_flags(batch: Batch, fits: Fits, rows: list[Row], results: dict[str, Sample]) -> list[str]:
-    """Add flags to the results. For each row, return the samples that it affects: a JSON list, or * for all."""
-    if not results:
-        return [""] * len(rows)
-    flags: dict[str, Mask] = defaultdict(lambda: np.zeros_like(batch.present))
-    reportable = batch.of_type(*SAMPLE_TYPES, *BLANK_TYPES)
-    affected = []
-    for row in rows:
-        names: dict[str, None] = {}
-        if row.status == FAIL:
-            runs, flag = _reach(batch, row, reportable)
-            compounds = _users(batch, row.compound)
-            # A lock-mass window has rows of its own for the compounds that it touches.
-            if row.name != "lock_mass" or row.compound != NONE:
-                flags[flag][np.ix_(np.flatnonzero(runs), np.array(compounds))] = True
-            names = dict.fromkeys(
-                batch.samples[run] for run in np.flatnonzero(runs & batch.peaks.home[:, compounds].any(axis=1))
-            )
-        affected.append(
-            "" if not names else ALL if len(names) == len(results) > 1 else json.dumps(list(names), ensure_ascii=False)
-        )
-    _mark_review(batch, fits, flags)
-    for sample in results.values():
-        for cell in sample.cells.values():
-            cell.flags.update(flag for flag, where in flags.items() if any(where[source] for source in cell.sources))
-            for part in cell.parts:
-                cell.flags |= part.flags - {"below_loq", "below_lod", "below_range"}
-    return affected
+def queried_peaks(batch: Batch, amounts: Amounts, outside: Mask) -> Mask:
+    """The peaks with a doubt that is worth an analyst's look, because nothing else that is reported says as much."""
+    limits = amounts.limits
+    # What is hidden is harmless under the limit, and a missing reference has failed already.
+    harmless = np.where(limits.hidden | np.isnan(limits.lod) & batch.is_target, 0, doubt_bits(*HIDING_DOUBTS))
+    # The LOQ says whether a target is weak, wherever it follows the noise.
+    known = (amounts.value < limits.loq) | (np.isfinite(limits.loq) & batch.method.result.noise_limit)
+    harmless |= np.where(batch.is_target & known, doubt_bits("weak"), 0)
+    harmless |= np.where(batch.is_target & (amounts.value < limits.lod), doubt_bits(*_ENLARGING_DOUBTS), 0)
+    return np.asarray((batch.peaks.doubts & ~harmless > 0) & ~outside & ~batch.peaks.reused[:, None])
 
 
-def _users(batch: Batch, compound: int) -> list[int]:
-    """A compound and those that are quantified against it; every compound for a row that names none."""
-    return [c for c, reference in enumerate(batch.reference) if compound in (NONE, c, reference)]
+def flag_results(
+    batch: Batch, fits: Fits, amounts: Amounts, results: Results, *, unconfirmed: Mask, queried: Mask
+) -> None:
+    peaks, hidden = batch.peaks, amounts.limits.hidden
+    # Hiding and saturation have flags of their own.
+    told = doubt_bits(*HIDING_DOUBTS) | np.where(peaks.clipped, doubt_bits("clipped"), 0)
+    assumed = [reference is not None and batch.specs[reference].added_assumed for reference in batch.reference]
+    below = amounts.detected & amounts.below_range
+    flags = {
+        "doubtful": batch.with_reference(queried & (peaks.doubts & ~told > 0)),
+        **{name: hidden & (peaks.doubts & doubt_bits(name) > 0) for name in HIDING_DOUBTS},
+        "unconfirmed": amounts.detected & unconfirmed,
+        "below_range": below,
+        "extrapolated": below & ~(amounts.value < amounts.limits.loq) & _failed_below(batch, fits),
+        "assumed_amount": amounts.quantifiable & np.array(assumed),
+        "order": _series_depends_on_order(batch)[:, None] & amounts.quantifiable,
+        "fitted": batch.with_reference(peaks.fitted),
+        "taught": batch.with_reference(peaks.taught),
+        **_edits(batch, fits),
+    }
+    for flag, where in flags.items():
+        results.flag_peaks(flag, where)
 
 
-def _reach(batch: Batch, row: Row, reportable: Mask) -> tuple[Mask, str]:
-    """The runs whose results a failed row bears on, and their flag."""
-    if row.run == NONE:
-        return reportable & (row.name != "frequency"), row.name
-    kind, own = batch.types[row.run], np.arange(len(batch.files)) == row.run
-    parent = batch.peaks.run_sample == batch.peaks.parent[row.run]
-    if kind == "addition":
-        return parent, _PASSED_ON[kind]
-    if kind in ("check", "tune"):
-        return reportable & _served_by(batch, row.run), _PASSED_ON[kind]
-    if kind in _PASSED_ON or row.name in _BATCH_WIDE:
-        others = batch.of_type(*SAMPLE_TYPES) if kind in BLANK_TYPES else reportable
-        return (others | own) & reportable, row.name if row.name in _BATCH_WIDE else _PASSED_ON[kind]
-    if row.name in ("duplicate", "spike", "sampler_flow"):
-        return (batch.peaks.run_sample == batch.samples[row.run]) | (parent & (row.name != "sampler_flow")), row.name
-    return own & reportable, row.name
+def _failed_below(batch: Batch, fits: Fits) -> Mask:
+    """Whether standards well above the noise were left out under the range, so the curve is known to fail there."""
+    low = fits.dropped & (batch.snr >= FIRM_SNR) & (batch.nominal_ratio < fits.in_force(batch, "bottom"))
+    by_curve = [low[np.isin(batch.series.member, parts)].any(axis=0) for parts in batch.series.curves]
+    return np.asarray(np.array(by_curve)[batch.series.in_force])
 
 
-def _served_by(batch: Batch, run: int) -> Mask:
-    """The runs that rest on a tune or check standard.
-
-    Under a rule in hours, that is those after it until the next. Otherwise the checks bracket the samples, and
-    checks that follow each other directly count as one bracket.
-    """
-    kind, position = batch.types[run], batch.position
-    peers = batch.of_type(kind) & (batch.alike(run) if kind == "check" else True)
-    frequency = batch.method.frequency.get(kind)
-    if kind == "tune" or (frequency and frequency.hours):
-        later = position[peers & (position > position[run])]
-        served = (position > position[run]) & (position < later.min(initial=len(position)))
-        # A check that closes the batch has nothing after it, and speaks for the samples before it.
-        if kind == "tune" or len(later) or (served & batch.of_type(*SAMPLE_TYPES)).any():
-            return np.asarray(served)
-    samples = np.sort(position[batch.of_type(*SAMPLE_TYPES, *BLANK_TYPES)])
-    gap_of = np.searchsorted(samples, position)
-    gaps = gap_of[peers]
-    first, last = gaps[gaps < gap_of[run]].max(initial=0), gaps[gaps > gap_of[run]].min(initial=len(samples))
-    return np.asarray((gap_of >= first) & (gap_of < last))
+def _series_depends_on_order(batch: Batch) -> Mask:
+    """The runs that the sheet's order would read from other standards than the stamps' order does."""
+    differs = np.zeros_like(batch.usable)
+    for position in batch.orders[1:] if batch.series.count > 1 else ():
+        ours, other = batch.series, batch.series_in(position)
+        for one, two in set(zip(ours.in_force.tolist(), other.in_force.tolist(), strict=True)):
+            same = np.array_equal(np.isin(ours.member, ours.curves[one]), np.isin(other.member, other.curves[two]))
+            differs[(ours.in_force == one) & (other.in_force == two)] = not same
+    return differs
 
 
-def _mark_review(batch: Batch, fits: Fits, flags: dict[str, Mask]) -> None:
-    def with_reference(where: Mask) -> Mask:
-        return where | where[:, [c if reference is None else reference for c, reference in enumerate(batch.reference)]]
-
-    edited = with_reference(batch.peaks.edit > 0)
-    flags["doubtful"] = with_reference(batch.peaks.doubts & ~doubt_bits(*HIDING_DOUBTS) > 0)
-    flags["edited"] = edited
-    flags["fitted"], flags["taught"] = with_reference(batch.peaks.fitted), with_reference(batch.peaks.taught)
-    upstream = batch.peaks.type == "calibration"
-    flags["calibration_edited"][:] = edited[upstream].any(axis=0)
+def _edits(batch: Batch, fits: Fits) -> dict[str, Mask]:
+    peaks = batch.peaks
+    edited = batch.with_reference(peaks.edit > 0)
+    calibration, blank, added = np.zeros((3, *edited.shape), dtype=bool)
+    for series in range(batch.series.count):
+        calibration[batch.series.resting_on(series)] |= edited[batch.series.member == series].any(axis=0)
+    # A standard that is excluded altogether belongs to no series, and may have been part of any.
+    calibration |= edited[(peaks.type == "calibration") & ~batch.usable].any(axis=0)
     if batch.method.result.subtract_blank:
-        flags["blank_edited"][batch.of_type(*SAMPLE_TYPES)] = edited[batch.peaks.type == "blank"].any(axis=0)
+        blank[batch.of_type(*SAMPLE_TYPES)] = edited[peaks.type == "blank"].any(axis=0)
     for run, c in fits.additions:
-        flags["standard_addition"][run, c] = True
-        flags["calibration_edited"][run, c] = edited[
-            (batch.peaks.type == "addition") & (batch.peaks.parent == batch.samples[run]), c
-        ].any()
+        added[run, c] = True
+        calibration[run, c] = edited[(peaks.type == "addition") & (peaks.parent == batch.samples[run]), c].any()
+    return {"edited": edited, "calibration_edited": calibration, "blank_edited": blank, "standard_addition": added}

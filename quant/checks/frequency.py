@@ -1,61 +1,120 @@
-"""Whether the batch has the QC runs that its standard requires, often enough and recently enough."""
+"""Whether the batch has the QC runs that its standard requires: enough, in the right places, and recent enough."""
 
 import math
 
 import numpy as np
 
 from quant.batch import Batch
-from quant.checks.log import NONE, NOT_EVALUATED, Log
-from quant.method import SAMPLE_TYPES
+from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log, verdicts
+from quant.method import EXTRACT_TYPES
+from quant.order import Indices, in_order, latest_before, neighbouring_stamps
+from quant.peak_table import Floats, Mask
 from quant.rules import Frequency, Rule
+
+# These tell of the instrument from then on, so each covers the samples after it.
+_COVER_FORWARD = ("check", "tune", "sensitivity", "resolution")
+# A blank also tells of the samples before it. Other QCs tell of the preparation, wherever they are injected.
+_COVER_BOTH_WAYS = ("blank", "solvent")
 
 
 def check(batch: Batch, log: Log) -> None:
-    samples = {batch.samples[run] for run in batch.runs("sample")}
+    if batch.disagreement and set(batch.kinds) != {"sample"}:
+        first, second = (batch.files[run] for run in batch.disagreement)
+        note = f"{second} is listed after {first}, but its time stamp is earlier"
+        log.state("order", NOT_EVALUATED, NONE, NONE, f"{note}; checks are applied in both orders")
     for kind, frequency in batch.method.frequency.items():
-        if not samples or not frequency.enabled:
+        if not batch.own("sample").any() or not frequency.enabled:
             continue
-        needed = math.ceil(len(samples) / frequency.every) if frequency.every else 1
-        found = _count(batch, (kind, *frequency.also))
-        rule, note = (
-            Rule(low=needed, clause=frequency.clause),
-            f"number of runs of type {' or '.join((kind, *frequency.also))}",
-        )
-        if frequency.optional and found < needed:
-            log.judge(
-                "frequency",
-                rule,
-                NONE,
-                NONE,
-                found,
-                f"{note}; asked for only where conditions allow",
-                status=NOT_EVALUATED,
-            )
-        else:
-            log.judge("frequency", rule, NONE, NONE, found, note)
+        enough = _number(batch, kind, frequency, log)
+        if frequency.every and kind in _COVER_FORWARD + _COVER_BOTH_WAYS and (enough or not frequency.optional):
+            _spacing(batch, kind, frequency, log)
         if frequency.hours:
             _recency(batch, kind, frequency, log)
 
 
+def _number(batch: Batch, kind: str, frequency: Frequency, log: Log) -> bool:
+    samples, kinds = {batch.samples[run] for run in batch.runs("sample")}, (kind, *frequency.also)
+    needed, found = math.ceil(len(samples) / frequency.every) if frequency.every else 1, _count(batch, kinds)
+    rule, note = Rule(low=needed, clause=frequency.clause), f"number of runs of type {' or '.join(kinds)}"
+    status = None
+    if frequency.optional and found < needed:
+        status, note = NOT_EVALUATED, f"{note}; asked for only where conditions allow"
+    # It fails the batch as a whole, and says nothing about any one result.
+    log.judge("frequency", rule, NONE, NONE, found, note, status=status, reach=np.zeros_like(batch.usable))
+    return found >= needed
+
+
 def _count(batch: Batch, kinds: tuple[str, ...]) -> int:
     """Blanks and checks count for the injection that has the fewest; extracts count by name."""
-    runs = batch.runs(*kinds)
-    if kinds[0] != "check" and kinds[0] not in ("blank", "field_blank"):
-        return len({batch.samples[run] for run in runs})
-    needed = [c for c in batch.targets if batch.peaks.home[batch.runs("sample"), c].any()]
-    keys = batch.files if kinds[0] == "check" else batch.samples
-    return min((len({keys[run] for run in runs if batch.peaks.home[run, c]}) for c in needed), default=0)
+    runs, keys = batch.own(*kinds) & ~batch.lone, batch.files if kinds[0] == "check" else batch.samples
+    groups = [runs]
+    if kinds[0] in ("check", "blank", "field_blank"):
+        groups = [runs & injection for injection in batch.injections if (injection & batch.own("sample")).any()]
+    return min((len({keys[run] for run in np.flatnonzero(group)}) for group in groups), default=0)
+
+
+def _covering(batch: Batch, kind: str, frequency: Frequency, injection: Mask) -> Mask:
+    """A fresh calibration stands for a check standard. A lone standard renews nothing."""
+    runs = batch.of_type(kind, *frequency.also) & ~batch.lone
+    if kind == "check":
+        runs |= batch.of_type("calibration")
+    return runs if kind == "tune" else runs & injection
+
+
+def _spacing(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
+    """A row for each stretch of samples between two QC runs, on its sample that is furthest from one."""
+    rule, both_ways = Rule(high=frequency.every, clause=frequency.clause), kind in _COVER_BOTH_WAYS
+    note = f"samples from the nearest {kind} run" if both_ways else f"samples since the last {kind} run"
+    for injection in batch.injections:
+        covering, samples = _covering(batch, kind, frequency, injection), injection & batch.own("sample")
+        if not covering.any():
+            continue
+        counts = [_samples_away(batch, position, covering, samples, both_ways=both_ways) for position in batch.orders]
+        away, stretches = np.max(counts, axis=0), latest_before(batch.position, covering)
+        for stretch in np.unique(stretches[samples]):
+            own = samples & (stretches == stretch)
+            run = int(np.where(own, away, 0).argmax())
+            log.judge("frequency", rule, run, NONE, away[run], note, reach=own & (away > (frequency.every or 0)))
+
+
+def _samples_away(batch: Batch, position: Indices, covering: Mask, samples: Mask, *, both_ways: bool) -> Floats:
+    """Each sample's number, counted from the covering run before it or the sequence's start, or from the nearest."""
+
+    def count(runs: Indices, start: float) -> Floats:
+        away, seen = np.zeros(len(position)), set[str]()
+        for run in runs.tolist():
+            if covering[run]:
+                start, seen = 0, set()
+            else:
+                seen.add(batch.samples[run])
+                away[run] = start + len(seen)
+        return away
+
+    runs = in_order(position, covering | samples)
+    return np.minimum(count(runs, np.inf), count(runs[::-1], np.inf)) if both_ways else count(runs, 0)
 
 
 def _recency(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
-    rule = Rule(high=frequency.hours, clause=frequency.clause)
-    # A fresh calibration stands for the day's check standard.
-    candidates = batch.of_type(kind, "calibration") if kind == "check" else batch.of_type(kind)
-    note = f"hours since the last run of type {kind}"
-    for run in batch.runs(*SAMPLE_TYPES, "blank", "field_blank"):
-        latest = batch.latest_before(run, candidates if kind == "tune" else candidates & batch.alike(run))
-        if latest is None:
-            log.state("frequency", "fail", run, NONE, f"no run of type {kind} comes before it", rule=rule)
-        else:
-            hours = np.float64(batch.hours[run] - batch.hours[latest])
-            log.judge("frequency", rule, run, NONE, hours, note, unknown="a file gives no acquisition time")
+    rule, note = Rule(high=frequency.hours, clause=frequency.clause), f"hours since the last run of type {kind}"
+    # A run with no stamp lies between the stamps of its neighbours.
+    earliest, latest = (bound[batch.position] for bound in neighbouring_stamps(batch.hours[np.argsort(batch.position)]))
+    for injection in batch.injections:
+        judged = injection & batch.own(*EXTRACT_TYPES)
+        covering = _covering(batch, kind, frequency, injection)
+        before = np.array([latest_before(position, covering) for position in batch.orders])
+        longest, shortest = (latest - earliest[before]).max(axis=0), earliest - latest[before]
+        overdue = verdicts(rule, shortest.max(axis=0)) == FAIL
+        missing, backwards = (before < 0).any(axis=0), (latest < earliest[before]).any(axis=0) & ~overdue
+        hours = np.where(overdue, shortest.max(axis=0), np.where(verdicts(rule, longest) == PASS, longest, np.nan))
+        log.state(
+            "frequency",
+            FAIL,
+            np.flatnonzero(judged & missing),
+            NONE,
+            f"no run of type {kind} comes before it",
+            rule=rule,
+        )
+        why = f"the run of type {kind} before it has a later time stamp"
+        log.state("frequency", FAIL, np.flatnonzero(judged & ~missing & backwards), NONE, why, rule=rule)
+        at, unknown = np.flatnonzero(judged & ~missing & ~backwards), "a file gives no acquisition time"
+        log.judge("frequency", rule, at, NONE, hours[at], note, unknown=unknown, required=True)

@@ -1,26 +1,47 @@
 """Whether a peak is the compound: ion ratio, retention, co-maximising ions, S/N and interferences."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from quant.batch import Batch, Mask, mean_or_nan
-from quant.checks.log import FAIL, NONE, NOT_EVALUATED, Log, verdict
-from quant.equations import Floats, relative_abundance, relative_error
-from quant.rules import DEFAULT, Rule
+from quant.amounts import Amounts
+from quant.batch import Batch, mean_or_nan
+from quant.checks.log import FAIL, NONE, NOT_EVALUATED, Codes, Log, verdicts
+from quant.equations import relative_abundance, relative_error
+from quant.method import STANDARD_TYPES
+from quant.peak_table import Floats, Mask
+from quant.rules import DEFAULT, Rule, holds
 
 _NO_CALIBRATION = "no calibration peak to compare with"
+_NO_ION = "an ion was not acquired"
 _MIN_WINDOW_SCANS = 2
+# Where a series may reach into the noise, a standard that is weaker than this sets no ion ratio or time.
+FIRM_SNR = 10
+# Our own limit on an ion ratio widens by this many times the ratio's noise, while the qualifier keeps this share (%).
+_RATIO_SIGMAS, _QUALIFIER_SEEN = 3, 25
 
 
 class _Test(NamedTuple):
+    """`values` and any `window`, which replaces the rule's limits by ± itself, are over the runs."""
+
     key: str
     rule: Rule
     values: Floats
     note: str
     unknown: str = ""
+    window: Floats | None = None
+    noisy: Mask | None = None  # Where the noise explains a value that is out of its limits.
+
+    def limits(self, runs: Mask | slice) -> tuple[Floats, Floats] | None:
+        return None if self.window is None else (-self.window[runs], self.window[runs])
+
+
+class _Basis(NamedTuple):
+    """Some runs, and the standards that they are compared with."""
+
+    runs: Mask
+    standards: Mask
 
 
 class Identification:
@@ -28,88 +49,149 @@ class Identification:
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
-        self._verdicts: list[tuple[_Test, int, int, str]] = []
-        self.passed: Mask = batch.present.copy()
+        self._verdicts: list[tuple[_Test, int, Mask, Codes]] = []
+        failed, only_ratio = np.zeros_like(batch.present), batch.present.copy()
+        noisy = np.zeros_like(batch.present)
         self.unconfirmed: Mask = np.zeros_like(batch.present)
-        only_ratio = batch.present.copy()
         judged = batch.measured & batch.present & ~batch.of_type("resolution", "solvent")[:, None]
         for c in range(len(batch.names)):
             for test in _tests(batch, c):
-                for run in np.flatnonzero(judged[:, c]).tolist():
-                    status = verdict(test.rule, test.values.item(run))
-                    self._verdicts.append((test, run, c, status))
-                    if status == FAIL:
-                        self.passed[run, c] = False
-                        only_ratio[run, c] &= test.key in ("ion_ratio", "interference")
-                    elif not math.isfinite(test.values.item(run)):
-                        self.unconfirmed[run, c] = True
+                runs = judged[:, c] if test.window is None else judged[:, c] & np.isfinite(test.window)
+                status = verdicts(test.rule, test.values, test.limits(slice(None)))
+                self._verdicts.append((test, c, runs, status))
+                failures = runs & (status == FAIL)
+                if test.noisy is not None:
+                    noisy[:, c] |= failures & test.noisy
+                    failures &= ~test.noisy
+                failed[:, c] |= failures
+                self.unconfirmed[:, c] |= runs & ~np.isfinite(test.values)
+                if test.key not in ("ion_ratio", "interference"):
+                    only_ratio[:, c] &= ~failures
+        # Saturation bends ion ratios and moves the apex, so it must not turn the largest peaks into non-detects.
+        self.unconfirmed |= failed & batch.peaks.clipped
+        self.passed: Mask = batch.present & (~failed | batch.peaks.clipped)
+        # Good enough to end a calibration range on.
+        self.firm: Mask = self.passed & ~noisy
         # An estimated maximum possible concentration belongs to methods that add up toxic equivalents.
         self.empc: Mask = only_ratio & ~self.passed & bool(batch.method.result.tef_set)
 
-    def record(self, log: Log, *, below_limit: Mask) -> None:
+    def record(self, log: Log, amounts: Amounts, outside: Mask) -> None:
         batch = self._batch
-        below_limit = below_limit & (
-            ~batch.of_type("calibration", "check", "sensitivity", "addition")[:, None] | (batch.peaks.nominal == 0)
-        )
-        for test, run, c, status in sorted(self._verdicts, key=lambda entry: entry[1:3]):
-            note = test.note
-            if status == FAIL and below_limit[run, c]:
-                status, note = NOT_EVALUATED, f"{note}; below the detection limit, so a non-detect either way"
-            log.judge(test.key, test.rule, run, c, test.values.item(run), note, unknown=test.unknown, status=status)
+        expected = batch.of_type(*STANDARD_TYPES, "addition")[:, None] & (batch.nominal != 0)
+        excuses = {
+            "this level is outside the range": outside,
+            "the peak is saturated": batch.peaks.clipped,
+            "below the detection limit, so a non-detect either way": (amounts.value < amounts.limits.lod) & ~expected,
+        }
+        weak = (amounts.value < amounts.limits.loq) & ~expected
+
+        def add(test: _Test, c: int, runs: Mask, note: str, status: Codes | int) -> None:
+            at, values, limits = np.flatnonzero(runs), test.values[runs], test.limits(runs)
+            log.judge(test.key, test.rule, at, c, values, note, unknown=test.unknown, status=status, limits=limits)
+
+        for test, c, runs, status in self._verdicts:
+            own = {excuse: where[:, c] for excuse, where in excuses.items()}
+            if test.noisy is not None:
+                own["the peak is too weak to judge by this limit"] = test.noisy | weak[:, c]
+            for excuse, where in own.items() if (runs & (status == FAIL)).any() else ():
+                excused = runs & (status == FAIL) & where
+                add(test, c, excused, f"{test.note}; {excuse}", NOT_EVALUATED)
+                runs = runs & ~excused
+            add(test, c, runs, test.note, status[runs])
         rule = batch.method.rule("interference")
         if rule and not np.isfinite(batch.peaks.interference_snr).any():
             log.state("interference", NOT_EVALUATED, NONE, NONE, "no interfering ion was monitored", rule=rule)
 
 
 def _tests(batch: Batch, c: int) -> Iterator[_Test]:
-    method, name, ions = batch.method, batch.names[c], len(batch.specs[c].ions)
-    absent = "an ion was not acquired"
+    method, peaks, name, ions = batch.method, batch.peaks, batch.names[c], len(batch.specs[c].ions)
     if ions > 1 and (rule := method.rule("ion_ratio", name)):
         yield from _ion_ratios(batch, c, rule)
     if ions > 1 and (rule := method.rule("ion_apex", name)):
         yield _Test(
-            "ion_apex", rule, np.ptp(batch.peaks.rt[:, c, :ions], axis=1), "seconds between the ions' apexes", absent
+            "ion_apex", rule, np.ptp(peaks.rt[:, c, :ions], axis=1), "seconds between the ions' apexes", _NO_ION
         )
     if rule := method.rule("snr", name):
-        snr = (batch.peaks.height[:, c, :ions] / np.maximum(batch.peaks.noise[:, c, :ions], 1e-300)).min(axis=1)
-        yield _Test("snr", rule, snr, "S/N of the weakest ion", absent)
-    if (rule := method.rule("interference", name)) and np.isfinite(batch.peaks.interference_snr[:, c]).any():
-        yield _Test(
-            "interference", rule, batch.peaks.interference_snr[:, c], "S/N of the interfering ion at this time", absent
-        )
+        whole = np.isfinite(peaks.height[:, c, :ions]).all(axis=1)
+        yield _Test("snr", rule, np.where(whole, batch.snr[:, c], np.nan), "S/N of the weakest ion", _NO_ION)
+    if (rule := method.rule("interference", name)) and np.isfinite(snr := peaks.interference_snr[:, c]).any():
+        yield _Test("interference", rule, snr, "S/N of the interfering ion at this time", _NO_ION)
     key, rule = method.retention_rule(name)
     if rule:
         yield _retention(batch, c, key, rule)
-    elif "retention" not in method.checks | batch.specs[c].checks:
-        limits = batch.peaks.retention_limit[:, c]
-        if np.isfinite(limits).any():
-            limit, shift = float(np.nanmax(limits)), batch.peaks.rt[:, c, 0] - batch.peaks.expected_rt[:, c]
-            yield _Test("retention", Rule(low=-limit, high=limit), shift, "seconds from the expected time")
+    elif np.isfinite(peaks.retention_limit[:, c]).any() and not _retention_is_off(batch, c):
+        yield _from_expected(batch, c, Rule())._replace(window=peaks.retention_limit[:, c])
+
+
+def _retention_is_off(batch: Batch, c: int) -> bool:
+    rule = batch.specs[c].checks.get("retention") or batch.method.checks.get("retention")
+    return rule is not None and not rule.enabled
+
+
+def _bases(batch: Batch, c: int) -> list[_Basis]:
+    """Each run is compared with the standards of the calibration in force."""
+    usable = batch.measured[:, c] & batch.present[:, c] & (batch.nominal[:, c] > 0)
+    calibration = usable & batch.of_type("calibration")
+    if not calibration.any():
+        return [_Basis(np.ones_like(usable), usable & batch.of_type("addition"))]
+    firm = ~batch.peaks.clipped[:, c]
+    if batch.method.may_narrow(batch.names[c]):
+        firm &= batch.snr[:, c] >= FIRM_SNR
+    bases = []
+    for number, parts in enumerate(batch.series.curves):
+        standards = calibration & ((batch.series.member == parts[0]) | (batch.series.member == parts[-1]))
+        bases.append(
+            _Basis(batch.series.in_force == number, standards & firm if (standards & firm).any() else standards)
+        )
+    return bases
+
+
+def _timing_bases(batch: Batch, c: int) -> list[_Basis]:
+    """The column may have been cut since a reused calibration, so the batch's own check standards set its times."""
+    bases, reused = _bases(batch, c), batch.peaks.reused
+    checks = batch.own("check") & batch.measured[:, c] & batch.present[:, c]
+    if not reused.any() or not checks.any():
+        return bases
+    return [*(_Basis(runs & reused, standards) for runs, standards in bases), _Basis(~reused, checks)]
+
+
+def _usual(values: Floats, bases: list[_Basis]) -> Floats:
+    """For each run, the mean over its standards."""
+    means = np.full_like(values, np.nan)
+    for runs, standards in bases:
+        means[runs] = mean_or_nan(values[standards])
+    return means
 
 
 def _ion_ratios(batch: Batch, c: int, rule: Rule) -> Iterator[_Test]:
-    area, standards = batch.peaks.area[:, c], _standards(batch, c)
+    area, bases = batch.peaks.area[:, c], [] if rule.mode == "ratio" else _bases(batch, c)
     for ion in range(1, len(batch.specs[c].ions)):
-        unknown = _NO_CALIBRATION if np.isfinite(area[:, ion]).any() else "an ion was not acquired"
+        unknown = _NO_CALIBRATION if np.isfinite(area[:, ion]).any() else _NO_ION
         # A qualifier with no signal has failed; it must not slip out as a division by zero.
         qualifier = np.maximum(area[:, ion], 1e-6 * area[:, 0])
         abundance = relative_abundance(qualifier, area[:, 0])
         if rule.mode == "ratio":
-            yield _Test("ion_ratio", rule, area[:, 0] / qualifier, f"ion 1 / ion {ion + 1}", "an ion was not acquired")
+            yield _Test("ion_ratio", rule, area[:, 0] / qualifier, f"ion 1 / ion {ion + 1}", _NO_ION)
         elif rule.mode == "nearest_level_points":
-            values = abundance - _at_nearest_level(batch, c, abundance, standards)
-            yield _Test(
-                "ion_ratio", rule, values, f"ion {ion + 1}: percentage points from the nearest standard", unknown
-            )
+            values = np.full_like(abundance, np.nan)
+            for runs, standards in bases:
+                values[runs] = (abundance - _at_nearest_level(batch, c, abundance, standards))[runs]
+            note = f"ion {ion + 1}: percentage points from the nearest standard"
+            yield _Test("ion_ratio", rule, values, note, unknown)
         else:
-            values = relative_error(abundance, np.full_like(abundance, mean_or_nan(abundance[standards])))
-            yield _Test("ion_ratio", rule, values, f"ion {ion + 1}: % from the calibration mean", unknown)
+            usual = _usual(abundance, bases)
+            values, note = relative_error(abundance, usual), f"ion {ion + 1}: % from the calibration mean"
+            noisy = _within_noise(batch, c, ion, rule, values, usual) if rule.clause == DEFAULT else None
+            yield _Test("ion_ratio", rule, values, note, unknown, noisy=noisy)
 
 
-def _standards(batch: Batch, c: int) -> Mask:
-    usable = batch.measured[:, c] & batch.present[:, c] & (batch.peaks.nominal[:, c] > 0)
-    calibration = usable & batch.of_type("calibration")
-    return np.asarray(calibration if calibration.any() else usable & batch.of_type("addition"))
+def _within_noise(batch: Batch, c: int, ion: int, rule: Rule, errors: Floats, usual: Floats) -> Mask:
+    """An area is uncertain by about 1 / (S/N). The qualifier's is taken at the height that it should have."""
+    height, noise = batch.peaks.height[:, c, 0], batch.peaks.noise[:, c]
+    margin = _RATIO_SIGMAS * 100 * np.hypot(noise[:, 0], noise[:, ion] * 100 / usual) / height
+    # Noise and the limit's own allowance are independent, so they add as squares.
+    low, high = (np.hypot(np.inf if limit is None else limit, margin) for limit in (rule.low, rule.high))
+    return holds(errors, np.maximum(-low, _QUALIFIER_SEEN - 100), high)
 
 
 def _at_nearest_level(batch: Batch, c: int, values: Floats, standards: Mask) -> Floats:
@@ -126,43 +208,47 @@ def _at_nearest_level(batch: Batch, c: int, values: Floats, standards: Mask) -> 
     return np.where(np.isfinite(distance.min(axis=1)), values[runs[distance.argmin(axis=1)]], np.nan)
 
 
+def _from_expected(batch: Batch, c: int, rule: Rule) -> _Test:
+    shift = batch.peaks.rt[:, c, 0] - batch.peaks.expected_rt[:, c]
+    return _Test("retention", rule, shift, "seconds from the expected time")
+
+
 def _retention(batch: Batch, c: int, key: str, rule: Rule) -> _Test:
-    spec, rt, standards = batch.specs[c], batch.peaks.rt[:, c, 0], _standards(batch, c)
-    checks = batch.of_type("check") & batch.measured[:, c] & batch.present[:, c]
-    if batch.peaks.reused.any() and checks.any():
-        standards, rt = checks, np.where(batch.peaks.reused, np.nan, rt)
+    spec, rt = batch.specs[c], batch.peaks.rt[:, c, 0]
     if key == "retention_label":
         label = batch.peaks.rt[:, batch.index[str(spec.label)], 0]
         return _Test(key, rule, rt - label, "seconds after its label", "its label has no peak")
-    mean = mean_or_nan(rt[standards])
+    if rule.mode == "seconds":
+        return _from_expected(batch, c, rule)
+    bases = _timing_bases(batch, c)
     if rule.mode == "percent":
-        return _Test(key, rule, 100 * (rt / mean - 1), "% from the calibration mean", _NO_CALIBRATION)
+        return _Test(key, rule, relative_error(rt, _usual(rt, bases)), "% from the calibration mean", _NO_CALIBRATION)
     if rule.mode == "sd":
-        spread = float(np.std(rt[standards], ddof=1)) if standards.sum() > 1 else 0.0
-        window, floor = (
-            (rule.high or 0) * spread,
-            _MIN_WINDOW_SCANS * mean_or_nan(batch.peaks.scan_interval[standards, c]),
-        )
-        limits = (
-            {"low": -floor, "high": floor, "clause": DEFAULT} if floor > window else {"low": -window, "high": window}
-        )
-        return _Test(
-            key, rule.model_copy(update=limits), rt - mean, "seconds from the calibration mean", _NO_CALIBRATION
-        )
+        return _within_scatter(batch, c, rule, rt - _usual(rt, bases))
     relative = rt / batch.peaks.rt[:, batch.index[spec.timed_by], 0] if spec.timed_by else np.full_like(rt, np.nan)
     unknown = "its retention reference has no peak, here or in the calibration"
     if rule.mode == "rrt":
         return _Test(key, rule, relative, "relative retention", unknown)
-    if rule.mode == "relative_mid_level" and standards.any():
-        levels = np.unique(batch.peaks.nominal[standards, c])
-        middle = standards & (batch.peaks.nominal[:, c] == levels[len(levels) // 2])
-        return _Test(
-            key,
-            rule,
-            relative - mean_or_nan(relative[middle]),
-            "relative retention, less the middle standard's",
-            unknown,
-        )
-    return _Test(
-        key, rule, relative - mean_or_nan(relative[standards]), "relative retention, less the calibration mean", unknown
-    )
+    note = "relative retention, less the calibration mean"
+    if rule.mode == "relative_mid_level":
+        bases = [_Basis(runs, _middle_level(batch.nominal[:, c], standards)) for runs, standards in bases]
+        note = "relative retention, less the middle standard's"
+    return _Test(key, rule, relative - _usual(relative, bases), note, unknown)
+
+
+def _middle_level(nominal: Floats, standards: Mask) -> Mask:
+    levels = np.unique(nominal[standards])
+    return standards & (nominal == levels[len(levels) // 2]) if len(levels) else standards
+
+
+def _within_scatter(batch: Batch, c: int, rule: Rule, shift: Floats) -> _Test:
+    """The window is `high` s.d. of the calibration's times, and by default never narrower than two scans."""
+    scatter, floor = np.zeros((2, len(shift)))
+    for runs, standards in _bases(batch, c):
+        times = batch.peaks.rt[standards, c, 0]
+        scatter[runs] = (rule.high or 0) * np.std(times, ddof=1) if len(times) > 1 else 0
+        floor[runs] = _MIN_WINDOW_SCANS * mean_or_nan(batch.peaks.scan_interval[standards, c])
+    if (floor > scatter).any():
+        rule = rule.model_copy(update={"clause": DEFAULT})
+    note = "seconds from the calibration mean"
+    return _Test("retention", rule, shift, note, _NO_CALIBRATION, np.fmax(scatter, floor))

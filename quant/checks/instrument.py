@@ -4,9 +4,10 @@ import numpy as np
 
 from quant.amounts import Amounts
 from quant.batch import Batch
-from quant.checks.log import FAIL, NONE, NOT_EVALUATED, Log, verdict
+from quant.checks.log import FAIL, NO_RESULT, NONE, NOT_EVALUATED, Log, verdicts
 from quant.equations import relative_error, valley_percent
 from quant.method import RUN_TYPES, SAMPLE_TYPES
+from quant.peak_table import Mask
 
 _SHEET_RULES = {
     "resolving_power": "static resolving power",
@@ -27,29 +28,34 @@ def check(batch: Batch, amounts: Amounts, log: Log) -> None:
 def _lock_mass(batch: Batch, log: Log) -> None:
     if not (rule := batch.method.rule("lock_mass")):
         return
-    for run in batch.runs(*(kind for kind in RUN_TYPES if kind != "tune")):
-        under = np.where(batch.measured[run], batch.peaks.lock_under_peak[run], 0)
-        disturbed = [c for c, deviation in enumerate(under.tolist()) if verdict(rule, deviation) == FAIL]
-        for window in np.flatnonzero(np.isfinite(batch.peaks.lock_mz[run])):
-            mz, deviation, at, start, end = (
-                batch.peaks[f"lock_{key}"][run, window] for key in ("mz", "deviation", "at", "start", "end")
-            )
-            note = f"m/z {mz:.4f}: % from its level, at {at / 60:.2f} min"
-            if verdict(rule, deviation) == FAIL:
-                names = [batch.names[c] for c in disturbed if start <= batch.peaks.expected_rt[run, c] <= end]
-                note += f"; eluting there: {' | '.join(names)}" if names else "; no compound elutes there"
-            log.judge("lock_mass", rule, run, NONE, deviation, note)
-        for c in disturbed:
-            log.judge("lock_mass", rule, run, c, under[c], "% from the lock mass's level, while this compound elutes")
-        if uncovered := [batch.names[c] for c in np.flatnonzero(np.isnan(under))]:
-            log.state(
-                "lock_mass",
-                NOT_EVALUATED,
-                run,
-                NONE,
-                f"no lock mass was recorded for: {' | '.join(uncovered)}",
-                rule=rule,
-            )
+    peaks, judged = batch.peaks, batch.own(*(kind for kind in (*RUN_TYPES, "pool") if kind != "tune"))
+    under = np.where(batch.measured & judged[:, None], peaks.lock_under_peak, 0)
+    disturbed = verdicts(rule, under) == FAIL
+    for run, window in np.argwhere(np.isfinite(peaks.lock_mz) & judged[:, None]).tolist():
+        mz, deviation, at, start, end = (
+            peaks[f"lock_{key}"].item(run, window) for key in ("mz", "deviation", "at", "start", "end")
+        )
+        note = f"m/z {mz:.4f}: % from its level, at {at / 60:.2f} min"
+        if (status := verdicts(rule, deviation)) == FAIL:
+            eluting = disturbed[run] & (peaks.expected_rt[run] >= start) & (peaks.expected_rt[run] <= end)
+            note += f"; eluting there: {_listed(batch, eluting)}" if eluting.any() else "; no compound elutes there"
+        log.judge("lock_mass", rule, run, NONE, deviation, note, status=status)
+    note = "% from the lock mass's level, while this compound elutes"
+    runs, compounds = np.nonzero(disturbed)
+    log.judge("lock_mass", rule, runs, compounds, under[disturbed], note)
+    # A lock mass that no file holds was lost in the export; one that only some lack was lost in the run.
+    lost = np.isnan(under) & (batch.measured & np.isfinite(peaks.lock_under_peak)).any(axis=0)
+    note = "no lock mass was recorded for it in this run"
+    runs, compounds = np.nonzero(lost)
+    log.state("lock_mass", NOT_EVALUATED, runs, compounds, note, rule=rule, required=True)
+    uncovered = np.isnan(under) & ~lost
+    for run in np.flatnonzero(uncovered.any(axis=1)).tolist():
+        note = f"no lock mass was recorded for: {_listed(batch, uncovered[run])}"
+        log.state("lock_mass", NOT_EVALUATED, run, NONE, note, rule=rule)
+
+
+def _listed(batch: Batch, compounds: Mask) -> str:
+    return " | ".join(batch.names[c] for c in np.flatnonzero(compounds))
 
 
 def _tune(batch: Batch, log: Log) -> None:
@@ -82,7 +88,9 @@ def _valley(batch: Batch, log: Log) -> None:
             if rule := batch.method.rule("valley", batch.names[c]):
                 value = valley_percent(batch.peaks.valley_height.item(run, c), batch.peaks.height[run, c, 0])
                 why = "it has no neighbour in this run" if batch.present[run, c] else "no peak"
-                log.judge("valley", rule, run, c, value, "valley, in % of the peak's height", unknown=why)
+                log.judge(
+                    "valley", rule, run, c, value, "valley, in % of the peak's height", unknown=why, required=True
+                )
 
 
 def _sensitivity(batch: Batch, amounts: Amounts, log: Log) -> None:
@@ -93,11 +101,10 @@ def _sensitivity(batch: Batch, amounts: Amounts, log: Log) -> None:
             if not batch.present[run, c]:
                 log.state("sensitivity", FAIL, run, c, "no peak", rule=rule)
             elif rule.mode == "snr":
-                snr = np.nanmin(batch.peaks.height[run, c] / batch.peaks.noise[run, c])
-                log.judge("sensitivity", rule, run, c, snr, "S/N of the weakest ion")
+                log.judge("sensitivity", rule, run, c, batch.snr[run, c], "S/N of the weakest ion")
             else:
                 error = relative_error(amounts.ratio[run, c], batch.nominal_ratio[run, c])
-                log.judge("sensitivity", rule, run, c, error, "% from the mean RRF", unknown="it cannot be quantified")
+                log.judge("sensitivity", rule, run, c, error, "% from the mean RRF", unknown=NO_RESULT, required=True)
 
 
 def _baseline(batch: Batch, log: Log) -> None:

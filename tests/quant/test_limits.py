@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from quant.checks.log import holds
+from quant.rules import holds
 from tests.peak_tables import RT, PeakTable
 
 HRMS, MSMS, AFS = "gb5009.205-hrms", "gb5009.205-msms", "gbt43968-as"

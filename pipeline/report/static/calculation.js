@@ -11,10 +11,11 @@ function responseStep(run, c) {
 
 function amountStep(run, c, byAddition) {
   const [x, y] = [show(get.amount_ratio(run, c)), show(get.response_ratio(run, c), 6)];
-  const [a, b, intercept] = [get.curve_quadratic(c), get.term_slope(run, c), get.curve_intercept(c)];
+  const series = get.run_series(run);
+  const [a, b, intercept] = [get.series_quadratic(series, c), get.term_slope(run, c), get.series_intercept(series, c)];
   if (byAddition) return `${show(get.amount_ratio(run, c) * b)} / ${show(b)} = ${x}  (${t("standard addition: intercept / slope")})`;
-  if (batch.curve_model[c] === "mean_rrf") return `${y} / ${show(b)} (${term("mean_rrf")}) = ${x}`;
-  if (a) return `${y} = ${show(a)}·x² + ${show(get.curve_slope(c))}·x + ${show(intercept)} → x = ${x}`;
+  if (batch.series_model[series][c] === "mean_rrf") return `${y} / ${show(b)} (${term("mean_rrf")}) = ${x}`;
+  if (a) return `${y} = ${show(a)}·x² + ${show(get.series_slope(series, c))}·x + ${show(intercept)} → x = ${x}`;
   return `(${y} ${intercept < 0 ? "+" : "−"} ${show(Math.abs(intercept || 0))} (${term("intercept")})) / ${show(b)} (${term("slope")}) = ${x}`;
 }
 
@@ -51,6 +52,7 @@ function peakSteps(run, c) {
   const reportable = s >= 0 && i >= 0;
   if (Number.isFinite(get.amount_ratio(run, c))) {
     const byAddition = reportable && batch.flags[s][i].includes("standard_addition");
+    if (batch.series.length > 1 && !byAddition) steps.push([term("series"), batch.series[get.run_series(run)]]);
     steps.push([reference >= 0 ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`, amountStep(run, c, byAddition)]);
     const [x, blank] = [get.amount_ratio(run, c), get.blank_ratio(run, c)];
     if (reportable && blank) steps.push([t("Less the blank"), `${show(x)} − ${show(blank)} = ${show(x - blank)}`]);
@@ -92,7 +94,7 @@ function teqParts(s, group, share) {
   return batch.compound.filter((_, c) => batch.specs[c].group && [batch.specs[c].group, "total"].includes(group)).map((name) => {
     const i = batch.analyte.indexOf(name);
     const detected = get.detected(s, i);
-    const value = detected ? get.value(s, i) : share * Math.max(get.lod(s, i), get.empc(s, i) || 0);
+    const value = detected ? get.value(s, i) : share * get.limit(s, i);
     return { name, detected, value, teq: value * batch.tefs[name] };
   });
 }
@@ -103,5 +105,6 @@ function showTotal(s, name) {
     ? batch.sums[name].map((part) => [t(part), get.detected(s, batch.analyte.indexOf(part)) ? show(get.value(s, batch.analyte.indexOf(part))) : `${t("ND")} → 0`])
     : teqParts(s, group, { LB: 0, MB: 0.5, UB: 1 }[bound]).map((part) => [part.name, `${part.detected ? "" : `${t("ND")} → `}${show(part.value)} × ${batch.tefs[part.name]} = ${show(part.teq)}`]);
   const i = batch.analyte.indexOf(name);
-  $("calculation").replaceChildren(make("h3", {}, `${batch.sample[s]}: ${t(name)}`), tableOf([...resultSteps(s, i), ["Σ", show(get.value(s, i))], ...rows]));
+  const gap = Number.isFinite(get.gap_pct(s, i)) ? [[term("gap_pct"), show(get.gap_pct(s, i), 3)]] : [];
+  $("calculation").replaceChildren(make("h3", {}, `${batch.sample[s]}: ${t(name)}`), tableOf([...resultSteps(s, i), ["Σ", show(get.value(s, i))], ...gap, ...rows]));
 }

@@ -32,22 +32,31 @@ function drawCurve(c) {
   const parent = $("curve");
   if (!parent) return;
   clear(parent);
-  if (!batch.curve_model[c]) return parent.append(t("No calibration for this compound."));
-  const levels = runs.filter((run) => batch.type[run] === "calibration" && Number.isFinite(get.nominal_ratio(run, c) + get.response_ratio(run, c)));
+  const fitted = [...batch.series.keys()].filter((series) => batch.series_model[series][c]);
+  if (!fitted.length) return parent.append(t("No calibration for this compound."));
+  for (const series of fitted) drawSeries(parent, series, c);
+}
+
+// A bracket such as 1+2 shows the standards of both its series.
+function drawSeries(parent, series, c) {
+  const parts = batch.series[series].split("+").map((name) => name - 1);
+  const which = batch.series.length > 1 ? ` [${batch.series[series]}]` : "";
+  const levels = runs.filter((run) => parts.includes(get.in_series(run)) && Number.isFinite(get.nominal_ratio(run, c) + get.response_ratio(run, c)));
   const x = (run) => get.nominal_ratio(run, c);
   const error = (run) => 100 * (get.amount_ratio(run, c) / x(run) - 1);
   // A label has the same level in every standard, so its points are drawn against the run instead.
   const flat = new Set(levels.map(x)).size < 2;
   const points = (y, across) => levels.map((run) => ({ x: [across(run)], y: [y(run)], style: dots(COLOURS[0], get.in_curve(run, c) ? COLOURS[0] : "#fff") }));
-  const grid = [...Array(41).keys()].map((i) => (i / 40) * get.curve_top(c) * 1.03);
-  const curve = { x: grid, y: grid.map((at) => get.curve_intercept(c) + at * (get.curve_slope(c) + at * get.curve_quadratic(c))), style: { ...line(1), dash: [] } };
+  const grid = [...Array(41).keys()].map((i) => (i / 40) * get.series_top(series, c) * 1.03);
+  const curve = { x: grid, y: grid.map((at) => get.series_intercept(series, c) + at * (get.series_slope(series, c) + at * get.series_quadratic(series, c))), style: { ...line(1), dash: [] } };
   const referred = batch.specs[c].reference >= 0;
   const xLabel = referred ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`;
-  plot(parent, t(referred ? "Response ratio" : "Response"), [curve, ...points((run) => get.response_ratio(run, c), x)], { ...CHART, xLabel });
-  const span = Math.max(5, ...finite(levels.map(error)).map(Math.abs)) * 1.2;
+  plot(parent, t(referred ? "Response ratio" : "Response") + which, [curve, ...points((run) => get.response_ratio(run, c), x)], { ...CHART, xLabel });
+  if (parts.length > 1) return;
+  const span = Math.max(5, ...finite(levels.filter((run) => get.in_curve(run, c)).map(error)).map(Math.abs)) * 1.2;
   const ordered = [...new Set(levels.map(x))].sort((a, b) => a - b);
   const place = (run) => (flat ? levels.indexOf(run) : ordered.indexOf(x(run))) + 1;
-  plot(parent, t("Residuals (%)"), points(error, place), {
+  plot(parent, t("Residuals (%)") + which, points(error, place), {
     ...CHART,
     xLabel: term("level"),
     x: { range: () => [0, Math.max(...levels.map(place)) + 1] },

@@ -1,0 +1,75 @@
+"""The range of a series: the stretch of levels over which a compound's curve holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quant.calibration import DEGREES, POWERS, Curve, read_curve
+from quant.equations import relative_error
+from quant.peak_table import Floats, Mask
+from quant.rules import Rule, within
+
+# Levels beyond the curve's own terms that must remain when some are left out for their error: else any curve passes.
+_SPARE_LEVELS = 2
+# A failed level inside the range costs as much as this many good ones gain, so one near an end goes with that end.
+_INNER_FAILURE = 2
+
+
+class Points(NamedTuple):
+    """One compound in the standards of one series. `sound` peaks are identified and not saturated."""
+
+    x: Floats
+    y: Floats
+    sound: Mask
+
+    def between(self, bottom: float, top: float) -> Mask:
+        """A zero stays in every range."""
+        return np.asarray((self.x == 0) | ((self.x >= bottom) & (self.x <= top)))
+
+
+def trim_unsound(points: Points, least: int) -> Mask:
+    """The points that remain without the end levels that have no sound peak; all, if too few would."""
+    levels = np.unique(points.x[points.sound & (points.x > 0)])
+    return points.between(levels[0], levels[-1]) if len(levels) >= max(least, 1) else np.ones_like(points.sound)
+
+
+def best_range(points: Points, curve: Curve, accuracy: Rule | None, least: int) -> Mask | None:
+    """The points of the stretch with the most good levels, of those whose ends are good on their own curve.
+
+    Every stretch is tried. Dropping the worst end in turn goes wrong, because a bent top shows first at the bottom.
+    """
+    levels, level_of = np.unique(points.x, return_inverse=True)
+    first, last = np.triu_indices(len(levels))
+    inside = (levels > 0) & (levels >= levels[first, None]) & (levels <= levels[last, None])
+    has_peak = np.bincount(level_of, np.isfinite(points.y)) > 0
+    enough = (inside & has_peak).sum(axis=1) >= max(least, DEGREES[curve.model] + 1 + _SPARE_LEVELS)
+    enough &= levels[first] > 0
+    if not enough.any():
+        return None
+    first, last, inside = first[enough], last[enough], inside[enough]
+    errors = _errors(points, inside[:, level_of], curve)
+    bad = ~(points.sound & within(accuracy, errors))
+    failed = (bad @ (level_of[:, None] == np.arange(len(levels)))) & inside
+    stretches = np.arange(len(first))
+    possible = np.flatnonzero(~failed[stretches, first] & ~failed[stretches, last])
+    if not len(possible):
+        return None
+    score = (inside & ~failed).sum(axis=1) - _INNER_FAILURE * failed.sum(axis=1)
+    scatter = np.nansum(np.where(inside[:, level_of], errors**2, 0), axis=1)
+    best = possible[np.lexsort((scatter[possible], -score[possible]))[0]]
+    return points.between(levels[first[best]], levels[last[best]])
+
+
+def _errors(points: Points, inside: Mask, curve: Curve) -> Floats:
+    """Over (stretch, point): the back-calculation in %, on a curve like `curve` that is fitted to the stretch."""
+    x, y = points.x / points.x.max(), np.nan_to_num(points.y)
+    divisor = np.where(x > 0, x, 1)
+    if curve.model == "mean_rrf":
+        used = inside & np.isfinite(points.y)
+        return relative_error(points.y / (used @ (y / divisor) / used.sum(axis=1))[:, None], x)
+    used = (inside | ((x == 0) & (curve.weight == "none"))) & np.isfinite(points.y)
+    design = np.vander(x, DEGREES[curve.model] + 1, increasing=True)
+    weighted = (used / divisor ** POWERS[curve.weight])[:, None, :] * design.T
+    terms = np.linalg.solve(weighted @ design, (weighted @ y)[:, :, None])
+    quadratic = terms[:, 2] if curve.model == "quadratic" else 0.0
+    return relative_error(read_curve(points.y - terms[:, 0], terms[:, 1], quadratic), x)

@@ -1,0 +1,67 @@
+"""Mean, CV and drift of each compound in QCs that were injected more than once."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from quant.amounts import Amounts
+from quant.batch import Batch
+from quant.order import Indices
+from quant.peak_table import Floats, Mask, Texts
+
+# Two points always lie on a line, so they show no drift; and a sample that is injected twice is no QC.
+LEAST_FOR_TREND = 3
+
+
+@dataclass
+class Repeats:
+    """One QC. The arrays are over the compounds; `drift_pct` is a line's change from its first run to its last."""
+
+    name: str
+    kind: str
+    runs: Indices
+    n: Indices
+    nominal: Floats
+    mean: Floats
+    unit: Texts
+    cv_pct: Floats
+    drift_pct: Floats
+    quantitative: Mask  # Its mean is above the LOQ.
+
+
+def find_repeats(batch: Batch, amounts: Amounts) -> list[Repeats]:
+    groups: dict[tuple[str, str, float], list[int]] = defaultdict(list)
+    for run in batch.runs("check", "pool", "reference", "sample"):
+        kind, name = batch.kinds[run], batch.samples[run]
+        if kind != "sample":
+            name = batch.peaks.level[run] or re.sub(r"[\W_]*\d+$", "", name) or kind
+        groups[name, kind, batch.dilution[run]].append(run)
+    found = []
+    for (name, kind, _), runs in groups.items():
+        least = LEAST_FOR_TREND if kind == "sample" else 2
+        if len(runs) >= least and (repeats := _describe(batch, amounts, name, kind, np.array(runs))).n.max() >= least:
+            found.append(repeats)
+    return found
+
+
+def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indices) -> Repeats:
+    """A compound with no curve is described by its response, over its reference's if it has one."""
+    calibrated = np.isfinite(amounts.value[runs]).any(axis=0)
+    values = np.where(calibrated, amounts.value[runs], batch.response_ratio[runs])
+    counted = np.isfinite(values) & batch.measured[runs] & batch.is_target
+    n = counted.sum(axis=0)
+
+    def centred(numbers: Floats) -> tuple[Floats, Floats]:
+        mean = np.where(counted, numbers, 0).sum(axis=0) / n
+        return mean, np.where(counted, numbers - mean, 0)
+
+    mean, deviations = centred(values)
+    _, places = centred(batch.position[runs, None].astype(float))
+    cv = 100 * np.sqrt((deviations**2).sum(axis=0) / (n - 1)) / np.abs(mean)
+    slope = (places * deviations).sum(axis=0) / (places**2).sum(axis=0)
+    drift = np.where(n >= LEAST_FOR_TREND, 100 * slope * np.ptp(places, axis=0) / np.abs(mean), np.nan)
+    unit = np.where(calibrated, amounts.unit[runs[0]], "response")
+    quantitative = ~(mean < centred(amounts.limits.loq[runs])[0])
+    return Repeats(name, kind, runs, n, batch.peaks.nominal[runs[0]], mean, unit, cv, drift, quantitative)
