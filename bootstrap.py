@@ -32,7 +32,8 @@ def install(extras: str) -> None:
     print(f"Installing tracequant{extras} into {ENVIRONMENT} ...", flush=True)
     venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT):
+    # An older wheel is better than a newer release that needs a compiler.
+    if subprocess.call([*pip, "--prefer-binary", "--editable", f".{extras}"], cwd=ROOT):
         sys.exit("The installation failed: see pip's message above.")
     mark.write_text(wanted)
 

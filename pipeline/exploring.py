@@ -8,8 +8,9 @@ import numpy as np
 from integrate import Peak, find_peaks
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import run_files
+from pipeline.readers.extraction import extract_ion
 from pipeline.readers.model import Run, Trace
-from pipeline.readers.scans import extract_ion
+from pipeline.readers.read import runs_in
 from pipeline.store.manifest import MANIFEST
 from pipeline.text.csvfile import write_csv
 
@@ -68,12 +69,13 @@ def describe(run: Run) -> dict[str, Any]:
         "acquired": run.acquired,
         "traces": traces,
         "spectra": spectra,
+        "notes": run.notes,
     }
 
 
 def add_ions(run: Run, masses: list[float], *, ppm: float | None) -> None:
     """Extract ions from a run's full scans, within ppm or else 0.5 Da."""
-    full = [scans for scans in run.scans if not scans.precursor_mz]
+    full = [scans for scans in run.functions if not scans.precursor_mz]
     traces = (extract_ion(scans, mz, mz * ppm * 1e-6 if ppm else 0.5) for mz in masses for scans in full)
     run.traces += filter(None, traces)
 
@@ -97,7 +99,7 @@ def expand(paths: list[Path]) -> list[Path]:
             files += (
                 sorted(path.parent.glob(path.name)) if not path.exists() and {"*", "?"} & set(path.name) else []
             ) or [path]
-    return files
+    return [file.parent / run for file in files for run in runs_in(file)]
 
 
 def peaks_of(traces: list[Trace]) -> list[list[Peak]]:

@@ -1,5 +1,6 @@
 """Processes every new or changed batch under an acquisition root."""
 
+import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
+from pipeline.batch.conversions import CACHE, cached, convert
+from pipeline.batch.converter import DEFAULT_SECONDS, Converter
 from pipeline.batch.finding import find_batches
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, input_files, run_files, sheets
@@ -18,7 +21,7 @@ from pipeline.report.index import Outcome, require_own_overview, write_overview
 from pipeline.store.manifest import Manifest, Summary, product_fingerprint
 from pipeline.store.netcdf import STORE_MODULES
 from pipeline.store.publishing import locked, needs_recovery, open_output
-from pipeline.vendors import vendor_advice
+from pipeline.vendors import is_raw
 
 T = TypeVar("T")
 _SHOWN_FAULTS = 3
@@ -32,6 +35,7 @@ class Night:
     settle_minutes: float = 10
     lang: str | None = None
     report: bool = True
+    converter: Converter | None = None
 
 
 def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: Callable[[str], None]) -> list[Outcome]:
@@ -45,6 +49,8 @@ def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: 
             outcomes[outcome.batch] = outcome
             if outcome.status != "unchanged":
                 log(outcome.line())
+            for warning in outcome.summary.warnings if outcome.summary and outcome.status == "processed" else ():
+                log(f"warning   {outcome.batch}: {warning}")
 
         def unreadable(folder: Path, error: OSError) -> None:
             note(
@@ -77,6 +83,8 @@ def _require_usable(night: Night) -> None:
         raise InputError(f"{night.root}: there is no such folder. Give the folder that holds the batches.")
     if night.root.is_relative_to(night.out):
         raise InputError(f"{night.out}: the results would be written among the raw data. Give another folder as --out.")
+    if night.converter:
+        night.converter.words()
     if night.method and not builtin_path(night.method):
         from pipeline.methods.loading import load_method
 
@@ -118,10 +126,10 @@ def _triage(night: Night, name: str) -> Outcome | None:
         with open_output(out):
             pass
     manifest = Manifest.read(out)
-    if manifest and _is_current(night, folder, out, manifest):
+    if manifest and _is_current(night, folder, out, manifest) and not _converted_anew(night, folder, out, manifest):
         return Outcome(name, "unchanged", manifest.summary)
     entries, has_runs = list(folder.iterdir()), bool(run_files(folder))
-    inner = [entry for entry in entries if entry.is_dir() and (vendor_advice(entry) or not has_runs)]
+    inner = [entry for entry in entries if entry.is_dir() and (is_raw(entry) or not has_runs)]
     entries += [path for entry in inner for path in entry.rglob("*")]
     # A date far in the future is a wrong clock, and must not hold a batch back for ever.
     ages = [abs(time.time() - entry.stat().st_mtime) for entry in entries if entry.is_file()]
@@ -151,6 +159,19 @@ def _is_current(night: Night, folder: Path, out: Path, manifest: Manifest) -> bo
         and all(path.name in manifest.checksums for path in input_files(folder))
         and all(checksum(folder / file) == digest for file, digest in manifest.checksums.items())
     )
+
+
+def _converted_anew(night: Night, folder: Path, out: Path, manifest: Manifest) -> bool:
+    """Whether an unchanged batch has a conversion to make. One that fails again as before changes nothing."""
+    if night.converter is None:
+        return False
+    for name in json.loads(manifest.options.get("raw", "[]")):
+        earlier = cached(out / CACHE, name)
+        if earlier is None or earlier.command != night.converter.command:
+            return True
+        if earlier.error and (again := convert(folder, name, out / CACHE, night.converter)) and not again.error:
+            return True
+    return False
 
 
 def _process_all(
@@ -200,5 +221,7 @@ def _process(night: Night, name: str, *, workers: int | None = 1, scheduler: str
         report=night.report,
         workers=workers,
         scheduler=scheduler,
+        convert=night.converter.command if night.converter else None,
+        convert_timeout=night.converter.seconds if night.converter else DEFAULT_SECONDS,
     )
     return Outcome(name, "processed", summary)

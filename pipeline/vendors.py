@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_MSCONVERT = "Give --convert, or convert it to mzML with ProteoWizard: msconvert {name} --mzML --zlib"
+_MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert {name} --mzML --zlib"
 VENDOR_FORMATS = {
     ".raw": ("Thermo or Waters", _MSCONVERT + ", or export it as ANDI netCDF."),
     ".d": ("Agilent or Bruker", _MSCONVERT + ", or export it as AIA/ANDI netCDF."),
@@ -12,16 +12,21 @@ VENDOR_FORMATS = {
     ".qgd": ("Shimadzu", "Export it as ANDI netCDF from GCMSsolution; msconvert does not read it."),
 }
 SEVERAL_SAMPLES = (".wiff", ".wiff2")
+_ARCHIVES = (".zip", ".rar", ".7z")
 # Runs, or archives of them, that can only be named.
 UNREAD_SUFFIXES = (
     *(".mzxml", ".mzxml.gz", ".mzdata", ".mzdata.xml", ".mz5", ".mzmlb", ".mgf", ".ms1", ".gaml", ".animl", ".jdx"),
     *(".gcd", ".ch", ".uv", ".ms", ".dx", ".sms", ".xms", ".baf", ".yep", ".peg", ".smp", ".cmbx", ".uep", ".prm"),
-    *(".zip", ".rar", ".7z"),
+    *_ARCHIVES,
 )
 
 
 def is_raw(path: Path) -> bool:
     return path.suffix.lower() in VENDOR_FORMATS
+
+
+def is_archive(path: Path) -> bool:
+    return path.suffix.lower() in _ARCHIVES
 
 
 def raw_parts(path: Path) -> list[Path]:
@@ -36,4 +41,5 @@ def vendor_advice(path: Path) -> str | None:
     """How to convert a vendor's raw file or folder; None for anything else."""
     if (known := VENDOR_FORMATS.get(path.suffix.lower())) is None:
         return None
-    return f"this is {known[0]} raw data, which tracequant does not read. " + known[1].format(name=f'"{path.name}"')
+    advice = known[1].format(name=f'"{path.name}"')
+    return f"this is {known[0]} raw data, which tracequant does not read. {advice} run and nightly take --convert."

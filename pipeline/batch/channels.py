@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.readers.model import Floats, Run, Trace
-from pipeline.readers.scans import extract_ion
+from pipeline.readers.extraction import extract_functions, within_tolerance
+from pipeline.readers.model import Floats, Run, Scans, Trace
 from pipeline.text.decoding import fold
 from quant.method import Ion, Method
 
@@ -56,28 +56,37 @@ class Channels:
     def assign(self, run: Run) -> dict[Key, list[Trace]]:
         """The traces that each ion could be."""
         found: dict[Key, list[Trace]] = defaultdict(list)
+        listed = []
         for trace in run.traces:
-            if trace.kind in ("srm", "sim") and len(trace.time) > 1:
+            if trace.origin:
+                listed += [] if trace.origin.scans.windows else [trace]
+            elif trace.kind in ("srm", "sim") and len(trace.time) > 1:
                 for key in self.matches(trace.precursor_mz, trace.product_mz):
-                    energy = (
-                        key[4] is None
-                        or trace.collision_energy is None
-                        or abs(abs(key[4]) - abs(trace.collision_energy)) < 0.5
-                    )
-                    if key[3] * trace.polarity >= 0 and energy:
+                    if _acquired_as(key, trace):
                         found[key].append(trace)
+        functions = run.functions
         for key in self._all:
-            if key not in found and (traces := self._from_scans(run, key) if key[0] else _by_channel(run, key[2])):
-                found[key] = traces
-        return dict(found)
+            if not key[0]:
+                found[key] = _by_channel(run, key[2])
+            elif listed or functions:
+                found[key] += self._from_spectra(key, listed, functions, found[key])
+        return {key: traces for key, traces in found.items() if traces}
 
-    def _from_scans(self, run: Run, key: Key) -> list[Trace]:
+    def _from_spectra(self, key: Key, listed: list[Trace], functions: list[Scans], found: list[Trace]) -> list[Trace]:
+        """The ion within its tolerance: from the ions that the spectra list, and from the scans that cover it."""
         precursor, mz = (key[0], key[1]) if key[1] else (None, key[0] or 0)
-        fitting = (
-            scans for scans in run.scans if key[3] * scans.polarity >= 0 and self._near(precursor, scans.precursor_mz)
-        )
-        traces = (extract_ion(scans, mz, self.method.acquisition.tolerance(mz)) for scans in fitting)
-        return [trace for trace in traces if trace and len(trace.time) > 1]
+        tolerance = self.method.acquisition.tolerance(mz)
+
+        def fits(scans: Scans) -> bool:
+            return _acquired_as(key, scans) and self._near(precursor, scans.precursor_mz)
+
+        traces = [
+            own
+            for trace in listed
+            if trace.origin and (own := within_tolerance(trace, mz, tolerance)) and fits(trace.origin.scans)
+        ]
+        traces += extract_functions(list(filter(fits, functions)), mz, tolerance, known=[*found, *traces])
+        return [trace for trace in traces if len(trace.time) > 1]
 
     @cached_property
     def _lock_masses(self) -> Floats:
@@ -111,15 +120,21 @@ class Channels:
         return [trace for trace in locks if np.ptp(trace.signal) or trace.name not in live]
 
 
+def _acquired_as(key: Key, source: Trace | Scans) -> bool:
+    """Whether polarity and collision energy agree, as far as both sides state them."""
+    ours, theirs = key[4], source.collision_energy
+    return key[3] * source.polarity >= 0 and (ours is None or theirs is None or abs(abs(ours) - abs(theirs)) < 0.5)
+
+
 def _by_channel(run: Run, channel: str | None) -> list[Trace]:
     traces = [trace for trace in run.traces if len(trace.time) > 1]
-    if channel:
-        return [trace for trace in traces if fold(trace.name) == fold(channel)]
-    # With several channels, taking the first could quantify the wrong detector.
-    signals = [trace for trace in traces if trace.kind == "signal"] or [
-        trace for trace in traces if trace.kind != "other"
-    ]
-    return signals if len(signals) == 1 else []
+    named = [trace for trace in traces if channel and fold(trace.name) == fold(channel)]
+    if channel and (named or fold(channel) != "signal"):
+        return named
+    # With several channels, even if one is broken, taking the first could quantify the wrong detector.
+    signals = [trace for trace in (run.traces if run.notes else traces) if trace.kind == "signal"]
+    signals = signals or [trace for trace in traces if trace.kind != "other"]
+    return signals if len(signals) == 1 and signals[0] in traces else []
 
 
 def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool]:

@@ -39,21 +39,17 @@ def cached(cache: Path, name: str) -> Conversion | None:
     return conversion if whole else None
 
 
-def is_done(cache: Path, name: str, converter: Converter) -> bool:
-    """Whether this command has converted that raw data, as it then was."""
-    conversion = cached(cache, name)
-    return conversion is not None and conversion.command == converter.command and not conversion.error
-
-
 def convert(folder: Path, name: str, cache: Path, converter: Converter | None) -> Conversion | None:
     """The conversion of the raw data as it now is: from the cache, or else made now, if there is a converter."""
     earlier = cached(cache, name)
     if earlier is None and converter is None:
         return None
     sha256 = checksum(folder / name)
-    if earlier and earlier.sha256 == sha256 and (converter is None or is_done(cache, name, converter)):
+    if earlier and earlier.sha256 != sha256:
+        earlier = None
+    if converter is None or (earlier and earlier.command == converter.command and not earlier.error):
         return earlier
-    return _convert_anew(folder / name, sha256, cache / name, converter) if converter else None
+    return _convert_anew(folder / name, sha256, cache / name, converter)
 
 
 def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter) -> Conversion:

@@ -41,7 +41,7 @@ class Converter:
             raise InputError("--convert: a quotation mark is not closed. Close it.") from None
         if "{input}" not in self.command or "{outdir}" not in self.command:
             raise InputError(
-                '--convert: the command needs {input} and {outdir}, as in "msconvert {input} --mzML --zlib -o {outdir}".'
+                '--convert: it needs {input} and {outdir}, as in "msconvert {input} --mzML --zlib -o {outdir}".'
             )
         if (program := shutil.which(words[0])) is None:
             raise InputError(f'--convert: there is no program "{words[0]}". Give its full path, in quotation marks.')

@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from pipeline.methods.batch_files import run_files, sheets
+from pipeline.methods.batch_files import run_files, sheets, unread_runs
 from pipeline.store.manifest import MANIFEST
-from pipeline.vendors import vendor_advice
+from pipeline.vendors import is_archive, is_raw
 
 
 def find_batches(
@@ -18,12 +18,12 @@ def find_batches(
         root, onerror=lambda error: unreadable(Path(error.filename), error), followlinks=True
     ):
         folder = Path(name)
-        if folder.resolve() in seen or folder.resolve() == skip or _is_output(folder):
+        if folder.resolve() in seen or folder.resolve() == skip or is_output(folder):
             folders.clear()
             continue
         seen.add(folder.resolve())
         folders[:] = sorted(
-            sub for sub in folders if not sub.startswith(".") and sub != "golden" and not vendor_advice(Path(sub))
+            sub for sub in folders if not sub.startswith(".") and sub != "golden" and not is_raw(Path(sub))
         )
         has_sheet, has_runs = bool(sheets(folder, "samples")), bool(run_files(folder))
         if has_sheet and not has_runs:
@@ -31,9 +31,9 @@ def find_batches(
             folders[:] = [
                 sub for sub in folders if os.access(folder / sub, os.R_OK) and sheets(folder / sub, "samples")
             ]
-        if has_sheet or has_runs:
+        if has_sheet or has_runs or any(not is_archive(path) for path in unread_runs(folder)):
             yield folder
 
 
-def _is_output(folder: Path) -> bool:
+def is_output(folder: Path) -> bool:
     return (folder / "results.nc").exists() and (folder / MANIFEST).exists()

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pipeline.batch import editing
+from pipeline.batch.conversions import CACHE
+from pipeline.batch.converter import DEFAULT_SECONDS, Converter
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store
 from pipeline.batch.layout import Layout
 from pipeline.batch.learning import learn
 from pipeline.batch.measuring import Measured, Measurer, unmeasured
 from pipeline.batch.pictures import points_per_run
 from pipeline.batch.plan import read_plan
+from pipeline.batch.sources import Sources
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, option_text
 from pipeline.parallel import spread, worker_count
@@ -23,6 +27,8 @@ from pipeline.store.netcdf import STORE_MODULES, read_attributes
 from pipeline.store.publishing import Output, open_output, open_results
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
+from pipeline.text.names import file_of, split_run
+from pipeline.vendors import is_raw, raw_parts
 from quant.method import Method
 from quant.peak_table import PeakTable
 
@@ -47,19 +53,27 @@ def run_batch(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    convert: str | None = None,
+    convert_timeout: float = DEFAULT_SECONDS,
 ) -> Summary:
     """Process a batch into `out`, as `tracequant run` does. `progress` is told the runs done and their total.
 
+    `convert` is the command that converts vendors' raw data, and `convert_timeout` its limit in seconds for each.
     Raises InputError, with every fault, when nothing can be done.
     """
     folder, findings = Path(folder), Findings()
     sheets = {"samples": Path(samples) if samples else None, "standards": Path(standards) if standards else None}
-    plan = read_plan(folder, findings, method=method, reuse=bool(calibration), **sheets)
+    converter = Converter(convert, convert_timeout) if convert else None
+    if converter:
+        converter.words()
+    if Path(out).resolve() == folder.resolve():
+        findings.faults.append(f"{out}: the batch folder is never written to. Give another folder as --out.")
+        converter = None
+    sources = Sources(folder, Path(out).resolve() / CACHE, converter)
+    plan = read_plan(folder, findings, method=method, reuse=bool(calibration), sources=sources, **sheets)
     new = editing.read_edits(Path(edits), findings) if edits else []
     if lang not in ("en", "zh"):
         findings.faults.append(f'--lang: "{lang}" is not known. Use en or zh.')
-    if Path(out).resolve() == folder.resolve():
-        findings.faults.append(f"{out}: the batch folder is never written to. Give another folder as --out.")
     if plan is None:
         raise InputError(*findings.faults)
     new = [(place, editing.resolve(place, edit, plan.injections, plan.method.names, findings)) for place, edit in new]
@@ -76,7 +90,8 @@ def run_batch(
         measurer = Measurer(
             folder.resolve(), plan.method, layout, kept, points_per_run(len(plan.injections)) if report else 0
         )
-        size = sum(path.stat().st_size for injection in plan.injections if (path := folder / injection.file).is_file())
+        files = {file_of(folder / injection.file) for injection in plan.injections}
+        size = sum(part.stat().st_size for file in files for part in raw_parts(file) if part.is_file())
         count = worker_count(workers, small=size < _SMALL_JOB_BYTES)
         measured = spread(
             measurer,
@@ -96,6 +111,9 @@ def run_batch(
             for name, value in {"method": method, "calibration": calibration, **sheets}.items()
             if value
         }
+        if raw := sorted({name for run in plan.injections if is_raw(Path(name := split_run(run.file)[0]))}):
+            # For nightly, which converts these when it is given a command, or another one.
+            options["raw"] = json.dumps(raw, ensure_ascii=False)
         work = Work(
             folder.resolve(),
             plan.method,
@@ -110,7 +128,11 @@ def run_batch(
             report,
             options,
         )
-        return store(evaluate_work(work), work, output, "run", [edit for _, edit in new], [])
+        results = evaluate_work(work)
+        if sources.conversions:
+            made = [(name, one.command, one.sha256, one.error) for name, one in sources.conversions.items()]
+            results.attrs["conversions"] = json.dumps(made, ensure_ascii=False)
+        return store(results, work, output, "run", [edit for _, edit in new], [])
 
 
 def _crashed(method: Method, injection: Injection) -> Measured:

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipeline.batch.leftovers import passed_over
+from pipeline.batch.sources import Sources
 from pipeline.errors import InputError
-from pipeline.methods.batch_files import checksum, input_files, run_files, sheets
+from pipeline.methods.added_amounts import follow_levels
+from pipeline.methods.batch_files import checksum, input_files, run_files, sheets, unread_runs
 from pipeline.methods.builtin import builtin_names
-from pipeline.methods.loading import read_method
+from pipeline.methods.loading import Loaded, read_method
+from pipeline.tables.file_names import FileNames
+from pipeline.tables.levels import add_levels, convert_spike, find_level
 from pipeline.tables.reader import Findings
-from pipeline.tables.samples import Injection, read_samples, run_stem
-from pipeline.tables.standards import apply_standards
+from pipeline.tables.samples import Injection, read_samples
+from pipeline.tables.standards import Standards, apply_standards
 from pipeline.text.decoding import fold
+from pipeline.text.names import file_of, run_stem
 from quant.method import SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
 
 
@@ -31,58 +37,94 @@ def read_plan(
     samples: Path | None,
     standards: Path | None,
     reuse: bool,
+    sources: Sources | None = None,
 ) -> Plan | None:
     """The plan, or None with the faults in `findings`. `reuse` says that an earlier calibration will be used."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Give the folder that holds the instrument files.")
-    samples, standards = (
-        samples or _sheet(folder, "samples", findings),
-        standards or _sheet(folder, "standards", findings),
-    )
-    loaded, sources = None, list[Path]()
-    if method := method or _sheet(folder, "method", findings):
-        loaded, sources = read_method(method, findings)
-    elif not sheets(folder, "method"):
-        findings.faults.append(
-            f"{folder}: there is no method. Give --method ({', '.join(builtin_names())}), or add method.toml or"
-            " method.csv."
-        )
-    before = len(findings.faults)
-    if standards:
-        loaded = apply_standards(standards, loaded, findings)
-    levels_known = len(findings.faults) == before or bool(loaded and loaded.levels)
-    tables = [path.resolve() for path in (samples, standards, *sources) if path]
+    sources = sources or Sources(folder)
+    samples = samples or _sheet(folder, "samples", findings)
+    standards = standards or _sheet(folder, "standards", findings)
+    loaded = _method(folder, method, findings)
+    tables = [path.resolve() for path in (samples, standards, *loaded.sources) if path]
     files = [
-        path.name
+        path
         for path in run_files(folder)
         if not (path.suffix.lower() in (".csv", ".txt", ".xlsx") and path.resolve() in tables)
     ]
     if samples:
-        injections = read_samples(
-            samples, folder, findings, sizes=list(loaded.result.units or SIZES) if loaded else None
-        )
+        sizes: list[str] | None = list(loaded.method.result.units or SIZES) if loaded.method else None
+        injections = read_samples(samples, FileNames(folder, files, sources.runs_in), findings, sizes=sizes)
     else:
-        stems = [run_stem(file) for file in files]
-        twice = len(set(stems)) < len(stems)
-        injections = [
-            Injection(file, file if twice else stem, place=file) for file, stem in zip(files, stems, strict=True)
-        ]
-        if not files:
-            findings.faults.append(
-                f"{folder}: there is no instrument file (mzML, ANDI netCDF or text) in it. Check the path."
-            )
-    if loaded:
-        _fit_to_method(injections, loaded, findings, reuse=reuse, levels_known=levels_known, standards=standards)
-    if findings.faults or loaded is None:
+        injections = _every_run(folder, files, sources, findings)
+    complete = _complete_method(loaded, standards, injections, findings, reuse=reuse)
+    read = {file_of(folder / injection.file).resolve() for injection in injections}
+    passed = passed_over(folder, files, {*read, *tables, *(path.resolve() for path in files)})
+    if findings.faults or complete is None:
+        # A sheet or run that was passed over may well be the cause.
+        findings.faults += passed if not (samples and standards and complete) else []
         return None
-    if not standards and any(injection.type in ("calibration", "addition") for injection in injections):
-        findings.warnings.append("There is no standards.csv, so the method's own levels and added amounts are used.")
-    findings.warnings += _missing_levels(injections, loaded)
+    for injection in injections:
+        injection.cache = sources.cache
     used = {injection.file for injection in injections}
-    left_out = [file for file in files if file not in used]
-    findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out]
+    left_out = [
+        run
+        for path in files
+        for run in (sources.runs_in(path) if path.resolve() in read else [path.name])
+        if run not in used
+    ]
+    findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out] + passed
     others = [path for path in input_files(folder) if path.name not in used] + tables
-    return Plan(folder, loaded, injections, {input_name(folder, path): checksum(path) for path in others}, left_out)
+    return Plan(folder, complete, injections, {input_name(folder, path): checksum(path) for path in others}, left_out)
+
+
+def _method(folder: Path, method: str | Path | None, findings: Findings) -> Loaded:
+    if method := method or _sheet(folder, "method", findings):
+        return read_method(method, findings)
+    if not sheets(folder, "method"):
+        findings.faults.append(
+            f"{folder}: there is no method. Give --method ({', '.join(builtin_names())}), or add method.toml or"
+            " method.csv."
+        )
+    return Loaded()
+
+
+def _every_run(folder: Path, files: list[Path], sources: Sources, findings: Findings) -> list[Injection]:
+    """With no sample sheet, every run is a sample."""
+    if not files:
+        remedy = "Export the runs in one of those." if unread_runs(folder) else "Check the path."
+        findings.faults.append(f"{folder}: there is no instrument file (mzML, ANDI netCDF or text) in it. {remedy}")
+    runs = [run for path in files for run in sources.runs_in(path) or [path.name]]
+    twice = len(set(map(run_stem, runs))) < len(runs)
+    return [Injection(run, run if twice else run_stem(run), place=run) for run in runs]
+
+
+def _complete_method(
+    loaded: Loaded, standards: Path | None, injections: list[Injection], findings: Findings, *, reuse: bool
+) -> Method | None:
+    """The method with the lab's levels and added amounts, once the sample sheet has been held against it."""
+    before = len(findings.faults)
+    table = (
+        apply_standards(standards, loaded.method, injections, findings)
+        if standards
+        else Standards(loaded.method, set())
+    )
+    if table.method is None:
+        return None
+    levels_known = len(findings.faults) == before or bool(table.method.levels)
+    calibration = {fold(run.level) for run in injections if run.type in ("calibration", "addition")}
+    if not standards and calibration and table.method.levels:
+        findings.warnings.append("There is no standards.csv, so the method's own levels and added amounts are used.")
+    method = add_levels(injections, table.method, findings)
+    for injection in injections:
+        find_level(injection, method, findings)
+        convert_spike(injection, method, findings)
+    _fit_to_method(injections, method, findings, reuse=reuse, levels_known=levels_known, standards=standards)
+    findings.warnings += _missing_levels(injections, method)
+    if pools := [run.sample for run in injections if run.type == "check" and not run.level and not run.pooled]:
+        findings.warnings.append(f"These checks have no level, and count as pools: {' | '.join(dict.fromkeys(pools))}.")
+    used = {run.level for run in injections if run.type in ("calibration", "addition")}
+    return follow_levels(method, loaded.default_levels, table.added, used, findings)
 
 
 def _missing_levels(injections: list[Injection], method: Method) -> list[str]:
@@ -127,7 +169,7 @@ def _fit_to_method(
     quantified = reuse or any(injection.type in ("calibration", "addition") for injection in injections)
     for injection in injections:
         faults = list(_amount_faults(injection, method, findings)) if quantified and not injection.faulty else []
-        needs_level = injection.type in ("calibration", "check", "addition", "reference")
+        needs_level = injection.type in ("calibration", "addition", "reference") and not injection.faulty
         if injection.level and fold(injection.level) not in levels and levels_known:
             has = (
                 f"which has {', '.join(method.levels)}"
@@ -160,6 +202,8 @@ def _amount_faults(injection: Injection, method: Method, findings: Findings) -> 
     sizes = [size for size in result.units or SIZES if size in numbers]
     if len(sizes) > 1:
         faults.append(f"it has both {sizes[0]} and {sizes[1]}. Keep the one that the result should refer to.")
+    for size in (size for size in SIZES if size in numbers and sizes and size not in sizes):
+        findings.warn_once(f"Method {method.name} has no results by {size}, so that column is not used.")
     if not sizes and result.units and result.size_required:
         faults.append(f"{' or '.join(result.units)} is empty. Enter how much sample was taken.")
     targets = [spec for spec in method.compounds.values() if spec.role == "target"]

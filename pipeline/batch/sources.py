@@ -1,14 +1,40 @@
 """Reads a run from wherever it is: its own file, one sample of a file, or the conversion of raw data."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.batch.conversions import convert
+from pipeline.batch.conversions import Conversion, convert
+from pipeline.batch.converter import Converter
 from pipeline.errors import UnreadableFile
 from pipeline.readers.model import Run
-from pipeline.readers.read import IonFilter, read_file
+from pipeline.readers.read import IonFilter, read_file, runs_in
 from pipeline.tables.samples import Injection
-from pipeline.text.names import split_run
+from pipeline.text.names import join_run, split_run
 from pipeline.vendors import is_raw
+
+
+@dataclass
+class Sources:
+    """A batch's runs. Raw data is converted when its runs are first asked for, if there is a converter."""
+
+    folder: Path
+    cache: Path | None = None
+    converter: Converter | None = None
+    conversions: dict[str, Conversion] = field(default_factory=dict)
+    _runs: dict[Path, list[str]] = field(default_factory=dict)
+
+    def runs_in(self, path: Path) -> list[str]:
+        """The names of a file's runs; none for raw data with no conversion."""
+        if path not in self._runs:
+            self._runs[path] = self._converted_runs(path) if is_raw(path) else runs_in(path)
+        return self._runs[path]
+
+    def _converted_runs(self, raw: Path) -> list[str]:
+        name = raw.relative_to(self.folder).as_posix()
+        if self.cache is None or (conversion := convert(self.folder, name, self.cache, self.converter)) is None:
+            return []
+        self.conversions[name] = conversion
+        return [join_run(raw.name, part) for part in conversion.files]
 
 
 def read_injection(folder: Path, injection: Injection, *, wanted: IonFilter | None = None) -> Run:

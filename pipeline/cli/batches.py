@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.batch.converter import DEFAULT_SECONDS, Converter
 from pipeline.cli import options
 from pipeline.cli.options import CHECK_FAILED, OK
 from pipeline.errors import InputError
@@ -49,6 +50,8 @@ def run(
     no_report: options.NoReport = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    convert: options.Convert = None,
+    convert_timeout: options.ConvertTimeout = DEFAULT_SECONDS,
 ) -> None:
     """Turn a folder of runs into calibrated, checked results."""
     from pipeline.batch.flow import run_batch
@@ -68,6 +71,8 @@ def run(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            convert=convert,
+            convert_timeout=convert_timeout,
         )
     print_summary(summary)
     raise typer.Exit(OK if summary.ok else CHECK_FAILED)
@@ -84,6 +89,8 @@ def nightly(
     no_report: options.NoReport = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    convert: options.Convert = None,
+    convert_timeout: options.ConvertTimeout = DEFAULT_SECONDS,
 ) -> None:
     """Process every new or changed batch under ROOT."""
     import time
@@ -97,7 +104,13 @@ def nightly(
         print(time.strftime("%Y-%m-%dT%H:%M:%S%z"), printable(line), flush=True)
 
     night = Night(
-        root.resolve(), out.resolve(), option_text(method) if method else "", settle, lang and str(lang), not no_report
+        root.resolve(),
+        out.resolve(),
+        option_text(method) if method else "",
+        settle,
+        lang and str(lang),
+        not no_report,
+        Converter(convert, convert_timeout) if convert else None,
     )
     outcomes = run_night(night, workers=workers, scheduler=scheduler, log=log)
     counts = ", ".join(f"{count} {status}" for status, count in Counter(outcome.status for outcome in outcomes).items())

@@ -22,7 +22,7 @@ def inspect(
     import json
 
     from pipeline import exploring
-    from pipeline.cli.terminal import print_table
+    from pipeline.cli.terminal import print_table, warn
     from pipeline.readers.read import read_file
     from pipeline.text.decoding import printable
 
@@ -42,6 +42,7 @@ def inspect(
         columns = ["name", "kind", "polarity", "collision_energy", "points", "start_min", "end_min", "max", "unit"]
         columns = [name for name in columns if any(row[name] not in (None, "") for row in facts["traces"])]
         print_table(columns, [[row[name] for name in columns] for row in facts["traces"]])
+        warn(run.notes)
         if run.scans:
             print(
                 f"{sum(len(scans.time) for scans in run.scans)} spectra, from which a method or --mz can extract"
@@ -74,6 +75,7 @@ def peaks(
         except UnreadableFile as error:
             faults += error.faults
             continue
+        warn([f"{run.file}: {note}" for note in run.notes])
         exploring.add_ions(run, mz or [], ppm=ppm)
         traces = exploring.chromatograms(run, trace)
         found = exploring.peaks_of(traces)

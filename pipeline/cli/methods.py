@@ -109,15 +109,15 @@ def init(
             "--method",
             "--extends",
             metavar="NAME",
-            help="The method to extend. Without one, a compound list is drafted.",
+            help="The method to extend. Without one, the folder's own is used, or a compound list is drafted.",
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: FOLDER]")] = None,
 ) -> None:
     """Draft a method file, a sample sheet and a standards table. No file is ever replaced."""
     from pipeline.cli.terminal import warn
+    from pipeline.drafting.sheets import draft
     from pipeline.methods.builtin import builtin_path
-    from pipeline.methods.drafting import draft
 
     if not folder.exists() and method is None and builtin_path(str(folder)):
         folder, method = Path(), str(folder)

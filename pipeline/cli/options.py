@@ -35,6 +35,18 @@ Workers = Annotated[
     int | None, typer.Option(min=1, help="Local processes.  [default: every core, or one for a small job]")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler to use instead.")]
+Convert = Annotated[
+    str | None,
+    typer.Option(
+        metavar="COMMAND",
+        envvar="TRACEQUANT_CONVERT",
+        help='Convert vendors\' raw data with this, such as "msconvert {input} --mzML --zlib -o {outdir}".',
+    ),
+]
+ConvertTimeout = Annotated[
+    float,
+    typer.Option(metavar="SECONDS", min=0, envvar="TRACEQUANT_CONVERT_TIMEOUT", help="The limit for each conversion."),
+]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a picture (.png, .svg or .pdf).")]
 TraceName = Annotated[
     str | None, typer.Option("--trace", metavar="TEXT", help="Only traces whose name has this in it.")

@@ -1,78 +1,167 @@
-"""A plain compound list as a method: a row for each ion, the quantifier first."""
+"""A compound list as a method: a row for each ion, the quantifier first. A vendor's transition list is one too."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from pipeline.errors import suggestion
 from pipeline.methods.layers import Document
-from pipeline.tables.reader import Findings, Row, read_table
-from pipeline.tables.vocabulary import COMPOUND_COLUMNS
+from pipeline.tables.dialects import dialects
+from pipeline.tables.reader import Findings, Row, Table, read_table
+from pipeline.tables.vocabulary import COMPOUND_COLUMNS, POLARITY_WORDS, ROLE_WORDS
 from pipeline.text.decoding import fold
 
-_ION_COLUMNS = ("precursor_mz", "product_mz", "mz", "channel")
-_POLARITIES = {"positive": ("+", "pos", "正", "正离子"), "negative": ("-", "neg", "负", "负离子")}
+_ION_COLUMNS = ("precursor_mz", "product_mz", "mz", "channel", "quantifier_mz")
+_ROLES = {fold(word): role for role, words in ROLE_WORDS.items() for word in (role, *words)}
 # An internal standard listed this close to its compound is taken as its isotopic label.
 _LABEL_MINUTES = 0.05
 
 
 def read_compound_list(path: Path, findings: Findings) -> Document:
-    table = read_table(path, COMPOUND_COLUMNS, findings, key="compound")
+    table = read_table(path, COMPOUND_COLUMNS, findings, key="compound", dialects=dialects("lists")) or Table(
+        [], [], []
+    )
     compounds: dict[str, Document] = {}
     spelling: dict[str, str] = {}
-    referring: dict[str, Row] = {}
-    by_ion = table and any(row.filled(column) for row in table.rows for column in _ION_COLUMNS)
-    for row in table.rows if table else ():
-        if not (typed := row.text("compound")):
+    rows: dict[str, Row] = {}
+    by_ion = any(row.filled(column) for row in table.rows for column in _ION_COLUMNS)
+    for row, typed in zip(table.rows, _names(table), strict=True):
+        if not typed:
             row.fault("the compound's name is empty. Enter it on each of its rows.")
             continue
         name = spelling.setdefault(fold(typed), typed)
+        # Another row may name the compound by one of its ions' names.
+        spelling.setdefault(fold(row.text("compound")), name)
         spec = compounds.setdefault(name, {"ions": []})
         if by_ion and not any(map(row.filled, _ION_COLUMNS)):
             row.fault(f'"{typed}" has no ion, though other rows have. Enter its m/z, or remove the row.')
-        if (ion := _ion(row)) in spec["ions"]:
-            row.fault(f'"{typed}" has this ion already. Remove the row, or give an isomer its own name.')
-        spec["ions"].append(ion)
+        for ion in _ions(row, exported=table.dialect is not None):
+            if ion in spec["ions"]:
+                row.fault(f'"{typed}" has this ion already. Remove the row, or give an isomer its own name.')
+            spec["ions"].append(ion)
         for key, value in _facts(row).items():
             if value not in (None, "") and spec.setdefault(key, value) != value:
                 row.fault(
                     f'"{typed}" has another {key.replace("reference", "internal_standard")} in an earlier row.'
                     " Make them agree."
                 )
-        if "reference" in spec:
-            referring.setdefault(name, row)
-    for name, row in referring.items():
-        _link(compounds, name, spelling, row)
-    for name, row in referring.items():
-        if compounds[name].get("role") and "reference" in compounds[name]:
-            row.fault(
+        if name not in rows or row.filled("internal_standard"):
+            rows[name] = row
+    if table.dialect and "internal_standard" not in table.columns:
+        _pair_standards(path.name, compounds, rows, findings)
+    referring = [name for name, spec in compounds.items() if "reference" in spec]
+    for name in referring:
+        _link(compounds, name, spelling, rows[name])
+    for name in referring:
+        if compounds[name].get("role") == "standard" and "reference" in compounds[name]:
+            rows[name].fault(
                 f'"{name}" is an internal standard and has one itself.'
                 " Clear its cell, or use a TOML method with labels."
             )
     return {"extends": "shared/general", "compounds": compounds}
 
 
-def _ion(row: Row) -> Document:
-    ion: Document = {key: row.number(key, positive=True) for key in ("precursor_mz", "product_mz", "mz")}
-    ion |= {"channel": row.text("channel") or None, "collision_energy": row.number("collision_energy", least=None)}
-    if row.filled("precursor_mz") != row.filled("product_mz"):
+def _names(table: Table) -> list[str]:
+    """SCIEX names each ion, "Drug 1" and "Drug 2", in a group "Drug". Skyline gives a label its compound's name."""
+    names = []
+    for row in table.rows:
+        name, group = row.text("compound"), row.text("group")
+        numbered = group and re.fullmatch(re.escape(group) + r"[ _.-]+(\d|quant\w*|qual\w*)", name, re.IGNORECASE)
+        names.append(group if numbered and table.dialect and table.dialect.names_ions else name)
+    heavy = [fold(row.text("role")) == "heavy" for row in table.rows]
+    light = {name for name, is_heavy in zip(names, heavy, strict=True) if not is_heavy}
+    return [
+        f"{name} (heavy)" if is_heavy and name in light else name for name, is_heavy in zip(names, heavy, strict=True)
+    ]
+
+
+def _ions(row: Row, *, exported: bool) -> list[Document]:
+    """The row's ion, and then the qualifiers that it lists beside it."""
+    precursor, product, mz = (row.number(key, positive=True) for key in ("precursor_mz", "product_mz", "mz"))
+    if quantifier := row.number("quantifier_mz", positive=True):
+        if product or mz:
+            row.fault("give the quantifier once: under quantifier_mz, or under product_mz or mz.")
+        product, mz = (quantifier, None) if precursor else (None, quantifier)
+    elif exported and precursor and not row.filled("product_mz"):
+        precursor, mz = None, precursor
+    elif row.filled("precursor_mz") != row.filled("product_mz"):
         row.fault("give precursor_mz and product_mz together; for a selected ion, use the mz column.")
-    elif sum(ion[key] is not None for key in ("precursor_mz", "mz", "channel")) > 1:
+    ion: Document = {"precursor_mz": precursor, "product_mz": product, "mz": mz, "channel": row.text("channel") or None}
+    if sum(ion[key] is not None for key in ("precursor_mz", "mz", "channel")) > 1:
         row.fault("give only one of a transition, mz and channel.")
-    return {key: value for key, value in ion.items() if value is not None}
+    qualifiers = [ion | {"product_mz" if precursor else "mz": other} for other in _qualifiers(row)]
+    ion["collision_energy"] = row.number("collision_energy", least=None)
+    return [{key: value for key, value in own.items() if value is not None} for own in (ion, *qualifiers)]
+
+
+def _qualifiers(row: Row) -> list[float]:
+    signs = r"[\s/;；、，]+" if row.decimal == "," else r"[\s/;；、，,]+"
+    pieces = [piece for piece in re.split(signs, row.text("qualifier_mz")) if piece]
+    cells = (Row(row.place, {"qualifier_mz": piece}, row.decimal, row.findings) for piece in pieces)
+    return [mz for cell in cells if (mz := cell.number("qualifier_mz", positive=True))]
 
 
 def _facts(row: Row) -> dict[str, Any]:
-    sign = row.text("polarity").lower()
-    polarity = next((name for name, words in _POLARITIES.items() if sign in (name, *words)), None)
+    rt, window = row.number("rt_min"), row.number("rt_window_min", positive=True)
+    # Vendors give a window's whole width, or its ends; ours is to either side.
+    if width := row.number("rt_width_min"):
+        window = window or width / 2
+    start, end = row.number("start_min"), row.number("end_min")
+    if start is not None and end is not None and start < end:
+        rt, window = (rt, window) if rt else ((start + end) / 2, (end - start) / 2)
+    elif start is not None or end is not None:
+        row.fault("give both a start time and a later end time, or rt_min.")
+    role = row.text("role")
+    if role and fold(role) not in _ROLES:
+        row.fault(f'role "{role}" is not known. Use target or standard.')
+    return {
+        "rt_min": rt,
+        "rt_window_min": window,
+        "reference": row.text("internal_standard"),
+        "role": "standard" if _ROLES.get(fold(role)) == "standard" else None,
+        "unit": row.text("unit"),
+        "polarity": _polarity(row),
+    }
+
+
+def _polarity(row: Row) -> str | None:
+    # Here alone, a dash is not an empty cell.
+    sign = "-" if row.cells.get("polarity") in ("-", "−") else row.text("polarity").lower()
+    if not sign and (charge := row.number("charge", least=None)):
+        sign = "+" if charge > 0 else "-"
+    if not sign and (adduct := re.search(r"\]\d?([+-])$", row.text("adduct"))):
+        sign = adduct[1]
+    polarity = next((name for name, words in POLARITY_WORDS.items() if sign in (name, *words)), None)
     if sign and not polarity:
         row.fault(f'polarity "{sign}" is not known. Use positive or negative.')
-    return {
-        "rt_min": row.number("rt_min"),
-        "rt_window_min": row.number("rt_window_min", positive=True),
-        "reference": row.text("internal_standard").strip("-/"),
-        "unit": row.text("unit"),
-        "polarity": polarity,
-    }
+    return polarity
+
+
+def _pair_standards(file: str, compounds: dict[str, Document], rows: dict[str, Row], findings: Findings) -> None:
+    """A vendor's list marks the standards, but not whose they are. Each pairing is a guess, and so is named."""
+    standards = [name for name, spec in compounds.items() if spec.get("role") == "standard"]
+    targets = [name for name in compounds if name not in standards]
+    pairs, alone = [], []
+    for name in targets if standards else ():
+        group = rows[name].text("group")
+        by_name = [standard for standard in standards if fold(_unlabelled(standard)) == fold(name)]
+        by_group = [standard for standard in standards if group and rows[standard].text("group") == group]
+        if found := next((found for found in (by_name, by_group, standards) if len(found) == 1), None):
+            compounds[name]["reference"] = found[0]
+            pairs += [] if found is by_name else [f"{name}: {found[0]}"]
+        else:
+            alone.append(name)
+    if pairs:
+        findings.warnings.append(f"{file} has no internal_standard column, so these are assumed: {' | '.join(pairs)}.")
+    if alone:
+        findings.warnings.append(f"{file} has no internal_standard column, so {' | '.join(alone)} have none.")
+
+
+def _unlabelled(name: str) -> str:
+    """The compound of a label such as "Drug-d4", "13C12-PCB 77", "Drug IS" or "Drug (heavy)"."""
+    mark = r"(?:(?:13C|15N|18O|37Cl|2H)\d*|d\d+|IS|ISTD|heavy)"
+    marks = rf"[(\[]?{mark}(?:[,-]?{mark})*[)\]]?"
+    return re.sub(rf"^{marks}[ _-]*|[ _.-]+{marks}$", "", name, flags=re.IGNORECASE)
 
 
 def _link(compounds: dict[str, Document], name: str, spelling: dict[str, str], row: Row) -> None:

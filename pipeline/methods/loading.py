@@ -3,12 +3,16 @@
 import re
 import tomllib
 import unicodedata
+from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pipeline.errors import InputError, suggestion
+from pipeline.methods.added_amounts import DefaultLevels, default_levels
 from pipeline.methods.builtin import CONFIGS, builtin_names, builtin_path
 from pipeline.methods.compound_list import read_compound_list
 from pipeline.methods.layers import Document, expand, mark_lab_limits, overlay, yield_to_lab
@@ -20,25 +24,36 @@ from quant import rules
 from quant.consistency import method_faults
 from quant.method import Method
 
+# A method file nests five deep; the parser and our own walks over it recurse.
+_MAX_NESTING, _MAX_TOML_BYTES = 20, 4 * 2**20
+
+
+@dataclass
+class Loaded:
+    """A method, unless it has faults; the lab's files that it was read from; and what it leaves at the defaults."""
+
+    method: Method | None = None
+    sources: list[Path] = field(default_factory=list)
+    default_levels: DefaultLevels = field(default_factory=dict)
+
 
 def load_method(name_or_path: str | Path) -> Method:
     """A built-in method by name, a TOML file or a compound list. Raises InputError with every fault."""
     findings = Findings()
-    method, _ = read_method(name_or_path, findings)
+    method = read_method(name_or_path, findings).method
     if method is None:
         raise InputError(*findings.faults)
     return method
 
 
-def read_method(name_or_path: str | Path, findings: Findings) -> tuple[Method | None, list[Path]]:
-    """The method, unless it has faults, and the lab's files that it was read from."""
-    sources: list[Path] = []
+def read_method(name_or_path: str | Path, findings: Findings) -> Loaded:
+    layers: dict[Path, Document] = {}
     before = len(findings.faults)
     path = _find(str(name_or_path), Path(), "--method", findings)
-    document = _read(path, sources, findings) if path else None
-    own = [source for source in sources if not source.is_relative_to(CONFIGS)]
+    document = _read(path, layers, findings) if path else None
+    own = [source for source in layers if not source.is_relative_to(CONFIGS)]
     if path is None or document is None or len(findings.faults) > before:
-        return None, own
+        return Loaded(None, own)
     faults: list[str] = []
     method = None
     try:
@@ -47,7 +62,11 @@ def read_method(name_or_path: str | Path, findings: Findings) -> tuple[Method | 
     except ValidationError as error:
         faults += dict.fromkeys(map(_explain, error.errors()))
     findings.faults += [f"{path.name}{_line(path, fault)}: {fault}" for fault in faults]
-    return None if faults else method, own
+    if faults:
+        return Loaded(None, own)
+    built_in = reduce(overlay, [layers[source] for source in reversed(layers) if source not in own], Document())
+    lab = reduce(overlay, [layers[source] for source in reversed(own)], Document())
+    return Loaded(method, own, default_levels(built_in, lab))
 
 
 def _find(name: str, folder: Path, place: str, findings: Findings) -> Path | None:
@@ -62,22 +81,26 @@ def _find(name: str, folder: Path, place: str, findings: Findings) -> Path | Non
     return None
 
 
-def _read(path: Path, sources: list[Path], findings: Findings) -> Document | None:
-    if path in sources:
+def _read(path: Path, layers: dict[Path, Document], findings: Findings) -> Document | None:
+    """The document laid over all that it extends. Each file's own is added to `layers`, the topmost first."""
+    if path in layers:
         findings.faults.append(
-            f"{sources[-1].name}: extends leads in a circle back to {path.name}. Remove one extends."
+            f"{list(layers)[-1].name}: extends leads in a circle back to {path.name}. Remove one extends."
         )
         return None
-    sources.append(path)
+    if len(layers) > _MAX_NESTING:
+        findings.faults.append(f"{path.name}: extends goes more than {_MAX_NESTING} files deep. Join some of them.")
+        return None
+    layers[path] = {}
     document = _read_toml(path, findings) if path.suffix.lower() == ".toml" else read_compound_list(path, findings)
     if document is None:
         return None
     built_in = path.is_relative_to(CONFIGS)
-    document = document if built_in else respell(document)
+    layers[path] = document = document if built_in else respell(document)
     base: Document | None = {}
     if "extends" in document:
         parent = _find(str(document.pop("extends")), path.parent, f"{path.name}, extends", findings)
-        base = _read(parent, sources, findings) if parent else None
+        base = _read(parent, layers, findings) if parent else None
     if base is None:
         return None
     if built_in:
@@ -91,16 +114,36 @@ def _read(path: Path, sources: list[Path], findings: Findings) -> Document | Non
 
 def _read_toml(path: Path, findings: Findings) -> Document | None:
     try:
+        if path.stat().st_size > _MAX_TOML_BYTES:
+            findings.faults.append(f"{path.name}: it is over the limit of {_MAX_TOML_BYTES >> 20} MB. Check the path.")
+            return None
         text = decode(path.read_bytes())
         try:
-            return tomllib.loads(text)
+            return _parse(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_as_typed(text))
+            return _parse(_as_typed(text))
+    except RecursionError:
+        findings.faults.append(f"{path.name}: it nests more than {_MAX_NESTING} deep, as no setting does. Correct it.")
     except OSError as error:
         findings.faults.append(f"{path.name}: cannot be read ({error.strerror}). Check its permissions.")
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         findings.faults.append(f'{path.name}: {error}. Write each setting as name = 0.5 or name = "text".')
     return None
+
+
+def _parse(text: str) -> Document:
+    """Raises RecursionError for what nests too deep, as the parser itself does for brackets."""
+    # The parser's time grows with the square of a dotted key's length.
+    if re.search(rf"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{_MAX_NESTING}}}""", text):
+        raise RecursionError
+    document = tomllib.loads(text)
+    level: list[Any] = [document]
+    for _ in range(_MAX_NESTING):
+        inner = (value.values() if isinstance(value, dict) else value for value in level)
+        level = [value for values in inner for value in values if isinstance(value, dict | list)]
+    if level:
+        raise RecursionError
+    return document
 
 
 def _as_typed(text: str) -> str:

@@ -3,12 +3,13 @@
 import re
 from pathlib import Path
 
-from pipeline.text.cells import is_workbook, read_sheets, split_rows
+from pipeline.text.cells import is_workbook, split_rows
 from pipeline.text.decoding import decode
+from pipeline.text.sheets import read_sheets
 from pipeline.vendors import VENDOR_FORMATS
 
 HEAD_BYTES = 32768
-INSTRUMENT_SUFFIXES = (".mzml", ".mzml.gz", ".cdf", ".cdf.gz")
+INSTRUMENT_SUFFIXES = (".mzml", ".mzml.gz", ".cdf", ".cdf.gz", ".arw")
 _XML_ROOT = re.compile(rb"<(\w+:)?(indexedmzML|mzML)[\s>]")
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
 
@@ -26,12 +27,27 @@ def detect_format(head: bytes) -> str | None:
     text = decode(head[: head.rfind(b"\n", 0, HEAD_BYTES) & ~1] if len(head) >= HEAD_BYTES else head)
     if re.match(r'\s*"?\[Header\]', text):
         return "labsolutions"
+    if re.search(r'^"?#Point"?[,;\t] ?"?X\(', text, re.MULTILINE):
+        return "masshunter"
+    if re.match(r"\s*msdata:", text):
+        return "proteowizard"
     if re.search(r'^"?(Raw Data|Chromatogram Data)[ \w]*:', text, re.MULTILINE):
         return "chromeleon"
     try:
         return "columns" if _mostly_pairs(split_rows(text)) else None
     except ValueError:
         return None
+
+
+def may_hold_several(path: Path) -> bool:
+    """Whether a file is in a format that can hold more than one sample."""
+    if path.name.lower().endswith(INSTRUMENT_SUFFIXES):
+        return False
+    try:
+        with path.open("rb") as file:
+            return detect_format(file.read(HEAD_BYTES)) in ("labsolutions", "masshunter", "gzip")
+    except OSError:
+        return False
 
 
 def _mostly_pairs(rows: list[list[str]]) -> bool:
@@ -56,7 +72,7 @@ def looks_like_run(path: Path) -> bool:
         with path.open("rb") as file:
             found = detect_format(file.read(HEAD_BYTES))
         if found == "workbook":
-            return _mostly_pairs(read_sheets(path.read_bytes())[0])
+            return _mostly_pairs(read_sheets(path.read_bytes())[0].rows)
     except (OSError, ValueError, IndexError):
         return False
     return found not in (None, "zip", "gzip")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,19 @@ def too_large() -> FormatError:
     return FormatError(f"an array in it decodes to more than the limit of {MAX_ARRAY_BYTES >> 20} MB")
 
 
+def unused(name: str, why: object) -> str:
+    """A note on a part of a file that could not be read."""
+    return f'"{name}" is not used: {why}'
+
+
+class Origin(NamedTuple):
+    """The spectra that a trace was taken from, and the lowest and highest m/z that it adds up."""
+
+    scans: Scans
+    low: float
+    high: float
+
+
 @dataclass(slots=True, eq=False)
 class Trace:
     """One signal against time in seconds. A SIM trace has its m/z in `precursor_mz`."""
@@ -41,6 +54,7 @@ class Trace:
     polarity: int = 0
     collision_energy: float | None = None
     unit: str = ""
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         if len(self.time) != len(self.signal):
@@ -53,9 +67,17 @@ class Trace:
             self.signal = self.signal[keep[first]]
 
 
+def empty_trace(name: str, kind: Kind) -> Trace:
+    """Holds the place of a channel that could not be read, so that no other is taken for it."""
+    return Trace(name, kind, np.empty(0), np.empty(0))
+
+
 @dataclass(slots=True, eq=False)
 class Scans:
-    """The spectra of one scan function, end to end: `scan` gives each point's index into `time`."""
+    """The spectra of one scan function, end to end: `scan` gives each point's index into `time`.
+
+    `windows` are the m/z ranges that each scan covered, where the file says so.
+    """
 
     time: Floats
     scan: NDArray[np.int64]
@@ -63,13 +85,15 @@ class Scans:
     intensity: Floats
     precursor_mz: float | None = None
     polarity: int = 0
-    mz_range: tuple[float, float] | None = None
+    windows: tuple[tuple[float, float], ...] = ()
     selected_ions: bool = False
+    profile: bool = False
+    collision_energy: float | None = None
 
 
 @dataclass(slots=True, eq=False)
 class Run:
-    """One instrument file. `scans` holds the spectra that were not turned into traces."""
+    """One instrument file. `scans` holds the spectra that were not turned into traces, `selected` the rest."""
 
     format: str
     traces: list[Trace]
@@ -78,7 +102,13 @@ class Run:
     acquired: str = ""
     file: str = ""
     sha256: str = ""
+    selected: list[Scans] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # What the file holds that could not be used.
+
+    @property
+    def functions(self) -> list[Scans]:
+        """The spectra from which any ion that they cover can be extracted."""
+        return [*self.scans, *(scans for scans in self.selected if scans.windows)]
 
     def to_dataset(self) -> xr.Dataset:
         """The run as a contiguous ragged array: trace i owns the next `points[i]` values of `time` and `signal`."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from lxml import etree
 
-from pipeline.readers.model import FormatError, Kind, Run, Trace, ion_name
+from pipeline.readers.model import FormatError, Kind, Run, Trace, empty_trace, ion_name, unused
 from pipeline.readers.stamps import iso_stamp
 from pipeline.readers.terms import (
     COLLISION_ENERGY,
@@ -52,7 +52,7 @@ def read_mzml(file: BinaryIO, head: bytes, wanted: Callable[[float | None, float
             words = words or Vocabulary(element.tag[: element.tag.find("}") + 1])
             tag = element.tag[len(words.ns) :]
             if tag == "chromatogram":
-                if trace := _trace(element, words, wanted):
+                if trace := _trace(element, words, wanted, run.notes):
                     run.traces.append(trace)
                 element.clear()
             elif tag == "spectrum":
@@ -68,7 +68,9 @@ def read_mzml(file: BinaryIO, head: bytes, wanted: Callable[[float | None, float
         raise FormatError(f"the XML is cut short or broken at line {error.lineno}") from None
     if spectra:
         spectra.finish(run)
-    if not run.traces and not run.scans and wanted is None:
+    if run.notes and not run.scans and not any(len(trace.time) for trace in run.traces):
+        raise FormatError(run.notes[0])
+    if not run.traces and not run.scans and not run.selected and wanted is None:
         raise FormatError("it holds no chromatogram and no spectrum")
     return run
 
@@ -80,7 +82,7 @@ def _collector(words: Vocabulary) -> SpectrumCollector:
 
 
 def _trace(
-    element: Element, words: Vocabulary, wanted: Callable[[float | None, float | None], bool] | None
+    element: Element, words: Vocabulary, wanted: Callable[[float | None, float | None], bool] | None, notes: list[str]
 ) -> Trace | None:
     precursor = product = energy = None
     for side in element.iterchildren(words.ns + "precursor", words.ns + "product"):
@@ -100,10 +102,14 @@ def _trace(
             time = time[:0]
         if time_term is not None and len(time):
             time = time * seconds_per_unit(time_term)
+        unit = "" if signal_term is None else signal_term.get("unitName", "")
+        return Trace(name, kind, time, signal, precursor, product, polarity(terms), energy, unit)
     except FormatError as error:
-        raise FormatError(f'chromatogram "{element.get("id")}": {error}') from None
-    unit = "" if signal_term is None else signal_term.get("unitName", "")
-    return Trace(name, kind, time, signal, precursor, product, polarity(terms), energy, unit)
+        if kind in ("srm", "sim"):
+            raise FormatError(f'chromatogram "{element.get("id")}": {error}') from None
+        # A broken pressure or UV trace does not cost the ions.
+        notes.append(unused(name, error))
+        return empty_trace(name, kind)
 
 
 def _kind(terms: Terms, precursor: float | None, product: float | None) -> Kind:

@@ -7,19 +7,22 @@ import hashlib
 import io
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, cast
 
 from pipeline.errors import UnreadableFile
-from pipeline.readers.formats import HEAD_BYTES, detect_format
+from pipeline.readers.formats import HEAD_BYTES, detect_format, may_hold_several
 from pipeline.readers.model import MAX_ARRAY_BYTES, FormatError, Run
+from pipeline.text.cells import MAX_TEXT_BYTES
+from pipeline.text.names import file_of, join_run, part_names, split_run
 from pipeline.vendors import vendor_advice
 
 if TYPE_CHECKING:
     import xarray as xr
 
 IonFilter = Callable[[float | None, float | None], bool]
-_MAX_UNZIPPED_BYTES = 4 * MAX_ARRAY_BYTES
+_MAX_NETCDF_BYTES = 4 * MAX_ARRAY_BYTES
 
 
 def read_run(path: str | Path) -> xr.Dataset:
@@ -28,14 +31,48 @@ def read_run(path: str | Path) -> xr.Dataset:
 
 
 def read_file(path: Path, *, wanted: IonFilter | None = None) -> Run:
-    """Read a file, or raise UnreadableFile. SRM chromatograms that `wanted` rejects are not decoded."""
+    """Read a file, or raise UnreadableFile. SRM chromatograms that `wanted` rejects are not decoded.
+
+    "file#sample" is one sample of a file that holds several. The whole file gives all their traces, named by sample.
+    """
+    file = file_of(path)
+    runs = _read_runs(file, wanted)
+    parts = dict(zip(part_names(run.sample for run in runs), runs, strict=True))
+    if file == path:
+        run = runs[0] if len(runs) == 1 else _together(parts)
+    elif (part := split_run(path.name)[1]) in parts:
+        run = parts[part]
+    else:
+        raise UnreadableFile(f'{file.name}: it holds no sample "{part}", only {", ".join(parts)}. Check the name.')
+    run.file = path.name
+    return run
+
+
+def runs_in(path: Path) -> list[str]:
+    """The names of a file's runs: its own, or one for each of its samples."""
+    try:
+        runs = _read_runs(path, None) if may_hold_several(path) else []
+    except UnreadableFile:
+        runs = []  # The run's own file check says why.
+    if len(runs) < 2:
+        return [path.name]
+    return [join_run(path.name, part) for part in part_names(run.sample for run in runs)]
+
+
+def _together(parts: dict[str, Run]) -> Run:
+    traces = [replace(trace, name=f"{part}: {trace.name}") for part, run in parts.items() for trace in run.traces]
+    notes = [f"{part}: {note}" for part, run in parts.items() for note in run.notes]
+    return replace(next(iter(parts.values())), traces=traces, sample=", ".join(parts), notes=notes)
+
+
+def _read_runs(path: Path, wanted: IonFilter | None) -> list[Run]:
     try:
         if path.is_dir():
             raise FormatError("it is a folder")
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
             file.seek(0)
-            run = _parse(file, wanted)
+            runs = _parse(file, wanted)
     except FileNotFoundError:
         raise UnreadableFile(f"{path.name}: no such file in {path.parent}. Check the name.") from None
     except (FormatError, EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -43,11 +80,12 @@ def read_file(path: Path, *, wanted: IonFilter | None = None) -> Run:
         raise UnreadableFile(f"{path.name}: {advice}") from None
     except OSError as error:
         raise UnreadableFile(f"{path.name}: cannot be opened ({error.strerror}). Check its permissions.") from None
-    run.file, run.sha256 = path.name, digest
-    return run
+    for run in runs:
+        run.sha256 = digest
+    return runs
 
 
-def _parse(file: BinaryIO, wanted: IonFilter | None) -> Run:
+def _parse(file: BinaryIO, wanted: IonFilter | None) -> list[Run]:
     head = file.read(HEAD_BYTES)
     file.seek(0)
     if not head.strip():
@@ -58,26 +96,23 @@ def _parse(file: BinaryIO, wanted: IonFilter | None) -> Run:
     if found == "mzml":
         from pipeline.readers.mzml import read_mzml
 
-        return read_mzml(file, head, wanted)
+        return [read_mzml(file, head, wanted)]
     if found == "zip":
         raise FormatError("it is a ZIP archive, not an instrument file; unpack it first")
     if found in (None, "gzip"):
         raise FormatError("its content is not mzML, ANDI netCDF or a text chromatogram")
-    data = _contents(file)
     if found == "netcdf":
         from pipeline.readers.andi import read_andi
 
-        return read_andi(data)
+        return [read_andi(_contents(file, _MAX_NETCDF_BYTES))]
     from pipeline.readers.text import read_text
 
-    return read_text(data, str(found))
+    return read_text(_contents(file, MAX_TEXT_BYTES), str(found))
 
 
-def _contents(file: BinaryIO) -> bytes:
-    if not isinstance(file, gzip.GzipFile):
-        return file.read()
+def _contents(file: BinaryIO, limit: int) -> bytes:
     data = io.BytesIO()
-    while chunk := file.read(2**24):
-        if data.write(chunk) and data.tell() > _MAX_UNZIPPED_BYTES:
-            raise FormatError(f"it unpacks to more than the limit of {_MAX_UNZIPPED_BYTES >> 20} MB")
+    while chunk := file.read(2**22):
+        if data.write(chunk) and data.tell() > limit:
+            raise FormatError(f"it holds more than the limit of {limit >> 20} MB")
     return data.getvalue()

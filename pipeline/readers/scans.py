@@ -1,9 +1,12 @@
-"""From spectra to traces: the ions of a SIM or SRM run, or any ion of a full scan."""
+"""From spectra to traces: the ions that a SIM or SRM run lists."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.readers.model import Floats, Kind, Run, Scans, Trace, ion_name
+from pipeline.readers.centroids import centroided
+from pipeline.readers.model import Floats, Kind, Origin, Run, Scans, Trace, ion_name
 
 Indices = NDArray[np.int64]
 
@@ -11,47 +14,54 @@ _MAX_SELECTED_IONS = 100
 _NOMINAL_GAP_DA = 0.3
 _EXACT_GAP_PPM = 12
 # An ion that is missing for longer than this has left its acquisition window.
-_MAX_GAP_SCANS = 15
+MAX_GAP_SCANS = 15
+# A window that ends this close to its outermost ions may only be their range.
+_HUGGING_DA = 1.0
 
 
 def add_scans(run: Run, scans: Scans, *, products: bool = False) -> None:
-    """Give the run a trace for each selected ion, or else the spectra, and a TIC if it has none."""
-    ions = _selected_ions(scans)
+    """Give the run a trace for each selected ion, the spectra, and a TIC if it has none."""
     if not products and not any(trace.kind == "tic" for trace in run.traces):
         total = np.bincount(scans.scan, scans.intensity, len(scans.time)).astype(np.float64)
         run.traces.append(Trace("TIC", "tic", scans.time, total, polarity=scans.polarity))
-    if ions is None and (scans.precursor_mz or not products):
-        run.scans.append(scans)
-    for points in ions or []:
-        mz = float(np.median(scans.mz[points]))
-        precursor, product = (scans.precursor_mz, mz) if products else (mz, None)
-        for time, signal in _windows(scans, points):
-            name = ion_name(precursor, product)
-            run.traces.append(
-                Trace(name, "srm" if products else "sim", time, signal, precursor, product, scans.polarity)
-            )
+    short = len(scans.mz) and np.bincount(scans.scan).max() <= _MAX_SELECTED_IONS
+    peaks = centroided(scans) if short and scans.profile else scans
+    ions = _selected_ions(peaks) if short and len(peaks.mz) else None
+    # Products of an unknown precursor must not be extracted as if they were selected ions.
+    nameless = products and not scans.precursor_mz
+    if ions is None:
+        if not nameless:
+            run.scans.append(scans)
+        return
+    if nameless or _only_spans(peaks, ions):
+        peaks = replace(peaks, windows=())
+    run.selected.append(peaks)
+    for points in ions:
+        masses = peaks.mz[points]
+        for time, signal in _windows(peaks, points):
+            trace = ion_trace(peaks, float(np.median(masses)), time, signal, products=products)
+            trace.origin = None if nameless else Origin(peaks, masses.min(), masses.max())
+            run.traces.append(trace)
 
 
-def extract_ion(scans: Scans, mz: float, tolerance: float) -> Trace | None:
-    """The sum within ± tolerance (Da) in each scan; None where the scans did not cover that m/z."""
-    if not len(scans.mz):
-        return None
-    near = np.abs(scans.mz - mz) <= tolerance
-    if not near.any():
-        low, high = scans.mz_range or (scans.mz.min(), scans.mz.max())
-        # Short scans may be SIM with its zeros dropped, where a silent ion was probably never monitored.
-        if not low <= mz <= high or (not scans.mz_range and np.bincount(scans.scan).max() <= 20):
-            return None
-    signal = np.bincount(scans.scan[near], scans.intensity[near], len(scans.time)).astype(np.float64)
-    precursor, product = (scans.precursor_mz, mz) if scans.precursor_mz else (mz, None)
-    kind: Kind = "srm" if product else "sim"
-    return Trace(ion_name(precursor, product), kind, scans.time, signal, precursor, product, scans.polarity)
+def ion_trace(scans: Scans, mz: float, time: Floats, signal: Floats, *, products: bool) -> Trace:
+    precursor, product = (scans.precursor_mz, mz) if products else (mz, None)
+    kind: Kind = "srm" if products else "sim"
+    name = ion_name(precursor, product)
+    return Trace(name, kind, time, signal, precursor, product, scans.polarity, scans.collision_energy)
+
+
+def _only_spans(scans: Scans, ions: list[Indices]) -> bool:
+    """Whether one window merely spans a quadrupole's list of ions, between which nothing was measured."""
+    if len(scans.windows) != 1:
+        return False
+    (low, high), first, last = scans.windows[0], scans.mz.min(), scans.mz.max()
+    fixed = all(np.ptp(scans.mz[points]) == 0 for points in ions)
+    return bool(fixed and last - first > _HUGGING_DA and first - low <= _HUGGING_DA and high - last <= _HUGGING_DA)
 
 
 def _selected_ions(scans: Scans) -> list[Indices] | None:
     """The points of each monitored ion, or None for a full scan. SIM files often call themselves scans."""
-    if not len(scans.mz) or np.bincount(scans.scan).max() > _MAX_SELECTED_IONS:
-        return None
     order = np.argsort(scans.mz, kind="stable")
     nominal = np.split(order, np.flatnonzero(np.diff(scans.mz[order]) > _NOMINAL_GAP_DA) + 1)
     if any(np.ptp(scans.mz[points]) > 1 for points in nominal):
@@ -78,7 +88,7 @@ def _resolve(scans: Scans, points: Indices) -> list[Indices]:
 
 def _stretches(scan: Indices) -> list[Indices]:
     present = np.unique(scan)
-    return np.split(present, np.flatnonzero(np.diff(present) > _MAX_GAP_SCANS) + 1)
+    return np.split(present, np.flatnonzero(np.diff(present) > MAX_GAP_SCANS) + 1)
 
 
 def _is_steady(scan: Indices) -> bool:

@@ -4,6 +4,7 @@ pymzml reads each scan's level and time. The arrays go through our own decoder, 
 and fails on numpress.
 """
 
+import re
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -12,26 +13,42 @@ from pymzml.spec import Spectrum
 
 from pipeline.readers.model import Floats, FormatError, Run, Scans
 from pipeline.readers.scans import add_scans
-from pipeline.readers.terms import SELECTED_MZ, TARGET_MZ, Element, Vocabulary, number, polarity, seconds_per_unit
+from pipeline.readers.terms import (
+    COLLISION_ENERGY,
+    SELECTED_MZ,
+    TARGET_MZ,
+    Element,
+    Terms,
+    Vocabulary,
+    number,
+    polarity,
+    seconds_per_unit,
+)
 
 _MZ_ARRAY, _SCAN_TIME, _SIM, _SRM = "MS:1000514", "MS:1000016", "MS:1000582", "MS:1000583"
-_PRESET, _LOWER_MZ, _UPPER_MZ = "MS:1000616", "MS:1000501", "MS:1000500"
+_LEVEL, _PROFILE, _PRESET, _FILTER = "MS:1000511", "MS:1000128", "MS:1000616", "MS:1000512"
+_LOWER_MZ, _UPPER_MZ, _LOWER_OFFSET, _UPPER_OFFSET = "MS:1000501", "MS:1000500", "MS:1000828", "MS:1000829"
+# Windows that hold for fewer scans than this are each scan's observed range, and no setting of the instrument.
+_MIN_SCANS_PER_WINDOW = 3
+
+_Windows = tuple[tuple[float, float], ...]
+_Spectra = list[tuple[float, Floats, Floats]]
 
 
 class _Function(NamedTuple):
     precursor_mz: float | None
     polarity: int
     srm: bool
-    sim: bool
+    selected: bool
+    profile: bool
+    collision_energy: float | None
     preset: float | None
-    lower_mz: float | None
-    upper_mz: float | None
 
 
 class SpectrumCollector:
     def __init__(self, words: Vocabulary) -> None:
         self._words = words
-        self._functions: dict[_Function, list[tuple[float, Floats, Floats]]] = defaultdict(list)
+        self._functions: dict[_Function, dict[_Windows, _Spectra]] = defaultdict(lambda: defaultdict(list))
 
     def add(self, element: Element) -> None:
         terms = self._words.within(element) | self._words.own(element)
@@ -41,36 +58,73 @@ class SpectrumCollector:
         if len(mz) != len(intensity):
             raise FormatError(f'spectrum "{element.get("id")}" has {len(mz)} masses but {len(intensity)} intensities')
         try:
-            spectrum = Spectrum(element)
-            time, level = spectrum.scan_time[0] * seconds_per_unit(terms[_SCAN_TIME]), spectrum.ms_level or 1
+            time, level = _time_and_level(element, terms)
         except (TypeError, ValueError) as error:
             raise FormatError(f'spectrum "{element.get("id")}": {error}') from None
-        precursor = None
-        if (side := next(element.iter(self._words.ns + "precursor"), None)) is not None and _SIM not in terms:
-            precursor = number(self._words.within(side), TARGET_MZ, SELECTED_MZ)
-        srm = _SRM in terms or level > 1 or precursor is not None
-        selected = _SIM in terms or _SRM in terms
-        limits = (number(terms, term) for term in (_PRESET, _LOWER_MZ, _UPPER_MZ))
-        self._functions[_Function(precursor, polarity(terms), srm, selected, *limits)].append((time, mz, intensity))
+        sides = [self._words.within(side) for side in element.iter(self._words.ns + "precursor")]
+        precursor = number(sides[0], TARGET_MZ, SELECTED_MZ) if sides else None
+        windows = self._scan_windows(element) or _filter_windows(terms)
+        # A targeted SIM scan has a precursor too: the ion that it isolates, and then measures whole.
+        isolated = level == 1 and precursor and any(low <= precursor <= high for low, high in windows)
+        if _SIM in terms or (isolated and _SRM not in terms):
+            precursor, windows = None, _isolation_windows(sides) or windows
+        srm = _SRM in terms or precursor is not None or (level > 1 and _SIM not in terms)
+        function = _Function(
+            precursor,
+            polarity(terms),
+            srm,
+            _SIM in terms or _SRM in terms,
+            _PROFILE in terms,
+            number(terms, COLLISION_ENERGY) if srm else None,
+            number(terms, _PRESET),
+        )
+        self._functions[function][windows].append((time, mz, intensity))
+
+    def _scan_windows(self, element: Element) -> _Windows:
+        windows = (self._words.own(window) for window in element.iter(self._words.ns + "scanWindow"))
+        limits = ((number(terms, _LOWER_MZ), number(terms, _UPPER_MZ)) for terms in windows)
+        return tuple((low, high) for low, high in limits if low is not None and high)
 
     def finish(self, run: Run) -> None:
-        for function, spectra in self._merged().items():
-            times, masses, intensities = zip(*sorted(spectra, key=lambda spectrum: spectrum[0]), strict=True)
-            scans = Scans(
-                np.array(times),
-                np.repeat(np.arange(len(times)), [len(mz) for mz in masses]),
-                np.concatenate(masses),
-                np.concatenate(intensities),
-                function.precursor_mz,
-                function.polarity,
-                (function.lower_mz, function.upper_mz) if function.lower_mz and function.upper_mz else None,
-                function.sim,
-            )
-            add_scans(run, scans, products=function.srm)
+        for function, by_windows in self._functions.items():
+            every = [spectrum for spectra in by_windows.values() for spectrum in spectra]
+            if len(by_windows) > 1 and len(every) < _MIN_SCANS_PER_WINDOW * len(by_windows):
+                add_scans(run, _scans(function, (), every), products=function.srm)
+            else:
+                for windows, spectra in by_windows.items():
+                    add_scans(run, _scans(function, windows, spectra), products=function.srm)
 
-    def _merged(self) -> dict[_Function, list[tuple[float, Floats, Floats]]]:
-        """Some converters give each scan its own observed range, which is no sign of another function."""
-        merged: dict[_Function, list[tuple[float, Floats, Floats]]] = defaultdict(list)
-        for function, spectra in self._functions.items():
-            merged[function._replace(lower_mz=None, upper_mz=None)] += spectra
-        return merged if len(self._functions) > 20 * len(merged) + 50 else self._functions
+
+def _time_and_level(element: Element, terms: Terms) -> tuple[float, float]:
+    """pymzml sees only the spectrum's own terms, not those of a parameter group."""
+    spectrum, time = Spectrum(element), terms[_SCAN_TIME]
+    shared = element not in time.iterancestors()
+    value = float(time.get("value", "")) if shared else spectrum.scan_time[0]
+    return value * seconds_per_unit(time), spectrum.ms_level or number(terms, _LEVEL) or 1
+
+
+def _filter_windows(terms: Terms) -> _Windows:
+    """Thermo's filter ends in the scan's ranges: "FTMS - p ESI SIM ms [211.0-215.0, 300.0-304.0]"."""
+    ranges = terms[_FILTER].get("value", "").partition("[")[2] if _FILTER in terms else ""
+    return tuple((float(low), float(high)) for low, high in re.findall(r"(\d+\.?\d*)-(\d+\.?\d*)", ranges))
+
+
+def _isolation_windows(sides: list[Terms]) -> _Windows:
+    limits = ([number(side, term) for term in (TARGET_MZ, _LOWER_OFFSET, _UPPER_OFFSET)] for side in sides)
+    return tuple((target - below, target + above) for target, below, above in limits if target and below and above)
+
+
+def _scans(function: _Function, windows: _Windows, spectra: _Spectra) -> Scans:
+    times, masses, intensities = zip(*sorted(spectra, key=lambda spectrum: spectrum[0]), strict=True)
+    return Scans(
+        np.array(times),
+        np.repeat(np.arange(len(times)), [len(mz) for mz in masses]),
+        np.concatenate(masses),
+        np.concatenate(intensities),
+        function.precursor_mz,
+        function.polarity,
+        windows,
+        function.selected,
+        function.profile,
+        function.collision_energy,
+    )

@@ -9,8 +9,9 @@ Element = etree._Element
 Terms = dict[str, Element]
 
 TARGET_MZ, SELECTED_MZ, COLLISION_ENERGY = "MS:1000827", "MS:1000744", "MS:1000045"
-# Intensity, pressure, flow rate and temperature arrays.
-_SIGNALS = frozenset(("MS:1000515", "MS:1000821", "MS:1000820", "MS:1000822"))
+_INTENSITY, _NON_STANDARD = "MS:1000515", "MS:1000786"
+# With the pressure, flow rate and temperature arrays.
+_SIGNALS = frozenset((_INTENSITY, "MS:1000821", "MS:1000820", "MS:1000822"))
 _EMPTY = decode_array(None, ())
 _SECONDS = {"UO:0000010": 1.0, "UO:0000031": 60.0, "MS:1000038": 60.0, "UO:0000028": 1e-3, "UO:0000032": 3600.0}
 _SECONDS_BY_NAME = {"second": 1.0, "minute": 60.0, "millisecond": 1e-3, "hour": 3600.0}
@@ -38,18 +39,33 @@ class Vocabulary:
 
     def within(self, element: Element) -> Terms:
         """The terms at any depth under an element."""
-        return {term.get("accession", ""): term for term in element.iter(self._cv)}
+        if not self.groups:
+            return {term.get("accession", ""): term for term in element.iter(self._cv)}
+        terms: Terms = {}
+        for term in element.iter(self._cv, self._ref):
+            if term.tag == self._ref:
+                terms |= self.groups.get(term.get("ref", ""), {})
+            else:
+                terms[term.get("accession", "")] = term
+        return terms
 
     def arrays(self, element: Element, first: str) -> tuple[Floats, Floats, Element | None, Element | None]:
         """The array with accession `first` and the signal array, then the term that names each."""
         axis = signal = _EMPTY
         axis_term = signal_term = None
+        unnamed = []
         for array in element.iter(self._array):
             terms = self.own(array)
             if first in terms:
                 axis, axis_term = decode_array(array[-1].text, tuple(terms)), terms[first]
-            elif names := _SIGNALS.intersection(terms):
+            elif (names := _SIGNALS.intersection(terms)) and (signal_term is None or _INTENSITY in names):
                 signal, signal_term = decode_array(array[-1].text, tuple(terms)), terms[min(names)]
+            elif _NON_STANDARD in terms:
+                unnamed.append((array, terms))
+        if signal_term is None and len(unnamed) == 1:
+            # The vocabulary has no array for a UV or other analogue signal.
+            array, terms = unnamed[0]
+            signal, signal_term = decode_array(array[-1].text, tuple(terms)), terms[_NON_STANDARD]
         self._decoded += axis.nbytes + signal.nbytes
         if self._decoded > MAX_FILE_BYTES:
             raise FormatError(f"its arrays decode to more than the limit of {MAX_FILE_BYTES >> 30} GB")

@@ -1,69 +1,30 @@
 """The one reader of lab tables: finds the header, names the columns, and collects every fault with its row."""
 
-import re
-import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
+from typing import NamedTuple
 
-from pipeline.text.cells import LostCell, read_sheets
-from pipeline.text.decoding import decimal_sign, fold, parse_number
+from pipeline.tables import margins
+from pipeline.tables.dialects import Dialect
+from pipeline.tables.headers import Header, find_dialect, header_key, known_headers, read_header
+from pipeline.tables.rows import Findings, Row, Stated, is_empty
+from pipeline.tables.vocabulary import COLUMN_UNITS, Columns
+from pipeline.text.cells import MAX_TEXT_BYTES, MergedCell, Rows, Sheet
+from pipeline.text.decoding import decimal_sign, fold
+from pipeline.text.sheets import read_sheets
 
-# A column's own name, and the other headers that mean it.
-Columns = Mapping[str, Sequence[str]]
-_EMPTY = {"", "-", "—", "–", "/", "n/a", "na", "n.a.", "无"}
+__all__ = ["Columns", "Findings", "Row", "Table", "read_table"]
+
+MAX_TABLE_ROWS = 100_000
 _HEADER_ROWS = 30
+# How like a known header an unknown one must be to count as its misspelling. Vendors have many look-alikes.
+_MISSPELT, _MISSPELT_IN_EXPORT = 0.75, 0.9
+_COUNTERS = ("序号", "no", "#", "index", "row", "行号", "序号no")
 
-
-@dataclass
-class Findings:
-    """Faults stop the work before it starts; warnings are shown and recorded."""
-
-    faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Row:
-    place: str
-    cells: dict[str, str]
-    decimal: str | None
-    findings: Findings
-
-    def fault(self, message: str) -> None:
-        self.findings.faults.append(f"{self.place}: {message}")
-
-    def text(self, column: str) -> str:
-        cell = self.cells.get(column, "")
-        if isinstance(cell, LostCell):
-            self.fault(f"{column} holds {cell}. Format the cell as text and type it again.")
-            self.cells[column] = cell = ""
-        elif "\ufffd" in cell:
-            self.fault(f'{column} "{cell}" has a damaged character. Type it again, and save the file as UTF-8 or xlsx.')
-        # The apostrophe that keeps a spreadsheet from taking text for a formula.
-        return re.sub(r"^'(?='*[=+\-@])", "", cell)
-
-    def filled(self, column: str) -> bool:
-        return self.cells.get(column, "").lower() not in _EMPTY
-
-    def number(self, column: str, *, least: float | None = 0, positive: bool = False) -> float | None:
-        cell = unicodedata.normalize("NFKC", self.text(column))
-        if cell.lower() in _EMPTY:
-            return None
-        percent = column.endswith("_pct")
-        try:
-            value = parse_number(cell.removesuffix("%") if percent else cell, decimal=self.decimal)
-        except ValueError as error:
-            self.fault(f"{column} {error}")
-            return None
-        if (least is not None and value < least) or (positive and value <= 0):
-            self.fault(
-                f"{column} is {cell}, but must be {'above 0' if positive else f'{least:g} or more'}."
-                " Correct it, or leave it empty."
-            )
-            return None
-        return value
+_Numbered = list[tuple[int, list[str]]]
 
 
 @dataclass
@@ -71,71 +32,181 @@ class Table:
     columns: list[str]
     other: list[str]  # Headers that are not known columns.
     rows: list[Row]
+    dialect: Dialect | None = None
+    order: Sequence[str] = ()  # Every column, from left to right.
 
 
-def header_key(header: str) -> str:
-    """ "Mass (g)", "mass/g" and "mass_g" are one header."""
-    return re.sub(r"[()\[\]/.,:*]", "", fold(header)).replace("%", "pct")
+class _Head(NamedTuple):
+    sheet: Sheet
+    at: int
+    key: int
+    known: dict[str, str]
+    dialect: Dialect | None
 
 
-def read_table(path: Path, columns: Columns, findings: Findings, *, key: str, keep_other: bool = False) -> Table | None:
+def read_table(
+    path: Path,
+    columns: Columns,
+    findings: Findings,
+    *,
+    key: str,
+    keep_other: bool = False,
+    dialects: Sequence[Dialect] = (),
+) -> Table | None:
     """The table whose header has the column `key`. Unknown columns are reported, unless `keep_other`."""
-    known = {header_key(alias): name for name, aliases in columns.items() for alias in (name, *aliases)}
-    try:
-        sheets = read_sheets(path.read_bytes())
-    except (OSError, ValueError) as error:
-        findings.faults.append(
-            f"{path.name}: cannot be read: {getattr(error, 'strerror', None) or error}. Save it as CSV or xlsx."
+    if (head := _find_head(path, columns, findings, key, dialects)) is None:
+        return None
+    rows, place = head.sheet.rows, f"{path.name} row {head.at + 1}"
+    titles, start = rows[head.at], head.at + 1
+    added = [""] * len(titles)
+    below = next((at for at in range(start, len(rows)) if any(rows[at])), None)
+    if below is not None and margins.second_header(titles, rows[below], head.key):
+        (titles, added), start = margins.join_headers(titles, rows[below]), below + 1
+    body, footers = _split_body(rows, start, head)
+    headers = _read_headers(titles, [cells for _, cells in body], head.known)
+    names = _name_columns(place, titles, headers, head, findings)
+    units: dict[str, list[Stated]] = defaultdict(list)
+    for name, header, unit in zip(names, headers, added, strict=True):
+        units[name] += [Stated(own, place) for own in header.units]
+        units[name] += [Stated(unit, f"{path.name} row {start}")] if unit else []
+    for number, cells in [*enumerate(rows[: head.at], 1), *footers]:
+        _add_loose_units(units, cells, f"{path.name} row {number}", head.known)
+    findings.warnings += [
+        f'{path.name} row {number}: the note "{" ".join(margins.own_cells(cells))}" is not used.'
+        for number, cells in footers
+        if margins.is_note(cells) and not any(margins.units_in(cells))
+    ]
+    other = [name for name, header in zip(names, headers, strict=True) if name and not header.known]
+    table = Table([name for name in names if name in columns], other, [], head.dialect, names)
+    decimal = decimal_sign([cell for _, cells in body for cell in cells])
+    for number, cells in body:
+        table.rows.append(
+            Row(f"{path.name} row {number}", dict(zip(names, cells, strict=False)), decimal, findings, units)
         )
-        return None
-    found = [(rows, at) for rows in sheets if (at := _header_row(rows, known, key)) is not None]
-    if len(found) != 1:
-        cause = f'{len(found)} sheets have a "{key}" column. Keep one, or hide the others.'
-        missing = f'no header row has a "{key}" column. Add one; the columns are {", ".join(columns)}.'
-        findings.faults.append(f"{path.name}: {cause if found else missing}")
-        return None
-    rows, at = found[0]
-    names = _name_columns(f"{path.name} row {at + 1}", rows[at], known, findings, keep_other)
-    decimal = decimal_sign([cell for row in rows[at + 1 :] for cell in row])
-    table = Table(
-        [name for name in names if name in columns], [name for name in names if name and name not in columns], []
-    )
-    for number, cells in enumerate(rows[at + 1 :], at + 2):
-        row = Row(f"{path.name} row {number}", dict(zip(names, cells, strict=False)), decimal, findings)
-        if not any(cells) or cells == rows[at] or (next(filter(None, cells)).startswith("# ") and not any(cells[1:])):
-            continue
-        if stray := [cell for i, cell in enumerate(cells) if cell and (i >= len(names) or not names[i])]:
-            row.fault(
-                f'"{stray[0]}" stands in a column with no header.'
-                " Name the column, or put quotes around cells that hold a comma."
-            )
-        table.rows.append(row)
+        if not head.dialect:
+            _require_headers(table.rows[-1], cells, titles)
+    if not keep_other:
+        _name_unused(path.name, place, table, findings)
     if not table.rows:
         findings.faults.append(f"{path.name}: there is no row under the header. Fill it in, or remove the file.")
     return table
 
 
-def _header_row(rows: list[list[str]], known: Mapping[str, str], key: str) -> int | None:
+def _find_head(path: Path, columns: Columns, findings: Findings, key: str, dialects: Sequence[Dialect]) -> _Head | None:
+    try:
+        with path.open("rb") as file:
+            sheets = read_sheets(file.read(MAX_TEXT_BYTES + 1), max_rows=MAX_TABLE_ROWS)
+    except (OSError, ValueError) as error:
+        findings.faults.append(
+            f"{path.name}: cannot be read: {getattr(error, 'strerror', None) or error}."
+            " Save only the table, as CSV or xlsx."
+        )
+        return None
+    found = [head for sheet in sheets if not sheet.hidden and (head := _head_of(sheet, columns, key, dialects))]
+    if len(found) != 1:
+        cause = f'{len(found)} sheets have a "{key}" column. Keep one, or hide the others.'
+        missing = f'no header row has a "{key}" column. Add one; the columns are {", ".join(columns)}.'
+        findings.faults.append(f"{path.name}: {cause if found else missing}")
+        return None
+    findings.warnings += [
+        f'{path.name}: sheet "{sheet.name}" is not used.' for sheet in sheets if sheet is not found[0].sheet
+    ]
+    return found[0]
+
+
+def _head_of(sheet: Sheet, columns: Columns, key: str, dialects: Sequence[Dialect]) -> _Head | None:
     """The row with the key column and the most known headers: a title above it may use the same words."""
-    named = [[known.get(header_key(cell)) for cell in row] for row in rows[:_HEADER_ROWS]]
-    candidates = [at for at, names in enumerate(named) if key in names]
-    return max(candidates, key=lambda at: (sum(map(bool, named[at])), sum(map(bool, rows[at]))), default=None)
+    best, most = None, (0, 0)
+    usual = known_headers(columns, None)
+    for at, row in enumerate(sheet.rows[:_HEADER_ROWS]):
+        dialect = find_dialect(row, dialects)
+        known = known_headers(columns, dialect) if dialect else usual
+        headers = [read_header(cell if margins.own_cells([cell]) else "", known) for cell in row]
+        names = [header.name if header.known else "" for header in headers]
+        if key in names and (count := (sum(map(bool, names)), len(margins.own_cells(row)))) > most:
+            best, most = _Head(sheet, at, names.index(key), known, dialect), count
+    return best
 
 
-def _name_columns(
-    place: str, header: list[str], known: Mapping[str, str], findings: Findings, keep_other: bool
-) -> list[str]:
-    names = [known.get(header_key(cell), cell) for cell in header]
-    for i, (cell, name) in enumerate(zip(header, names, strict=True)):
-        if name and fold(name) in map(fold, names[:i]):
-            findings.faults.append(f'{place}: column "{cell}" gives {name} a second time. Remove or rename one.')
-        elif name and header_key(cell) not in known:
-            close = [known[alias] for alias in get_close_matches(header_key(cell), known, n=1, cutoff=0.75)]
-            if close and close[0] not in names:
+def _split_body(rows: Rows, start: int, head: _Head) -> tuple[_Numbered, _Numbered]:
+    """The rows of data, and the footers. Data that goes on below a footer or an end marker still counts."""
+    header = rows[head.at]
+    counters = {i for i, cell in enumerate(header) if header_key(cell) in _COUNTERS}
+    body: _Numbered = []
+    footers: _Numbered = []
+    ended = False
+    for number, cells in enumerate(rows[start:], start + 1):
+        own = [cell for i, cell in enumerate(cells) if i not in counters or not cell.isdecimal()]
+        keyed = bool(margins.own_cells(cells[head.key : head.key + 1]))
+        if not margins.own_cells(own) or cells == header:
+            continue
+        if margins.is_footer(own) or (ended and (not keyed or len(margins.own_cells(cells)) == 1)):
+            footers.append((number, own))
+            ended = ended or not margins.own_cells(own)[0].startswith("# ")
+        else:
+            body.append((number, cells))
+            ended = False
+    while len(body) > 1 and _is_spare(body[-1][1], body[-2][1], head.key, counters):
+        body.pop()
+    return body, footers
+
+
+def _is_spare(row: list[str], above: list[str], key: int, counters: set[int]) -> bool:
+    """A form's last rows have no key, and only a number and what was filled down from above."""
+    own = [(i, cell) for i, cell in enumerate(row) if i not in counters and margins.own_cells([cell])]
+    return all(i != key and above[i : i + 1] == [cell] for i, cell in own)
+
+
+def _read_headers(titles: list[str], body: Rows, known: Mapping[str, str]) -> list[Header]:
+    """A column that only counts rows, or only widens its merged neighbour, has no name."""
+    headers = []
+    for i, title in enumerate(titles):
+        widens = isinstance(title, MergedCell) and not any(margins.own_cells(row[i : i + 1]) for row in body)
+        counts = header_key(title) in _COUNTERS
+        headers.append(Header("", False) if widens or counts or is_empty(title) else read_header(title, known))
+    return headers
+
+
+def _name_columns(place: str, titles: list[str], headers: list[Header], head: _Head, findings: Findings) -> list[str]:
+    names: list[str] = []
+    taken, present = set(), {header.name for header in headers}
+    for i, (title, header) in enumerate(zip(titles, headers, strict=True)):
+        name = header.name
+        if name == "unit" and name in taken and "file" in present:
+            name = f"unit {i + 1}"  # In a sample sheet, each quantity may have its own.
+        elif name and fold(name) in taken:
+            findings.faults.append(f'{place}: column "{title}" gives {name} a second time. Remove or rename one.')
+        elif name and not header.known:
+            cutoff = _MISSPELT_IN_EXPORT if head.dialect else _MISSPELT
+            close = [head.known[alias] for alias in get_close_matches(header_key(name), head.known, 1, cutoff)]
+            if close and close[0] not in present:
                 findings.faults.append(
-                    f'{place}: column "{cell}" is not known.'
-                    f' Rename it "{close[0]}" if it means that, in that unit, or remove it.'
+                    f'{place}: column "{title}" is not known. Rename it "{close[0]}" if it means that, or remove it.'
                 )
-            elif not keep_other:
-                findings.warnings.append(f'{place}: column "{cell}" is not known, and is not used.')
+        names.append(name)
+        taken.add(fold(name))
     return names
+
+
+def _add_loose_units(units: dict[str, list[Stated]], cells: list[str], place: str, known: Mapping[str, str]) -> None:
+    """A title's unit is for the column that it names, or else for all that it fits."""
+    for unit, words in margins.units_in(cells):
+        named = {name for alias, name in known.items() if len(alias) > 2 and alias in header_key(words)}
+        quantities = [name for name in units if name in named and name in COLUMN_UNITS]
+        for name in quantities or list(units):
+            units[name].append(Stated(unit, place, loose=True))
+
+
+def _require_headers(row: Row, cells: list[str], titles: list[str]) -> None:
+    if stray := margins.own_cells([cell for i, cell in enumerate(cells) if i >= len(titles) or not titles[i]]):
+        row.fault(
+            f'"{stray[0]}" stands in a column with no header.'
+            " Name the column, or put quotes around cells that hold a comma."
+        )
+
+
+def _name_unused(file: str, place: str, table: Table, findings: Findings) -> None:
+    if table.dialect is None:
+        findings.warnings += [f'{place}: column "{name}" is not known, and is not used.' for name in table.other]
+    elif filled := [name for name in table.other if any(row.filled(name) for row in table.rows)]:
+        findings.warnings.append(f"{file} is read as {table.dialect.name} exports it, without {', '.join(filled)}.")

@@ -1,15 +1,23 @@
 """The sample sheet: a row for each injection."""
 
-import unicodedata
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from pipeline.errors import suggestion
-from pipeline.tables.reader import Findings, Row, read_table
-from pipeline.tables.vocabulary import RUN_TYPE_WORDS, SAMPLE_COLUMNS
+from pipeline.tables.dialects import dialects
+from pipeline.tables.file_names import FileNames, plain
+from pipeline.tables.headers import header_key, languages
+from pipeline.tables.identities import sample_names
+from pipeline.tables.reader import Findings, Row, Table, read_table
+from pipeline.tables.sizes import place_units, resolve_size
+from pipeline.tables.vocabulary import POOL_WORDS, RUN_TYPE_WORDS, SAMPLE_COLUMNS
 from pipeline.text.decoding import fold
-from pipeline.vendors import vendor_advice
+from pipeline.text.names import run_stem
+from pipeline.text.units import is_concentration
+
+__all__ = ["NUMBERS", "Injection", "read_samples", "run_stem"]
 
 # What belongs to the sample, and so must agree between its injections; then what belongs to one injection.
 _OF_SAMPLE = (
@@ -40,93 +48,68 @@ class Injection:
     place: str = ""
     faulty: bool = False  # Its row has a fault already, from which others would only follow.
     cache: Path | None = None  # Where its conversion is, if it is a vendor's raw data.
+    spike_unit: str = ""  # As the sheet states it, until the plan has converted the spike to the result's unit.
+    concentration: tuple[float, str] | None = None  # A standard's, with its unit, where that stands for a level.
+    pooled: bool = False
+    other_names: list[str] = field(default_factory=list)
 
 
-def run_stem(file: str) -> str:
-    return PurePosixPath(file.removesuffix(".gz")).stem
-
-
-def read_samples(path: Path, folder: Path, findings: Findings, *, sizes: list[str] | None) -> list[Injection]:
+def read_samples(path: Path, files: FileNames, findings: Findings, *, sizes: list[str] | None) -> list[Injection]:
     """`sizes` are the kinds of sample size that the method takes; None when the method is not known."""
-    table = read_table(path, SAMPLE_COLUMNS, findings, key="file")
+    table = read_table(path, SAMPLE_COLUMNS, findings, key="file", dialects=dialects("sequences"))
     if table is None:
         return []
-    if "size" in table.columns and sizes is not None:
-        if len(sizes) != 1 or sizes[0] in table.columns:
-            findings.faults.append(
-                f"{path.name}: the sample size column (取样量) does not say its unit."
-                " Name it mass_g, volume_ml or air_m3."
-            )
-        else:
-            for row in table.rows:
-                row.cells[sizes[0]] = row.cells.get("size", "")
-    files = _FileNames(folder)
-    injections = [_injection(row, files) for row in table.rows]
+    _apply_dialect(path.name, table, findings)
+    injections = []
+    for row, names in zip(table.rows, sample_names(table), strict=True):
+        known = len(findings.faults)
+        place_units(row, table.order)
+        sized = resolve_size(row, path.name, sizes)
+        injections.append(_injection(row, files, names))
+        injections[-1].faulty |= len(findings.faults) > known or not sized
     _join_rows(injections, findings)
     return injections
 
 
-class _FileNames:
-    """Finds the file that a row means, whatever its case, slashes or extension."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._listings: dict[Path, dict[str, list[Path]]] = {}
-
-    def _named(self, folder: Path, name: str) -> list[Path]:
-        if folder not in self._listings:
-            index: dict[str, list[Path]] = defaultdict(list)
-            self._listings[folder] = index
-            for entry in sorted(folder.iterdir()) if folder.is_dir() else ():
-                index[_plain(entry.name)].append(entry)
-                if entry.suffix:
-                    index["stem/" + _plain(run_stem(entry.name))].append(entry)
-                    index["number/" + run_stem(entry.name).lstrip("0")].append(entry)
-        index = self._listings[folder]
-        found = index.get(_plain(name)) or index.get(_plain(name + ".gz")) or index.get("stem/" + _plain(name), [])
-        if not found and name.isdecimal():
-            # A spreadsheet turns 001 into 1.
-            found = index.get("number/" + name, [])
-        if vendor_advice(Path(name)):
-            # A sequence exported from the instrument names the raw files; their conversions are meant.
-            found = index.get("stem/" + _plain(run_stem(name)), [])
-        found = [entry for entry in found if not vendor_advice(entry)] or found
-        return [entry for entry in found if entry.name == name] or found
-
-    def find(self, row: Row) -> str:
-        typed = row.text("file")
-        *parents, name = typed.replace("\\", "/").rstrip("/").split("/")
-        folders = [self._folder]
-        for parent in (parent for parent in parents if parent != "."):
-            folders = [entry for folder in folders for entry in self._named(folder, parent)]
-        # A path from the instrument's PC, or one that leaves the batch, counts by its last part only.
-        found = [entry for folder in folders or [self._folder] for entry in self._named(folder, name)]
-        if len(found) == 1:
-            return found[0].relative_to(self._folder).as_posix()
-        if not typed:
-            row.fault("the file name is empty. Enter it, or remove the row.")
-        elif found:
-            row.fault(f'file "{typed}" could be {" or ".join(entry.name for entry in found)}. Give the full name.')
-        else:
-            advice = suggestion(name, (entry.name for entry in self._folder.iterdir()))
-            row.fault(
-                f'file "{typed}" is not in {self._folder.resolve().name}. Copy it there, or correct the name.{advice}'
+def _apply_dialect(file: str, table: Table, findings: Findings) -> None:
+    """Clear what a vendor's software writes for nothing, and say what it would have scaled results by."""
+    if table.dialect is None:
+        return
+    for row in table.rows:
+        for column, nothing in table.dialect.unset.items():
+            if _bare(row.cells.get(column, "")) in nothing:
+                row.cells[column] = ""
+    for column in table.other:
+        values = {_bare(row.cells[column]) for row in table.rows if row.filled(column)}
+        if header_key(column) in map(header_key, table.dialect.factors) and values - {"0", "1"}:
+            findings.faults.append(
+                f'{file}: {table.dialect.name} scales results by column "{column}", and tracequant does not.'
+                " Give it as dilution, mass_g or final_volume_ml, or remove it."
             )
-        return typed
+        elif header_key(column) in map(header_key, table.dialect.constants) and len(values) > 1:
+            findings.warnings.append(f'{file}: column "{column}" differs between runs, and is not corrected for.')
 
 
-def _plain(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def _bare(number: str) -> str:
+    return re.sub(r"[.,]0+$", "", number)
 
 
-def _injection(row: Row, files: _FileNames) -> Injection:
-    known = len(row.findings.faults)
-    file, word = files.find(row), row.text("type")
-    kind = _TYPES.get(fold(word or "sample"), "")
-    if not kind:
-        row.fault(
-            f'type "{word}" is not known. Use one of {", ".join(RUN_TYPE_WORDS)}.{suggestion(word, RUN_TYPE_WORDS)}'
-        )
+def _run_type(row: Row) -> str:
+    """The word may be in two languages, or numbered, as in 平行样2."""
+    word = row.text("type") or "sample"
+    for parts in ([word], [word.rstrip("0123456789#")], languages(word)):
+        kinds = {_TYPES.get(fold(part.strip("()（） /"))) for part in parts}
+        if len(kinds) == 1 and (kind := kinds.pop()):
+            return kind
+    row.fault(f'type "{word}" is not known. Use one of {", ".join(RUN_TYPE_WORDS)}.{suggestion(word, RUN_TYPE_WORDS)}')
+    return ""
+
+
+def _injection(row: Row, files: FileNames, names: list[str]) -> Injection:
+    file, kind = (
+        files.find(row, [name for name in (row.text("sample_name"), row.text("sample")) if name]),
+        _run_type(row),
+    )
     numbers = {name: value for name in NUMBERS if (value := _number(row, name)) is not None}
     if (
         "dry_matter_pct" in numbers
@@ -139,22 +122,26 @@ def _injection(row: Row, files: _FileNames) -> Injection:
     flasks = [numbers.get(name) for name in ("flask_g", "flask_with_fat_g")]
     if any(flasks) and not (flasks[0] and flasks[1] and flasks[0] < flasks[1] <= flasks[0] + numbers.get("mass_g", 0)):
         row.fault("flask_with_fat_g must exceed flask_g, by no more than mass_g. Give all three, or fat_pct.")
-    return Injection(
-        file,
-        row.text("sample") or run_stem(file),
-        kind,
-        row.text("level"),
-        row.text("parent"),
-        numbers,
-        row.place,
-        len(row.findings.faults) > known,
-    )
+    sample, *other_names = names or [run_stem(file)]
+    injection = Injection(file, sample, kind, row.text("level"), row.text("parent"), numbers, row.place)
+    # A value that could not be read has its own fault, which may stand at the header.
+    injection.faulty = any(row.filled(name) and name not in numbers for name in NUMBERS)
+    injection.other_names = other_names
+    injection.pooled = any(fold(word) in fold(f"{row.text('type')} {sample}") for word in POOL_WORDS)
+    injection.spike_unit = row.unit_of("spike", is_concentration) if "spike" in numbers else ""
+    unit = row.unit_of("concentration", is_concentration)
+    value = row.number("concentration", unit=unit)
+    if value or (value == 0 and kind == "calibration"):
+        injection.concentration = value or 0.0, unit
+    return injection
 
 
 def _number(row: Row, name: str) -> float | None:
     if name == "flow_deviation_pct":
         return row.number(name, least=None)
-    value = row.number(name, positive=name not in ("moisture_pct", "spike"))
+    if name == "spike":
+        return row.number(name, unit=row.unit_of(name, is_concentration))
+    value = row.number(name, positive=name != "moisture_pct")
     if value is not None and name in _SHARES:
         if value > 100 or (value == 100 and name == "moisture_pct"):
             row.fault(f"{name} is {value:g}, which is too much for a percentage. Correct it.")
@@ -211,9 +198,11 @@ def _resolve_parent(injection: Injection, by_sample: dict[str, list[Injection]],
         for name, rows in by_sample.items()
         if name != injection.sample and rows[0].type in ("sample", "blank", "duplicate", "spike", "reference")
     ]
-    same = [name for name in names if name == injection.parent] or [
-        name for name in names if _plain(name) == _plain(injection.parent)
-    ]
+    same = (
+        [name for name in names if name == injection.parent]
+        or [name for name in names if plain(name) == plain(injection.parent)]
+        or [name for name in names if plain(injection.parent) in map(plain, by_sample[name][0].other_names)]
+    )
     if len(same) == 1:
         injection.parent = same[0]
     else:

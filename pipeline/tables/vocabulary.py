@@ -1,88 +1,95 @@
-"""The headers and words that labs and vendors use, in English and Chinese."""
+"""The headers and words that labs use, in English and Chinese. Vendors' own are in dialects.toml."""
 
-from pipeline.tables.reader import Columns
+from collections.abc import Mapping, Sequence
 
-_COMPOUND = (
-    "compound name",
-    "analyte",
-    "name",
-    "component",
-    "化合物",
-    "化合物名称",
-    "目标物",
-    "目标化合物",
-    "组分",
-    "组分名称",
-    "名称",
+# A column's own name, and the other headers that mean it. Any of them may carry a unit.
+Columns = Mapping[str, Sequence[str]]
+
+
+def _words(text: str) -> tuple[str, ...]:
+    """Spaces inside a header do not count, so here they part one word from the next."""
+    return tuple(text.split())
+
+
+# The unit in which each quantity is kept. Where it is empty, the method or the row decides.
+COLUMN_UNITS = {
+    **dict.fromkeys(_words("mass_g flask_g flask_with_fat_g"), "g"),
+    **dict.fromkeys(_words("volume_ml final_volume_ml"), "mL"),
+    **dict.fromkeys(_words("aliquot_pct dry_matter_pct moisture_pct fat_pct flow_deviation_pct"), "%"),
+    **dict.fromkeys(_words("precursor_mz product_mz mz quantifier_mz"), "m/z"),
+    **dict.fromkeys(_words("rt_min rt_window_min rt_width_min start_min end_min"), "min"),
+    **dict.fromkeys(_words("size spike concentration"), ""),
+    "air_m3": "m3",
+    "added_ng": "ng",
+    "dilution": "x",
+    "collision_energy": "V",
+}
+
+_COMPOUND = _words(
+    "compound_name analyte name component 化合物 化合物名称 目标物 目标物名称 目标化合物 组分 组分名称 名称"
 )
-_FILE = ("file name", "data file", "raw file", "文件", "文件名", "文件名称", "数据文件", "数据文件名")
-_LEVEL = (
-    "cal level",
-    "calibration level",
-    "级别",
-    "水平",
-    "校准级别",
-    "浓度级别",
-    "浓度水平",
-    "浓度点",
-    "校准点",
-    "标准点",
-    "校准水平",
-)
-
-
-def _with_unit(unit: str, *names: str) -> tuple[str, ...]:
-    return (*names, *(f"{name} {unit}" for name in names))
-
+_FILE = _words("file_name data_file data_file_name raw_file 文件 文件名 文件名称 数据文件 数据文件名 数据文件名称")
+_LEVEL = _words("cal_level calibration_level 级别 水平 校准级别 浓度级别 浓度水平 浓度点 校准点 标准点 校准水平")
+_NOTE = _words("notes comment comments remark remarks 备注")
+_UNIT = _words("units 单位 浓度单位 计量单位")
 
 SAMPLE_COLUMNS: Columns = {
     "file": _FILE,
-    "sample": ("sample name", "sample id", "name", "样品", "样品编号", "样品名称", "样品名", "样品号"),
-    "type": ("sample type", "类型", "样品类型", "样品类别"),
-    "level": _LEVEL,
-    "parent": ("parent sample", "原样", "原样编号", "原样品", "母样", "母样编号", "对应样品", "关联样品"),
-    "spike": ("spike amount", "加标量", "加标浓度"),
-    "size": ("sample size", "取样量"),
-    "mass_g": (
-        *_with_unit("g", "mass", "weight", "sample mass", "sample weight", "称样量", "质量", "样品质量", "取样质量"),
-        "取样量 g",
+    "sample": _words(
+        "sample_id sample_no sample_number sample_code lab_id 样品 样品编号 样品号 样品编码 实验室编号 样品id"
     ),
-    "volume_ml": (*_with_unit("ml", "sample volume", "取样体积", "样品体积", "水样体积"), "取样量 ml"),
-    "air_m3": (*_with_unit("m3", "air volume", "采样体积", "采气体积", "标况体积"), "取样量 m3"),
-    "final_volume_ml": _with_unit("ml", "final volume", "extract volume", "定容体积"),
-    "dilution": ("dilution factor", "dil", "稀释倍数", "稀释因子"),
-    "aliquot_pct": _with_unit("%", "aliquot", "分取比例", "分割比例"),
-    "dry_matter_pct": _with_unit("%", "dry matter", "干物质", "干物质含量"),
-    "moisture_pct": _with_unit("%", "moisture", "含水率", "水分", "含水量"),
-    "fat_pct": _with_unit("%", "fat", "脂肪", "脂肪含量"),
-    "flask_g": _with_unit("g", "空瓶质量"),
-    "flask_with_fat_g": _with_unit("g", "瓶加脂肪质量"),
-    "resolving_power": ("分辨率", "静态分辨率"),
-    "dynamic_resolving_power": ("动态分辨率",),
-    "flow_deviation_pct": _with_unit("%", "flow deviation", "流量偏差"),
-    "note": ("notes", "comment", "comments", "remark", "remarks", "备注"),
+    "sample_name": _words("name 样品名称 样品名 名称"),
+    "type": _words("sample_type 类型 样品类型 样品类别"),
+    "level": _LEVEL,
+    "concentration": _words("std_conc nominal_concentration 标准浓度 配制浓度 理论浓度"),
+    "parent": _words("parent_sample 原样 原样编号 原样品 母样 母样编号 对应样品 关联样品"),
+    "spike": _words("spike_amount 加标量 加标浓度"),
+    "size": _words("sample_size 取样量 样品量"),
+    "mass_g": _words("mass weight sample_mass sample_weight 称样量 质量 样品质量 取样质量 称样质量 样品重量"),
+    # A bare "volume", or one in µL, is more likely the injection's.
+    "volume_ml": _words("sample_volume volume_l 取样体积 样品体积 水样体积"),
+    "air_m3": _words("air_volume 采样体积 采气体积 标况体积"),
+    "final_volume_ml": _words("final_volume extract_volume 定容体积 最终体积"),
+    "dilution": _words("dilution_factor dil 稀释倍数 稀释因子"),
+    "aliquot_pct": _words("aliquot 分取比例 分割比例"),
+    "dry_matter_pct": _words("dry_matter 干物质 干物质含量"),
+    "moisture_pct": _words("moisture 含水率 水分 含水量 水分含量"),
+    "fat_pct": _words("fat 脂肪 脂肪含量"),
+    "flask_g": _words("flask 空瓶质量"),
+    "flask_with_fat_g": _words("flask_with_fat 瓶加脂肪质量"),
+    "resolving_power": _words("分辨率 静态分辨率"),
+    "dynamic_resolving_power": _words("动态分辨率"),
+    "flow_deviation_pct": _words("flow_deviation 流量偏差"),
+    "unit": _UNIT,
+    "note": _NOTE,
 }
 
 STANDARD_COLUMNS: Columns = {
     "compound": _COMPOUND,
-    "added_ng": _with_unit("ng", "加入量", "添加量", "内标加入量", "内标添加量"),
-    "acid_factor": ("酸换算系数", "换算系数", "酸盐比"),
-    "note": SAMPLE_COLUMNS["note"],
+    "added_ng": _words("added amount_added added_amount 加入量 添加量 内标加入量 内标添加量"),
+    "acid_factor": _words("酸换算系数 换算系数 酸盐比"),
+    "unit": _UNIT,
+    "note": _NOTE,
 }
 
 COMPOUND_COLUMNS: Columns = {
     "compound": _COMPOUND,
-    "precursor_mz": (*_with_unit("m/z", "precursor ion", "母离子", "前体离子"), "precursor", "q1"),
-    "product_mz": (*_with_unit("m/z", "product ion", "子离子", "产物离子"), "product", "q3"),
-    "mz": ("质荷比", "监测离子"),
-    "channel": ("通道",),
-    "polarity": ("极性",),
-    "collision_energy": ("ce", "碰撞能量"),
-    "rt_min": (*_with_unit("min", "retention time", "保留时间"), "rt"),
-    "rt_window_min": (*_with_unit("min", "保留时间窗口", "时间窗口"), "rt window"),
-    "internal_standard": ("istd", "is", "内标", "内标物"),
-    "unit": ("units", "单位"),
-    "note": SAMPLE_COLUMNS["note"],
+    "precursor_mz": _words("precursor precursor_ion q1 母离子 前体离子"),
+    "product_mz": _words("product product_ion q3 子离子 产物离子"),
+    "mz": _words("质荷比 监测离子"),
+    "quantifier_mz": _words("quantifier quant_ion 定量离子 定量子离子"),
+    "qualifier_mz": _words("qualifier qualifiers qual_ion 定性离子 定性子离子 辅助离子"),
+    "channel": _words("通道"),
+    "polarity": _words("极性"),
+    "collision_energy": _words("ce 碰撞能量 碰撞能 碰撞电压"),
+    "rt_min": _words("rt retention_time 保留时间"),
+    "rt_window_min": _words("rt_window 保留时间窗口 时间窗口"),
+    "start_min": _words("start_time"),
+    "end_min": _words("end_time stop_time"),
+    "internal_standard": _words("istd is 内标 内标物 定量内标"),
+    "role": _words("用途"),
+    "unit": _UNIT,
+    "note": _NOTE,
 }
 
 EDIT_COLUMNS: Columns = {
@@ -98,33 +105,71 @@ EDIT_COLUMNS: Columns = {
     "sha256": (),
 }
 
+POOL_WORDS = _words("pool pooled pooled_qc qc_pool pqc 混合质控 混合质控样 混合样")
 RUN_TYPE_WORDS: Columns = {
-    "sample": ("unknown", "unk", "analyte", "样品", "试样", "未知", "未知样", "未知样品", "待测样"),
-    "calibration": (
-        "cal",
-        "std",
-        "standard",
-        "calibrator",
-        "calibrant",
-        "标准",
-        "校准",
-        "标准品",
-        "标准溶液",
-        "标准系列",
-        "标准曲线",
-        "标曲",
-        "校准曲线",
-        "校正",
+    "sample": _words(
+        "unknown unk analyte 样品 试样 未知 未知样 未知样品 待测样 待测样品 实际样品 实际样 普通样 普通样品 常规样品"
+        " 检测样品 测试样品 供试品 供试品溶液 样本"
     ),
-    "check": ("qc", "ccv", "cc", "quality control", "质控", "核查", "连续校准", "校准核查", "中间点"),
-    "blank": ("method blank", "lab blank", "空白", "实验室空白", "方法空白", "空白样", "样品空白"),
-    "field_blank": ("全程序空白", "现场空白"),
-    "solvent": ("solvent blank", "double blank", "溶剂", "溶剂空白", "试剂空白"),
-    "duplicate": ("dup", "replicate", "平行", "平行样", "平行样品"),
-    "spike": ("ms", "matrix spike", "spiked", "加标", "加标样", "基体加标", "加标样品", "空白加标"),
-    "reference": ("crm", "reference material", "标准物质", "有证标准物质", "质控样", "质控样品"),
-    "addition": ("standard addition", "标准加入", "标准加入法"),
-    "tune": ("dftpp", "调谐", "仪器性能检查"),
-    "resolution": ("分离度", "分离度检查"),
-    "sensitivity": ("灵敏度", "灵敏度检查"),
+    "calibration": _words(
+        "cal std standard calibrator calibrant calibration_standard std_bracket std_clear std_update start_bracket"
+        " end_bracket 标准 校准 标准品 标准溶液 标准系列 标准曲线 标曲 校准曲线 校正 工作曲线 曲线点 标准点 校准点"
+        " 标准曲线点 校准标准 校准溶液 标准工作液 标液 对照品 对照品溶液 基质标 基质标曲 基质标准曲线"
+    ),
+    "check": (
+        *_words(
+            "qc ccv cc icv quality_control continuing_calibration check_standard 质控 质量控制 核查 连续校准 校准核查"
+            " 中间点 曲线中间点 中间浓度点 曲线校核 曲线核查 校核点 核查点 核查标准 中间点校核 校准验证 回测点"
+        ),
+        *POOL_WORDS,
+    ),
+    "blank": _words(
+        "blk mb method_blank lab_blank matrix_blank procedural_blank 空白 实验室空白 实验空白 室内空白 方法空白 空白样"
+        " 空白样品 样品空白 基质空白 过程空白 程序空白 操作空白 空白试验"
+    ),
+    "field_blank": _words(
+        "trip_blank transport_blank equipment_blank 全程序空白 全程空白 全过程空白 现场空白 运输空白 设备空白 采样空白"
+        " 淋洗空白"
+    ),
+    "solvent": _words(
+        "solvent_blank double_blank instrument_blank reagent_blank wash 溶剂 溶剂空白 试剂空白 仪器空白"
+        " 进样空白 双空白 洗针"
+    ),
+    "duplicate": _words(
+        "dup replicate lab_duplicate field_duplicate 平行 平行样 平行样品 样品平行 平行双样 实验室平行 实验室平行样"
+        " 室内平行 现场平行 现场平行样 密码平行 密码平行样 重复样"
+    ),
+    "spike": _words(
+        "ms msd lcs matrix_spike matrix_spike_dup matrix_spike_duplicate blank_spike spiked 加标 加标样 加标样品"
+        " 基体加标 基质加标 样品加标 实际样品加标 空白加标 空白加标样 基体加标样 加标回收 加标回收样 加标平行"
+        " 加标平行样 基体加标平行"
+    ),
+    "reference": _words(
+        "crm srm reference_material 标准物质 有证标准物质 有证标准样品 有证标样 质控样 质控样品 参考物质"
+    ),
+    "addition": _words("standard_addition 标准加入 标准加入法"),
+    "tune": _words("dftpp tune_check 调谐 仪器性能检查"),
+    "resolution": _words("分离度 分离度检查"),
+    "sensitivity": _words("response_check 灵敏度 灵敏度检查"),
 }
+
+ROLE_WORDS: Columns = {
+    "target": _words("analyte light false no n 0 目标物 否"),
+    "standard": _words(
+        "is istd internal_standard heavy true yes y 1 monitor monitored injection_standard 内标 内标物 进样内标 监控 是"
+    ),
+}
+POLARITY_WORDS: Columns = {
+    "positive": ("+", "pos", "es+", "esi+", "正", "正离子"),
+    "negative": ("-", "−", "neg", "es-", "esi-", "负", "负离子"),
+}
+
+# Patterns for the first cell of a row that is no data.
+END_WORDS = ("以下空白", "以下无正文", "以下无内容", "本页以下空白", "结束", "完", "end( of \\w+)?", "nothing follows")
+NOTE_WORDS = ("备注", "注", "说明", "notes?", "remarks?", "comments?")
+SIGNATURE_WORDS = (
+    "(分析|检测|检验|测试|校核|校对|复核|审核|批准|记录|配制|制表|填表|操作)(人员?|者|员|日期|时间)?",
+    "日期|签名|签字",
+    r"第\s*\d*\s*页.*|共\s*\d+\s*页.*|page \d+.*",
+    r"(analy[sz]ed|prepared|checked|reviewed|approved|verified) by|analyst|reviewer|operator|signature|signed|date",
+)

@@ -1,21 +1,36 @@
-"""Any delimited text file or workbook as rows of text cells."""
+"""Cells, and delimited text as rows of them, within limits far above real files."""
 
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
-from datetime import date, time
-from typing import Any
+from typing import NamedTuple
 
-from pipeline.text.decoding import decode, tidy
+from pipeline.text.decoding import tidy
 
-MAX_WORKBOOK_BYTES = 128 * 2**20
-_OLE = b"\xd0\xcf\x11\xe0"
+MAX_TEXT_BYTES = 32 * 2**20
+MAX_LINES, MAX_COLUMNS, MAX_CELLS = 1_000_000, 1_000, 4_000_000
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+Rows = list[list[str]]
 
 
 class LostCell(str):
     """Describes a cell whose text the spreadsheet did not keep, such as "1-2" turned into a date."""
+
+
+class MergedCell(str):
+    """The text of a merged cell, at a place other than its first."""
+
+
+class Sheet(NamedTuple):
+    rows: Rows
+    name: str = ""
+    hidden: bool = False
+
+
+def over_limit(limit: int, what: str) -> ValueError:
+    return ValueError(f"it has more than the limit of {limit:,} {what}")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -23,34 +38,43 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK") and any(part in data for part in (b"[Content_Types].xml", b"xl/", b"docProps/"))
 
 
-def read_sheets(data: bytes) -> list[list[list[str]]]:
-    """The rows of each visible sheet; a text file has one. Raises ValueError with the cause."""
-    if data.startswith((b"PK", _OLE)):
-        return _workbook(data)
-    return [split_rows(decode(data))]
-
-
-def split_rows(text: str) -> list[list[str]]:
-    """Rows of tidied cells, split at the delimiter that the file uses. Empty rows stay, to keep row numbers."""
+def split_rows(text: str, *, max_rows: int = MAX_LINES) -> Rows:
+    """Rows of tidied cells, each up to its last filled one. Empty rows stay, to keep row numbers."""
     if "\x00" in text:
         raise ValueError("it is not a text file")
+    text = text.rstrip(",;\t \n")
+    if text.count("\n") >= max_rows:
+        raise over_limit(max_rows, "rows")
     hint = re.match(r'"?sep=(.)"?\n', text)
     delimiter = hint[1] if hint else _delimiter(text)
     if delimiter == " ":
-        return [line.split() for line in text.split("\n")]
-    if delimiter in "，；":
+        text, delimiter = "\n".join("\t".join(line.split(maxsplit=MAX_COLUMNS)) for line in text.split("\n")), "\t"
+    elif delimiter in "，；":
         text, delimiter = text.replace(delimiter, "\t"), "\t"
+    # Excel writes a delimiter for each column that was ever touched.
+    text = "\n".join(line.rstrip(delimiter) for line in text.split("\n"))
+    if text.count(delimiter) > MAX_CELLS:
+        raise over_limit(MAX_CELLS, "cells")
     try:
-        rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        return [[] if hint and not i else [tidy(cell) for cell in row] for i, row in enumerate(rows)]
+        rows = [_tidied(row) for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)]
     except csv.Error as error:
         raise ValueError(f"it is not a table ({error})") from None
+    return [[], *rows[1:]] if hint else rows
+
+
+def _tidied(row: list[str]) -> list[str]:
+    if len(row) > MAX_COLUMNS:
+        raise over_limit(MAX_COLUMNS, "columns")
+    cells = [tidy(cell) for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _delimiter(text: str) -> str:
     """The sign that splits most lines alike. A comma comes late, because it may be a decimal sign."""
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in text.split("\n") if line.strip()]
-    lines = lines[:20] + lines[20:][-200:]
+    lines = [line for line in text.split("\n") if line.strip()]
+    lines = [re.sub(r'"[^"]*"', "x", line[:2000]) for line in lines[:20] + lines[20:][-200:]]
     for sign in "\t;；|":
         if sum(sign in line.strip() for line in lines) > len(lines) / 2:
             return sign
@@ -59,55 +83,3 @@ def _delimiter(text: str) -> str:
         return " "
     counts = Counter({sign: sum(sign in line for line in lines) for sign in ",\t;，；"})
     return counts.most_common(1)[0][0]
-
-
-def _workbook(data: bytes) -> list[list[list[str]]]:
-    import warnings
-
-    from openpyxl import load_workbook
-
-    if data.startswith(_OLE):
-        raise ValueError("it is an old or password-protected workbook; save it as xlsx or CSV")
-    try:
-        _require_harmless(data)
-        with warnings.catch_warnings(action="ignore"):
-            values, formulas = (
-                load_workbook(io.BytesIO(data), data_only=cached, keep_links=False) for cached in (True, False)
-            )
-    except Exception as error:  # openpyxl lets whatever its parsers raise through.
-        raise ValueError(f"it is not a readable workbook ({error})") from None
-    sheets = []
-    for sheet in (sheet for sheet in values.worksheets if sheet.sheet_state == "visible"):
-        # Only filled cells: one formatted cell far away would make a full grid endless.
-        filled = {
-            at: text for at, cell in sheet._cells.items() if (text := _text(cell, formulas[sheet.title].cell(*at)))
-        }
-        rows: list[list[str]] = [[] for _ in range(max((row for row, _ in filled), default=0))]
-        for (row, column), text in sorted(filled.items()):
-            rows[row - 1] += [""] * (column - 1 - len(rows[row - 1])) + [text]
-        sheets.append(rows)
-    return sheets
-
-
-def _require_harmless(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_WORKBOOK_BYTES >> 20} MB")
-        if any(b"<!ENTITY" in archive.read(name) for name in archive.namelist() if name.endswith((".xml", ".rels"))):
-            raise ValueError("it declares XML entities")
-
-
-def _text(cell: Any, source: Any) -> str:
-    """A cell as its user sees it, but with all its digits."""
-    value = cell.value
-    if value is None:
-        return (
-            LostCell("a formula that was never calculated") if source.data_type == "f" and cell.data_type == "n" else ""
-        )
-    if isinstance(value, date | time):
-        return LostCell(f"the date {value.isoformat().removesuffix('T00:00:00')}")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
-            return f"{100 * value:.13g}%"
-        return f"{value:.15g}".zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
-    return tidy(str(value))

@@ -52,6 +52,8 @@ def _is_chinese(data: bytes) -> bool:
 
 def tidy(cell: str) -> str:
     """A cell without stray, full-width or invisible spaces."""
+    if cell.isascii() and cell.isprintable() and " " not in cell:
+        return cell
     return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
 
 
@@ -83,7 +85,7 @@ def parse_number(cell: str, *, decimal: str | None = None) -> float:
         raise ValueError(f'"{cell}" could be {float(whole) / 1000:g} or {whole}. Write it as one of those.')
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
-        raise ValueError(f'"{cell}" is not a number. Enter digits only, without a unit, or leave the cell empty.')
+        raise ValueError(f'"{cell}" is not a number. Enter one, or leave the cell empty.')
     return float(text)
 
 

@@ -11,8 +11,8 @@ from pytest import approx
 from data.synthetic import files
 from data.synthetic.files import Chromatogram, binary_array, chromatogram_xml, mzml, spectrum_xml, term
 from pipeline import InputError, read_run
+from pipeline.readers.extraction import extract_ion
 from pipeline.readers.read import read_file
-from pipeline.readers.scans import extract_ion
 from pipeline.readers.stamps import iso_stamp, local_stamp
 from tests.support import tracequant
 

@@ -184,7 +184,7 @@ def test_all_faults_come_at_once_before_any_work(batch, out):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("mass_g", "mass_mg", 'Rename it "mass_g"'),
+        ("mass_g", "masss_g", 'Rename it "mass_g"'),
         ("SOIL-2,sample,,2,", "SOIL-2,sample,,,", "row 11: mass_g is empty"),
         ("SOIL-2,sample,,2,", "SOIL-2,sample,,-2,", "must be above 0"),
         ("SOIL-2,sample,,2,", 'SOIL-2,sample,,"2,030",', "could be 2.03 or 2030"),

@@ -1,0 +1,37 @@
+"""Agilent MassHunter's CSV export: for each trace a title that ends in its data file, then "#Point,X(..),Y(..)"."""
+
+import re
+
+from pipeline.readers.model import FormatError, Kind, Run, empty_trace, unused
+from pipeline.readers.text.blocks import Rows, read_block, require_signal, split_at
+from pipeline.readers.text.titles import seconds, signal_unit, titled_trace
+
+# A data file's name may hold spaces, so it is what follows the last of the title's own words.
+_DATA_FILE = re.compile(
+    r"(.*(?:[=@]\S*|\((?:[\d.,* ]|-+>?)+\)|\b(?:Scan|SIM|MRM|TIC|Signal|Pressure|Flow|Smo))|\S+)\s+(.+)\.d",
+    re.IGNORECASE,
+)
+_STATUS = re.compile("pressure|flow|temperature|ripple|solvent ratio", re.IGNORECASE)
+
+
+def read_masshunter(rows: Rows) -> list[Run]:
+    runs: dict[str, Run] = {}
+    comment = [row[0].startswith("#") for _, row in rows]
+    for section in split_at(rows, [i for i in range(len(rows)) if comment[i] and not (i and comment[i - 1])]):
+        first = section[0][1]
+        title = "signal" if first[0].lower() == "#point" else ",".join(first).strip('#" ')
+        named = _DATA_FILE.fullmatch(title)
+        title, sample = named.groups() if named else (title, "")
+        run = runs.setdefault(sample, Run("MassHunter", [], sample=sample))
+        kind: Kind = "other" if _STATUS.search(title) else "signal"
+        try:
+            # The first column only counts the points.
+            header, values = read_block([(number, row[1:]) for number, row in section if len(row) > 1])
+            time_title, signal_title = [*header, "", ""][:2]
+            time = seconds(values[:, 0], time_title)
+            unit = signal_unit(signal_title)
+            run.traces.append(titled_trace(title, time, values[:, 1].copy(), unit=unit, otherwise=kind))
+        except FormatError as error:
+            run.notes.append(unused(title, error))
+            run.traces.append(empty_trace(title, kind))
+    return require_signal(list(runs.values()))

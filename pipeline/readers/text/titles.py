@@ -1,0 +1,63 @@
+"""What titles say: a time column's unit, and a trace's ions."""
+
+import re
+import unicodedata
+
+from pipeline.readers.model import Floats, FormatError, Kind, Trace, ion_name
+from pipeline.text.units import factor, split_unit
+
+_TIME = re.compile(r"time|zeit|temps|tiempo|时间|^(rt|t|x)(?![a-z])(?!\d)", re.IGNORECASE)
+_MZ = r"(\d{2,4}(?:[.,]\d+)?)"
+_TRANSITION = re.compile(rf"(?<![\d.]){_MZ}\s*(?:-*>|→)\s*{_MZ}")
+# As msconvert names a chromatogram: "SRM SIC Q1=413 Q3=369", or "SRM SIC 413,369".
+_NAMED_TRANSITION = re.compile(r"(?:Q1=|SRM SIC )(\d+(?:\.\d+)?)(?: Q3=|,)(\d+(?:\.\d+)?)")
+_SELECTED = re.compile(
+    rf"(?:m/z|\b(?:EIC|XIC|SIM|SIC|SIR(?: Ch\d+)?)|Q1=)[\s(:=]*{_MZ}(?![\d.,]*\s*-\s*\d|[.,]?\d)", re.IGNORECASE
+)
+_TOTAL = re.compile(r"\b(TIC|BPC)\b")
+_POLARITY = re.compile(r"^([+-])\s*[A-Za-z]|\(E?([+-])\)|\b(?:ESI?|APCI)([+-])")
+_ENERGY = re.compile(r"(?:CID@|\bCE\s*[:=]\s*)(-?\d+(?:[.,]\d+)?)", re.IGNORECASE)
+
+
+def is_time_title(title: str) -> bool:
+    return bool(_TIME.search(title) or factor(split_unit(title)[1] or title, "s"))
+
+
+def seconds(time: Floats, title: str) -> Floats:
+    """A time column, by its own title. Data systems export minutes unless that says otherwise."""
+    name, unit = split_unit(title)
+    if not unit and (bracket := re.search(r"[(\[](.+?)[)\]]", unicodedata.normalize("NFKC", title))):
+        unit = bracket[1]
+    if not unit and (glued := re.search(r"(?i:time)([A-Z][a-z]+)$", name)):
+        unit = glued[1] if factor(glued[1], "s") else ""
+    if not unit:
+        return time * (factor(title, "s") or 60)
+    if (scale := factor(unit, "s")) is None:
+        raise FormatError(f'the column "{title}" is not in a known unit of time')
+    return time * scale
+
+
+def signal_unit(title: str) -> str:
+    match = re.search(r"[(\[（](.*?)[)\]）]", title)
+    return match[1] if match else ""
+
+
+def titled_trace(title: str, time: Floats, signal: Floats, *, unit: str = "", otherwise: Kind = "signal") -> Trace:
+    """A trace with the ions, polarity and collision energy that its title names."""
+    text = unicodedata.normalize("NFKC", title)
+    sign = _POLARITY.search(text)
+    polarity = 0 if sign is None else 1 if "+" in sign.groups() else -1
+    if _TOTAL.search(text):
+        return Trace(title, "tic", time, signal, polarity=polarity, unit=unit)
+    if pair := _NAMED_TRANSITION.search(text) or _TRANSITION.search(text):
+        precursor, product = map(_decimal, pair.groups())
+        energy = _decimal(stated[1]) if (stated := _ENERGY.search(text)) else None
+        return Trace(ion_name(precursor, product), "srm", time, signal, precursor, product, polarity, energy, unit)
+    if ion := _SELECTED.search(text):
+        mz = _decimal(ion[1])
+        return Trace(ion_name(mz, None), "sim", time, signal, mz, polarity=polarity, unit=unit)
+    return Trace(title, otherwise, time, signal, unit=unit)
+
+
+def _decimal(text: str) -> float:
+    return float(text.replace(",", "."))

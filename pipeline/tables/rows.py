@@ -1,0 +1,146 @@
+"""A table's row: its cells as text or as numbers in a wanted unit, with each fault told by its place."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pipeline.tables.vocabulary import COLUMN_UNITS
+from pipeline.text.cells import LostCell
+from pipeline.text.decoding import parse_number
+from pipeline.text.units import factor, is_unit
+
+_NOTHING = re.compile(r"[-‐-―−－─/／\\]*|n/a|无", re.IGNORECASE)
+# As names these could be meant: sodium, nicotinic acid.
+_NO_NUMBER = ("na", "n.a.", "none")
+_WITH_UNIT = re.compile(r"([-+−]?[\d.,'’ ]*\d(?:[eE][-+]?\d+)?)(?![\d.,]|[eE][-+]?\d)\s*(\S.*)")
+
+
+@dataclass
+class Findings:
+    """Faults stop the work before it starts; warnings are shown and recorded."""
+
+    faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def fault_once(self, fault: str) -> None:
+        if fault not in self.faults:
+            self.faults.append(fault)
+
+    def warn_once(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+class Stated(NamedTuple):
+    """A unit, and where it stands. A title's is `loose`: it is meant only for the columns that it can fit."""
+
+    unit: str
+    place: str
+    loose: bool = False
+
+
+def is_empty(cell: str) -> bool:
+    """Labs strike a cell out with a stroke or a dash."""
+    return bool(_NOTHING.fullmatch(cell))
+
+
+@dataclass
+class Row:
+    place: str
+    cells: dict[str, str]
+    decimal: str | None
+    findings: Findings
+    units: Mapping[str, list[Stated]] = field(default_factory=dict)
+
+    def fault(self, message: str) -> None:
+        self.findings.faults.append(f"{self.place}: {message}")
+
+    def text(self, column: str) -> str:
+        cell = self.cells.get(column, "")
+        if isinstance(cell, LostCell):
+            self.fault(f"{column} holds {cell}. Format the cell as text and type it again.")
+            self.cells[column] = cell = ""
+        elif "\ufffd" in cell:
+            self.fault(f'{column} "{cell}" has a damaged character. Type it again, and save the file as UTF-8 or xlsx.')
+        # The apostrophe that keeps a spreadsheet from taking text for a formula.
+        return "" if is_empty(cell) else re.sub(r"^'(?='*[=+\-@])", "", cell)
+
+    def filled(self, column: str) -> bool:
+        cell = self.cells.get(column, "")
+        return not is_empty(cell) and cell.lower() not in _NO_NUMBER
+
+    def state_unit(self, column: str, unit: str) -> None:
+        """Add what this row's own unit column says about one of its cells."""
+        self.units = {**self.units, column: [*self.units.get(column, []), Stated(unit, self.place)]}
+
+    def require_fit(self, column: str, meant: Callable[[str], bool]) -> None:
+        """A title's unit that is surely `meant` for a cell with no other must be convertible, like a header's."""
+        stated = self.units.get(column, [])
+        if all(one.loose for one in stated) and not self._split(column)[1]:
+            self.units = {**self.units, column: [one._replace(loose=not meant(one.unit)) for one in stated]}
+
+    def unit_of(self, column: str, fits: Callable[[str], object]) -> str:
+        """The unit that the table gives a cell, or nothing. `fits` tells whether a title's unit can be meant for it."""
+        stated = self._stated(column, fits)
+        return self._split(column)[1] or (stated.unit if stated else "")
+
+    def number(
+        self, column: str, *, least: float | None = 0, positive: bool = False, unit: str | None = None
+    ) -> float | None:
+        """The value in `unit`, or else in the column's usual one; a value with no stated unit is in that already."""
+        cell = self.text(column)
+        if not self.filled(column):
+            return None
+        try:
+            value = parse_number(self._split(column)[0], decimal=self.decimal)
+        except ValueError as error:
+            self.fault(f"{column} {error}")
+            return None
+        if (least is not None and value < least) or (positive and value <= 0):
+            self.fault(
+                f"{column} is {cell}, but must be {'above 0' if positive else f'{least:g} or more'}."
+                " Correct it, or leave it empty."
+            )
+            return None
+        scale = self._scale(column, COLUMN_UNITS.get(column, "") if unit is None else unit)
+        if scale is None:
+            return None
+        return value if scale == 1 else float(f"{value * scale:.14g}")
+
+    def _split(self, column: str) -> tuple[str, str]:
+        """A cell's number, and the unit behind it."""
+        cell = unicodedata.normalize("NFKC", self.cells.get(column, ""))
+        match = _WITH_UNIT.fullmatch(cell)
+        return (match[1], match[2]) if match and is_unit(match[2]) else (cell, "")
+
+    def _stated(self, column: str, fits: Callable[[str], object]) -> Stated | None:
+        stated = [one for one in self.units.get(column, []) if not one.loose or fits(one.unit)]
+        for other in stated[1:]:
+            if factor(other.unit, stated[0].unit) != 1:
+                self.findings.fault_once(
+                    f"{other.place}: it gives {column} in {other.unit}, but {stated[0].place} gives it in"
+                    f" {stated[0].unit}. Make them agree."
+                )
+        return stated[0] if stated else None
+
+    def _scale(self, column: str, wanted: str) -> float | None:
+        stated = self._stated(column, lambda unit: factor(unit, wanted))
+        if own := self._split(column)[1]:
+            # A unit beside the number leaves no doubt, but the lab should know that its sheet says two things.
+            if stated and factor(own, stated.unit) not in (1, None):
+                self.findings.warn_once(
+                    f"{stated.place}: {column} is in {stated.unit}, but cells that say {own} are read in {own}."
+                )
+            if not stated or factor(own, stated.unit):
+                stated = Stated(own, self.place)
+            else:
+                self.fault(f"{column} is in {own}, but {stated.place} gives it in {stated.unit}. Make them agree.")
+                return None
+        if stated is None:
+            return 1
+        if (scale := factor(stated.unit, wanted)) is None:
+            remedy = f"cannot be converted to {wanted}. Give it in {wanted}" if wanted else "takes no unit. Remove it"
+            self.findings.fault_once(f'{stated.place}: {column} in "{stated.unit}" {remedy}.')
+        return scale

@@ -1,0 +1,15 @@
+"""Any delimited text file or workbook as sheets of text cells."""
+
+from pipeline.text.cells import MAX_LINES, MAX_TEXT_BYTES, OLD_WORKBOOK, Sheet, over_limit, split_rows
+from pipeline.text.decoding import decode
+
+
+def read_sheets(data: bytes, *, max_rows: int = MAX_LINES) -> list[Sheet]:
+    """Each sheet that holds something, visible ones first; a text file has one. Raises ValueError with the cause."""
+    if len(data) > MAX_TEXT_BYTES:
+        raise over_limit(MAX_TEXT_BYTES >> 20, "MB")
+    if data.startswith((b"PK", OLD_WORKBOOK)):
+        from pipeline.text.workbooks import read_workbook  # Late, because openpyxl is slow to import.
+
+        return sorted(read_workbook(data, max_rows), key=lambda sheet: sheet.hidden)
+    return [Sheet(split_rows(decode(data), max_rows=max_rows))]
