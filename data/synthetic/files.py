@@ -77,12 +77,30 @@ def chromatogram_xml(index: int, trace: Chromatogram) -> str:
     )
 
 
+def _scan_windows(windows: Sequence[tuple[float, float]]) -> str:
+    limits = (
+        term("MS:1000501", "scan window lower limit", low) + term("MS:1000500", "scan window upper limit", high)
+        for low, high in windows
+    )
+    listed = "".join(f"<scanWindow>{own}</scanWindow>" for own in limits)
+    return f'<scanWindowList count="{len(windows)}">{listed}</scanWindowList>' if windows else ""
+
+
 def spectrum_xml(
-    index: int, time: float, mz: Any, intensity: Any, *, terms: str = "", precursor: float | None = None
+    index: int,
+    time: float,
+    mz: Any,
+    intensity: Any,
+    *,
+    terms: str = "",
+    precursor: float | None = None,
+    energy: float | None = None,
+    windows: Sequence[tuple[float, float]] = (),
 ) -> str:
     level = term("MS:1000511", "ms level", 2 if precursor else 1)
-    scan = f'<scanList count="1"><scan>{term("MS:1000016", "scan start time", time / 60, MINUTES)}</scan></scanList>'
-    parent = f'<precursorList count="1">{_precursor(precursor)}</precursorList>' if precursor else ""
+    start = term("MS:1000016", "scan start time", time / 60, MINUTES)
+    scan = f'<scanList count="1"><scan>{start}{_scan_windows(windows)}</scan></scanList>'
+    parent = f'<precursorList count="1">{_precursor(precursor, energy)}</precursorList>' if precursor else ""
     arrays = _arrays(mz, term("MS:1000514", "m/z array"), intensity)
     return (
         f'<spectrum index="{index}" id="scan={index + 1}"'

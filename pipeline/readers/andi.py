@@ -60,7 +60,7 @@ def _unpacked(variable: Any) -> Floats:
         values = stored.astype(np.float64)
         if stored.dtype.kind == "i" and getattr(variable, "_Unsigned", "") in ("true", b"true"):
             values[values < 0] += 256.0**stored.itemsize
-        for fill in (np.ravel(fill) for fill in fills):
+        for fill in (np.asarray(fill) for fill in fills):
             if fill.dtype.kind in "fiu":
                 values[np.isin(stored, fill.astype(stored.dtype))] = np.nan
         return values * float(getattr(variable, "scale_factor", 1) or 1) + float(getattr(variable, "add_offset", 0))

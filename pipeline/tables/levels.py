@@ -46,7 +46,7 @@ def convert_spike(injection: Injection, method: Method, findings: Findings) -> N
     units = sorted({result_unit(method, spec, size_of(injection, method)) for spec in _targets(method)})
     scales = {factor(injection.spike_unit, unit) for unit in units}
     if len(scales) == 1 and (scale := scales.pop()):
-        injection.numbers["spike"] = float(f"{injection.numbers['spike'] * scale:.14g}")
+        injection.numbers["spike"] = float(f"{injection.numbers['spike'] * scale:.12g}")
     else:
         findings.faults.append(
             f'{injection.place}: spike in "{injection.spike_unit}" cannot be converted to {" and ".join(units)}.'

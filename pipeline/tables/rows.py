@@ -107,7 +107,7 @@ class Row:
         scale = self._scale(column, COLUMN_UNITS.get(column, "") if unit is None else unit)
         if scale is None:
             return None
-        return value if scale == 1 else float(f"{value * scale:.14g}")
+        return value if scale == 1 else float(f"{value * scale:.12g}")
 
     def _split(self, column: str) -> tuple[str, str]:
         """A cell's number, and the unit behind it."""

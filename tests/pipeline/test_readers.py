@@ -4,7 +4,6 @@ import zipfile
 import zlib
 
 import numpy as np
-import pynumpress
 import pytest
 from pytest import approx
 
@@ -64,7 +63,7 @@ def test_each_trace_keeps_its_own_time_axis(tmp_path):
     ("accessions", "deflate"), [(["MS:1002313"], False), (["MS:1002313", "MS:1000574"], True), (["MS:1002747"], True)]
 )
 def test_numpress_alone_and_with_zlib(tmp_path, accessions, deflate):
-    data = pynumpress.encode_pic(SIGNAL).tobytes()
+    data = pytest.importorskip("pynumpress").encode_pic(SIGNAL).tobytes()
     path = saved(
         tmp_path, with_signal_array(zlib.compress(data) if deflate else data, "".join(term(a, "") for a in accessions))
     )

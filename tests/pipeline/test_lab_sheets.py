@@ -1,0 +1,315 @@
+"""Units, merged cells, margins and vendors' layouts: each is read right, or named."""
+
+import io
+
+import openpyxl
+import pytest
+
+from pipeline import InputError, load_method, run_batch
+from pipeline.batch.plan import read_plan
+from pipeline.tables.reader import Findings
+from pipeline.text.units import factor
+from tests.support import result, value
+
+LIST = "compound,precursor_mz,product_mz,rt_min,internal_standard\nDrug,300,200,3,IS\nIS,304,204,3,\n"
+STANDARDS = "compound,L1,L2\nDrug,1,5\n"
+PFAS = {"method.toml": 'extends = "hj1334"', "method.csv": None, "standards.csv": None}
+PFAS_RUNS = "file,type,level\na,cal,CS1\nb,cal,CS2\n"
+
+
+def book(rows, merged=(), formats=(), other=None):
+    workbook, data = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        workbook.active.append(row)
+    for span in merged:
+        workbook.active.merge_cells(span)
+    for cell, number_format in formats:
+        workbook.active[cell].number_format = number_format
+    if other:
+        workbook.create_sheet(other).append(["x"])
+    workbook.save(data)
+    return data.getvalue()
+
+
+@pytest.fixture
+def plan(tmp_path):
+    """Reads sheets beside the runs a and b. Returns the plan and its warnings."""
+
+    def read(samples="file\na\nb\n", standards=STANDARDS, **others):
+        sheets = {"a.mzML": "", "b.mzML": "", "method.csv": LIST, "samples.csv": samples, "standards.csv": standards}
+        for name, data in (sheets | others).items():
+            if data is not None:
+                (tmp_path / name).parent.mkdir(exist_ok=True)
+                (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        findings = Findings()
+        found = read_plan(tmp_path, findings, method=None, samples=None, standards=None, reuse=False)
+        if found is None:
+            raise InputError(*findings.faults)
+        return found, "\n".join(findings.warnings)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "scale"),
+    [
+        ("μg/mL", "ng/mL", 1000),
+        ("ug·L-1", "ng/mL", 1),
+        ("ng mL⁻¹", "µg/L", 1),
+        ("ppm", "ng/mL", 1000),
+        ("ppb", "mg/kg", 1e-3),
+        ("毫克/升", "ng/mL", 1000),
+        ("mg/100g", "mg/kg", 10),
+        ("mM", "µmol/L", 1000),
+        ("IU/L", "iu/l", 1),
+        ("mM", "ng/mL", None),
+        ("µg/kg", "µg/L", None),
+        ("time", "s", None),
+    ],
+)
+def test_unit_factors(source, target, scale):
+    assert factor(source, target) == scale
+
+
+TWO_GRAMS = {
+    "header": "file,Mass (mg)\na,2000\n",
+    "suffix": "file,mass_kg\na,0.002\n",
+    "stroke": "file,称样量/mg\na,2000\n",
+    "chinese unit": "file,取样量（毫克）\na,2000\n",
+    "bilingual": 'File 文件名,"称样量(mg)\nSample weight (mg)"\na,2000\n',
+    "translation in brackets": "文件名(File),称样量（Weight）/mg\na,2000\n",
+    "row of units": "file,mass\n,(mg)\na,2000\n",
+    "named row of units": "file,mass\n单位,mg\na,2000\n",
+    "title": "称样记录 单位：mg\nfile,mass\na,2000\n",
+    "title in brackets": "Weights (mg)\nfile,mass\na,2000\n",
+    "note": "file,mass\na,2000\n注：称样量单位为mg\n",
+    "unit column": "file,取样量,单位\na,2000,mg\n",
+    "two unit columns": "file,mass,unit,final volume,unit\na,2000,mg,500,µL\n",
+    "cell": "file,mass\na,2000mg\n",
+    "cell with a decimal comma": "file;mass\na;0,002 kg\n",
+    "number format": book([["file", "mass"], ["a", 2000]], formats=[("B2", '0.0" mg"')]),
+    "escaped number format": book([["file", "mass"], ["a", 2000]], formats=[("B2", r"0\ \m\g;[Red]0")]),
+    "two header rows": book([["file", "mass"], [None, "mg"], ["a", 2000]], merged=["A1:A2"]),
+    "a value in the title": "Spike (mg): 5,单位：某某监测站,Vial 5 mg\nfile,mass\na,2\n",
+    "merged": book([["file", "mass"], ["b", 2], ["a"]], merged=["B2:B3"]),
+    "merged sideways": book([["file", None, "mass"], ["a", None, 2]], merged=["A1:B1", "A2:B2"]),
+    "merged title": book([["file list"], ["file", "mass"], ["a", 2]], merged=["A1:B1"]),
+    "footer": "file,mass\na,2\n以下空白\n分析人：张三,2026-03-01\n",
+    "english footer": "file,mass\na,2\n,\nReviewed by,Jo\nPage 1 of 1\n",
+    "spare rows": "No.,file,mass,type\n1,a,2,sample\n2,,,sample\n3,/,/,sample\n4\n",
+    "data below an end marker": "file,mass\nb,1\nEND\na,2\n",
+}
+
+
+@pytest.mark.parametrize("form", TWO_GRAMS)
+def test_a_mass_is_read_wherever_its_unit_stands(plan, form):
+    assert plan(TWO_GRAMS[form])[0].injections[-1].numbers["mass_g"] == 2
+
+
+@pytest.mark.parametrize(
+    ("samples", "cause"),
+    [
+        ("file,mass (oz)\na,2\n", 'mass_g in "oz" cannot be converted'),
+        ("file,称样量(斤)\na,2\n", 'mass_g in "斤" cannot be converted'),
+        ("file,取样量(份)\na,2\n", "no mass or volume"),
+        ("file,mass\n,oz\na,2\n", '"oz" is not a number'),
+        ("file,mass (mL)\na,2\n", "cannot be converted to g"),
+        ("file,mass_g\na,2 mL\n", "is in mL, but"),
+        ("file,mass_g\n,mg\na,2\n", "in mg, but samples.csv row 1 gives it in g"),
+        ("单位：mg\nfile,mass_g\na,2\n", "in mg, but samples.csv row 2 gives it in g"),
+        ("file,mass,unit\na,2,oz\n", "fits none"),
+        ("file,dilution\na,10%\n", "cannot be converted"),
+        ("file,type,spike (ng)\na,spike,10\n", 'spike in "ng" cannot be converted'),
+        ("file,sample\na,A\n,B\n", "the file name is empty"),
+        ("FILE_NAME,MS_FILE,USER_DIVISOR_1\na,m,2\n", 'scales results by column "USER_DIVISOR_1"'),
+    ],
+)
+def test_an_unknown_or_conflicting_unit_is_a_fault(plan, samples, cause):
+    with pytest.raises(InputError, match=cause):
+        plan(samples)
+
+
+def test_a_cells_own_unit_wins_and_is_said(plan):
+    found, warnings = plan("file,mass_g\na,500 mg\nb,1\n")
+    assert [run.numbers["mass_g"] for run in found.injections] == [0.5, 1]
+    assert "cells that say mg" in warnings
+
+
+def test_the_unit_tells_the_kind_of_size_and_a_spike_becomes_the_results(plan):
+    samples = "file,type,取样量,final_volume_ml,spike (mg/kg)\na,spike,2 g,1,0.01\nb,,0.5 L,1,\n"
+    a, b = plan(samples)[0].injections
+    assert (a.numbers["mass_g"], a.numbers["spike"], b.numbers["volume_ml"]) == (2, 10, 500)
+
+
+LEVELS = {
+    "header": "compound,L1 (µg/mL),L2/(mg·L-1)\nDrug,0.001,0.005\n",
+    "title": "Standards in ug/mL\ncompound,L1,L2\nDrug,0.001,0.005\n",
+    "title without brackets": "浓度单位：mg/L\ncompound,L1,L2\nDrug,0.001,0.005\n",
+    "title with a stock": "From a stock of 100 µg/mL\ncompound,L1,L2\nDrug,1,5\n",
+    "row of units": "compound,L1,L2\n,ppm,ppm\nDrug,0.001,0.005\n",
+    "unit column": "compound,unit,L1,L2\nDrug,pg/mL,1000,5000\n",
+    "cells": "compound,L1,L2\nDrug,1 ng/mL,0.005 µg/mL\n",
+    "common title": "compound,浓度 (µg/mL),\n,L1,L2\nDrug,0.001,0.005\n",
+    "merged common title": book(
+        [["化合物", "浓度/(μg/mL)"], [None, "L1", "L2"], ["Drug", 0.001, 0.005]], merged=["A1:A2", "B1:C1"]
+    ),
+    "merged level": book([["compound", "L1", "L2"], ["IS", 7], ["Drug", 1, 5]], merged=["B2:C2"]),
+    "bilingual": '化合物 Compound,"标准1\nL1","标准2\nL2"\nDrug,1,5\n',
+}
+
+
+@pytest.mark.parametrize("form", LEVELS)
+def test_levels_are_converted(plan, form):
+    found, warnings = plan("file,type,level\na,cal,L1\nb,cal,L2\n", LEVELS[form])
+    assert (found.method.compounds["Drug"].levels, warnings) == ({"L1": 1, "L2": 5}, "")
+
+
+def test_a_list_without_a_unit_takes_a_molar_one_and_qc_l_is_no_litre(plan):
+    drug = plan(standards="mM\n(mM)\ncompound,L1,QC L\nDrug,1,5\n")[0].method.compounds["Drug"]
+    assert (drug.unit, drug.levels) == ("mM", {"L1": 1, "QC L": 5})
+
+
+@pytest.mark.parametrize(
+    ("standards", "cause"),
+    [
+        ("compound,Std1,Std2\nPFOS,1,2\n", "no column for CS1, CS2"),
+        ("compound,CS1 (IU/mL),CS2\nPFOS,1,2\n", 'CS1 in "IU/mL" cannot be converted'),
+        ("浓度(nmol/L)\ncompound,CS1,CS2\nPFOS,1,2\n", "cannot be converted to ng/mL"),
+        ("(µg/mL)\ncompound,CS1 (ng/mL),CS2\nPFOS,1,2\n", "Make them agree"),
+    ],
+)
+def test_a_default_never_stands_in_for_what_the_lab_tried_to_give(plan, standards, cause):
+    with pytest.raises(InputError, match=cause):
+        plan(PFAS_RUNS, **PFAS | {"standards.csv": standards})
+
+
+@pytest.mark.parametrize(
+    ("files", "added", "assumed"),
+    [
+        ({"standards.csv": "compound,CS1,CS2\n13C4-PFOS,12,12\n"}, 12, True),
+        ({"standards.csv": "compound,CS1,CS2\n13C4-PFOS,10,10\n"}, 10, False),
+        ({"standards.csv": "compound,CS1,CS2,added (µg)\n13C4-PFOS,12,12,0.01\n"}, 10, False),
+        ({"method.toml": 'extends="hj1334"\ngroups.labelled.levels={CS1=5,CS2=5}'}, 5, True),
+        ({"method.toml": 'extends="hj1334"\ngroups.labelled={added_ng=10,levels={CS1=5,CS2=5}}'}, 10, False),
+    ],
+)
+def test_a_labs_label_level_never_meets_our_added_amount_unsaid(plan, files, added, assumed):
+    found, warnings = plan(PFAS_RUNS, **PFAS | files)
+    label = found.method.compounds["13C4-PFOS"]
+    assert (label.added_ng, label.added_assumed, "no added_ng" in warnings) == (added, assumed, assumed)
+
+
+def test_a_result_from_an_assumed_amount_is_flagged(batch, out, tmp_path):
+    run_batch(batch, out, report=False)
+    (batch / "standards.csv").write_text("compound,CS1,CS2,CS3,CS4,CS5,CS6\n13C4-PFOS,12,12,12,12,12,12\n")
+    run_batch(batch, tmp_path / "other", report=False)
+    assert value(tmp_path / "other", "SOIL-1", "PFOS") == pytest.approx(value(out, "SOIL-1", "PFOS"))
+    assert "assumed_amount" in result(tmp_path / "other", "SOIL-1", "PFOS")["flags"]
+
+
+def test_a_sum_a_pool_and_a_diluted_check(plan):
+    files = {"method.toml": 'extends = "gbt43968-as"', "method.csv": None, "c.mzML": ""}
+    total = next(iter(load_method("gbt43968-as").sums))
+    samples = "file,type,level,mass_g,final_volume_ml,dilution\na,CRM,rice,1,20,\nb,pooled QC,,,,\nc,QC,CS3,,,10\n"
+    found, warnings = plan(samples, f"compound,rice (µg/kg)\n{total},120\n", **files)
+    assert found.method.sum_levels == {total: {"rice": 0.12}}
+    assert [(run.type, run.level) for run in found.injections[:2]] == [("reference", "rice"), ("check", "")]
+    assert (found.injections[2].numbers, "pools" in warnings) == ({"dilution": 10}, False)
+
+
+def test_numbers_and_names(plan):
+    samples = "file,样品编号,样品名称,type,parent\na,7,土壤,实际样品,/\nb,—,/,平行样2,土壤\n"
+    assert [(run.sample, run.type, run.parent) for run in plan(samples)[0].injections] == [
+        ("7", "sample", ""),
+        ("b", "duplicate", "7"),
+    ]
+    assert [run.sample for run in plan("file,sample,name\na,1,x\nb,1,y\n")[0].injections] == ["1 x", "1 y"]
+
+
+SEQUENCES = {
+    "Xcalibur": "Bracket Type=4\nSample Type,File Name,Sample ID,Process Method,Level,Sample Wt,Dil Factor,"
+    "Sample Name\nStd Bracket,a,1,m,L2,0.000,1.000,Std\nUnknown,b,1,m,,0.000,10.000,U\n",
+    "MassHunter": "Sample Name,Sample Position,Method,Data File,Sample Type,Level Name,Inj Vol (µl),Dilution\n"
+    "Std,P1-A1,m,D:\\Data\\a.d,Calibration,L2,As Method,1\nU,P1-A2,m,D:\\Data\\b.d,Sample,,As Method,10\n",
+    "MassLynx": "Index,FILE_NAME,FILE_TEXT,MS_FILE,TYPE,CONC_A,USER_FACTOR_1,USER_DIVISOR_1\n"
+    "1,a,Std,m,Standard,5,1,1\n2,b,U,m,Analyte,0,10,1\n",
+    "SCIEX OS": "Sample Name,Sample ID,MS Method,Sample Type,Dilution Factor,Data File\n"
+    "L2,,m,Standard,1,a\nU,,m,Unknown,10,b\n",
+    "SCIEX Analyst": "% header=SampleName\tSampleID\tDilutFact\tWghtToVol\tType\tAcqMethod\tOutputFile\n"
+    "L2\t\t1\t0\tStandard\tm\ta.wiff\nU\t\t10\t0\tUnknown\tm\tb.wiff\n",
+}
+
+
+@pytest.mark.parametrize("vendor", SEQUENCES)
+def test_vendors_sequences(plan, vendor):
+    found, warnings = plan(SEQUENCES[vendor])
+    a, b = found.injections
+    assert (a.file, a.type, a.level) == ("a.mzML", "calibration", "L2")
+    assert (b.file, b.sample, b.type, b.numbers) == ("b.mzML", "U", "sample", {"dilution": 10})
+    assert f"read as {vendor} exports it" in warnings
+
+
+def test_a_sequences_concentrations_stand_in_for_a_standards_table(plan):
+    found, _ = plan("FILE_NAME,TYPE,CONC_A\na,Standard,0.5\nb,Standard,20\n", None)
+    assert found.method.compounds["Drug"].levels == {"0.5": 0.5, "20": 20}
+
+
+def test_a_wiffs_samples_are_found_beside_it(plan):
+    samples = "Sample Name,MS Method,Data File\nB,m,set\nU,m,set.wiff\nB,m,set\n"
+    files = dict.fromkeys(["set.wiff", "set.wiff.scan", "set-B.mzML", "set-B (2).mzML", "set-U.mzML"], "")
+    assert [run.file for run in plan(samples, **files)[0].injections] == ["set-B.mzML", "set-U.mzML", "set-B (2).mzML"]
+
+
+LISTS = {
+    "Skyline": "Molecule List Name,Molecule Name,Precursor m/z,Precursor Charge,Product m/z,Label Type,"
+    "Explicit Retention Time,Explicit Retention Time Window\n"
+    "G,Drug,300,-1,200,light,3,1\nG,Drug,300,-1,150,light,3,1\nG,Drug,304,-1,204,heavy,3,1\n",
+    "MassHunter": "Dynamic MRM\nCompound Name\tISTD?\tPrecursor Ion\tMS1 Res\tProduct Ion\tRet Time (min)\t"
+    "Delta Ret Time\tPolarity\nDrug\tFalse\t300\tUnit\t200\t3\t1\tNegative\n"
+    "Drug\tFalse\t300\tUnit\t150\t3\t1\tNegative\n"
+    "13C4-Drug\tTrue\t304\tUnit\t204\t3\t1\tNegative\n",
+    "SCIEX": "Group ID,Compound ID,Q1 mass (Da),Q3 mass (Da),Retention time (min),Retention time tolerance (+/- s),"
+    "Polarity,IS,IS Name\nDrug,Drug 1,300,200,3,30,-,False,D4 1\nDrug,Drug 2,300,150,3,30,-,False,D4 1\n"
+    "D4,D4 1,304,204,3,30,-,True,\n",
+    "MassLynx": "Compound Name,Parent (m/z),Daughter (m/z),Cone (V),Ion Mode,RT,RT window,ISTD\n"
+    "Drug,300,200,20,ES-,3,0.5,D4\nDrug,300,150,20,ES-,3,0.5,D4\nD4,304,204,20,ES-,3,0.5,\n",
+    "Xcalibur": "Compound,Start Time (min),End Time (min),Polarity,Precursor (m/z),Product (m/z),RF Lens (V),ISTD\n"
+    "Drug,2.5,3.5,Negative,300,200,90,D4\nDrug,2.5,3.5,Negative,300,150,90,D4\nD4,2.5,3.5,Negative,304,204,90,\n",
+    "a lab's": "化合物,母离子,定量离子,定性离子,保留时间/s,时间窗口/s,极性,内标\n"
+    "Drug,300,200,150,180,30,负,D4\nD4,304,204,/,180,30,负,/\n",
+}
+
+
+@pytest.mark.parametrize("vendor", LISTS)
+def test_vendors_transition_lists(tmp_path, vendor):
+    (tmp_path / "list.csv").write_text(LISTS[vendor], encoding="utf-8")
+    (name, drug), (label, standard) = load_method(tmp_path / "list.csv").compounds.items()
+    assert [(ion.precursor_mz, ion.product_mz) for ion in drug.ions] == [(300, 200), (300, 150)]
+    assert (name, drug.rt_min, drug.rt_window_min, drug.polarity) == ("Drug", 3, 0.5, "negative")
+    assert (drug.reference, standard.role) == (label, "standard")
+
+
+def test_a_standard_that_is_only_monitored(tmp_path):
+    (tmp_path / "list.csv").write_text("compound,mz,role\nDrug,300,\nMarker,200,standard\n")
+    drug, marker = load_method(tmp_path / "list.csv").compounds.values()
+    assert (drug.reference, marker.role) == (None, "standard")
+
+
+@pytest.mark.parametrize(
+    ("files", "named"),
+    [
+        ({"样品表.xlsx": book([["file"]])}, "样品表.xlsx looks like a sheet"),
+        ({"standards.csv.csv": "compound"}, "standards.csv.csv looks like a sheet"),
+        ({"c.mzXML": ""}, "c.mzXML is in a format that is not read"),
+        ({"rerun/c.mzML": ""}, "The subfolder rerun holds runs"),
+        ({"a-dup.raw": "", "a-dup-2.mzML": ""}, "a-dup.raw is not in the sample sheet"),
+        ({"samples": "file\na\nsub/c\n", "sub/c.mzML": "", "sub/d.mzML": ""}, "sub/d.mzML is not in the sample sheet"),
+        ({"samples": book([["file"], ["a"], ["b"]], other="Day 2")}, 'sheet "Day 2" is not used'),
+        ({"samples": "file\na\nb\n备注：b 稀释10倍\n"}, 'the note "备注：b 稀释10倍" is not used'),
+        ({"samples": "file,type\na,CCV\nb,\n"}, "count as pools: a"),
+        ({"samples": "file,Dil Factor,Inj Vol\na,1,5\nb,1,10\n"}, '"Inj Vol" differs between runs'),
+        ({"samples": "file,type,level\na,cal,L1\nb\n", "standards": "compound,L1,IS amount\nDrug,1,5\n"}, "IS amount"),
+    ],
+)
+def test_what_is_passed_over_is_named(plan, files, named):
+    assert named in plan(**files)[1]
