@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # In a solvent, a reference under this share of its usual response was not added: it is carry-over itself.
 _ADDED_SHARE = 0.1
+# The S/N of the LOQ. A standard under it says little about a curve, an ion ratio or a time.
+FIRM_SNR = 10
 
 
 class Batch:

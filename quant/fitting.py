@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from quant.batch import Batch, mean_or_nan
+from quant.batch import FIRM_SNR, Batch, mean_or_nan
 from quant.calibration import Curve, fit_curve
 from quant.equations import relative_error
 from quant.method import SAMPLE_TYPES, Calibration
-from quant.narrowing import Points, best_range, trim_unsound
+from quant.narrowing import Points, best_range, out_of_the_noise, trim_unsound
 from quant.order import Indices
 from quant.peak_table import Floats, Mask
 from quant.rules import within
@@ -64,15 +64,17 @@ def calibrate(batch: Batch, identified: Mask) -> Fits:
     return fits
 
 
-def _responses(batch: Batch, runs: Mask, c: int) -> Floats:
+def _points(batch: Batch, runs: Mask, c: int, sound: Mask) -> Points:
     """No peak in the zero standard is a response of zero; at any other level it is a missing point."""
-    return np.where((batch.nominal_ratio[runs, c] == 0) & ~batch.present[runs, c], 0, batch.response_ratio[runs, c])
+    x = batch.nominal_ratio[runs, c]
+    y = np.where((x == 0) & ~batch.present[runs, c], 0, batch.response_ratio[runs, c])
+    return Points(x, y, sound[runs], batch.snr[runs, c] < FIRM_SNR)
 
 
 def _fit_series(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask, sound: Mask) -> None:
     c, name = at[1], batch.names[at[1]]
     runs = standards & batch.measured[:, c] & np.isfinite(batch.nominal_ratio[:, c])
-    points = Points(batch.nominal_ratio[runs, c], _responses(batch, runs, c), sound[runs])
+    points = _points(batch, runs, c, sound)
     try:
         curve, kept = _fit_in_range(batch, c, points)
     except ValueError as error:
@@ -105,6 +107,7 @@ def _fit_in_range(batch: Batch, c: int, points: Points) -> tuple[Curve, Mask]:
     rule = method.rule("calibration_levels", name)
     zero = bool((points.x == 0).any()) and choice.model != "mean_rrf"
     least = int(np.ceil(rule.low or 0)) - zero if rule else 0
+    points = out_of_the_noise(points, least)
     kept = trim_unsound(points, least)
     curve = _fit_choice(batch, name, points, kept, choice)
     if _good(batch, name, points, curve)[kept & (points.x > 0)].all():
@@ -142,6 +145,8 @@ def _range_note(batch: Batch, runs: Indices, c: int, points: Points, kept: Mask)
             why = "left out, with no peak"
         elif batch.peaks.clipped[runs[i], c]:
             why = "left out, saturated"
+        elif points.weak[i]:
+            why = "left out, near the noise"
         else:
             why = "left out, off the curve" if points.sound[i] else "left out, not identified"
         reasons.setdefault(why, {})[batch.peaks.level[runs[i]]] = None
@@ -157,7 +162,7 @@ def _fit_bracket(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask)
     if len(sides) < 2:
         return
     runs = standards & fits.used[:, c]
-    points = Points(batch.nominal_ratio[runs, c], _responses(batch, runs, c), fits.proved[runs, c])
+    points = _points(batch, runs, c, fits.proved[:, c])
     shared = points.between(max(side.bottom for side in sides), min(side.top for side in sides))
     choice = batch.method.calibration_of(batch.names[c]) if batch.is_target[c] else _ONE_LEVEL
     try:

@@ -13,6 +13,8 @@ from quant.rules import Rule, within
 _SPARE_LEVELS = 2
 # A failed level inside the range costs as much as this many good ones gain, so one near an end goes with that end.
 _INNER_FAILURE = 2
+# Weak levels that pass are given up only if a full series of stronger ones remains.
+_LEVELS_ABOVE_NOISE = 5
 
 
 class Points(NamedTuple):
@@ -21,10 +23,21 @@ class Points(NamedTuple):
     x: Floats
     y: Floats
     sound: Mask
+    weak: Mask  # Under the S/N of the LOQ.
 
     def between(self, bottom: float, top: float) -> Mask:
         """A zero stays in every range."""
         return np.asarray((self.x == 0) | ((self.x >= bottom) & (self.x <= top)))
+
+
+def out_of_the_noise(points: Points, least: int) -> Points:
+    """Where a series reaches into the noise, a level that happens to pass there is no place to start a range."""
+    positive = points.x > 0
+    lowest = positive & (points.x == points.x[positive].min(initial=np.inf))
+    firm = points.sound & ~points.weak
+    if points.sound[lowest].all() or len(np.unique(points.x[firm & positive])) < max(least, _LEVELS_ABOVE_NOISE):
+        return points
+    return points._replace(sound=firm)
 
 
 def trim_unsound(points: Points, least: int) -> Mask:

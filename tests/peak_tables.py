@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline import load_method
 from pipeline.batch.sheet_rows import sheet_row
-from pipeline.store.tables import calibration_table, checks_table, results_table
+from pipeline.store.tables import calibration_table, checks_table, qc_table, results_table
 from pipeline.tables.samples import Injection
 from quant import peak_table
 from quant.evaluation import evaluate
@@ -39,7 +39,19 @@ class PeakTable:
         return self
 
     def run(
-        self, sample, kind="sample", level="", *, area=(), ions=(), rt=(), cells=(), parent="", hours=None, **sheet
+        self,
+        sample,
+        kind="sample",
+        level="",
+        *,
+        area=(),
+        ions=(),
+        rt=(),
+        cells=(),
+        parent="",
+        hours=None,
+        stamped=True,
+        **sheet,
     ):
         """`area` is a compound's whole response; `ions` gives each ion's; `cells` sets any other variable."""
         specs, names = self.method.compounds, self.method.names
@@ -69,7 +81,7 @@ class PeakTable:
             "height": areas / 5,
             "noise": np.full_like(areas, 1e-3),
             "rt": times,
-            "acquired_at": stamp.isoformat(),
+            "acquired_at": stamp.isoformat() if stamped else "",
         }
         record |= {"home": everywhere.copy(), "acquired": everywhere.copy(), "located": everywhere.copy()}
         record |= {
@@ -79,7 +91,7 @@ class PeakTable:
         }
         for key, setting in dict(cells).items():
             if isinstance(setting, dict):
-                record.setdefault(key, np.full(len(names), np.nan))[[names.index(name) for name in setting]] = list(
+                record.setdefault(key, row[key][0].copy())[[names.index(name) for name in setting]] = list(
                     setting.values()
                 )
             else:
@@ -100,14 +112,29 @@ class PeakTable:
         )
 
 
+def extending(tmp_path, base, text):
+    (tmp_path / "m.toml").write_text(f'extends = "{base}"\n{text}')
+    return PeakTable(tmp_path / "m.toml")
+
+
+def listed(tmp_path, text="", levels=(1, 2, 5, 10, 20, 50, 100, 200)):
+    """A compound list's method, with one compound, A."""
+    table = ", ".join(f"CS{i} = {level}" for i, level in enumerate(levels, 1))
+    return extending(tmp_path, "shared/general", f"compounds.A.levels = {{{table}}}\n{text}")
+
+
 class Evaluated:
     def __init__(self, dataset):
         self.results = pd.DataFrame(results_table(dataset)).set_index(["sample", "compound"])
         self.calibration = pd.DataFrame(calibration_table(dataset)).set_index("compound")
+        self.qc = pd.DataFrame(qc_table(dataset)).set_index(["qc", "compound"])
         self.all_checks = pd.DataFrame(checks_table(dataset) | {"rule": dataset["check_rule"].values})
 
     def result(self, sample, compound):
         return self.results.loc[(sample, compound)].to_dict()
+
+    def flags(self, compound, *samples):
+        return [self.result(sample, compound)["flags"] for sample in samples]
 
     def checks(self, **where):
         return [row for row in self.all_checks.to_dict("records") if where.items() <= row.items()]

@@ -19,7 +19,7 @@ def check(batch: Batch, outside: Mask, log: Log) -> None:
     unassigned = np.isfinite(batch.peaks.unassigned_rt) & ~batch.peaks.reused[:, None]
     for run in np.flatnonzero(unassigned.any(axis=1)).tolist():
         times, areas = (batch.peaks[name][run, unassigned[run]] for name in ("unassigned_rt", "unassigned_area"))
-        listed = " | ".join(f"{time / 60:.2f} ({area:.4g})" for time, area in sorted(zip(times, areas, strict=True)))
+        listed = " | ".join(f"{time / 60:.2f} ({area:.6g})" for time, area in sorted(zip(times, areas, strict=True)))
         log.state("unassigned", NOT_EVALUATED, run, NONE, f"large peaks of no compound, as min (area): {listed}")
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from quant.amounts import Amounts
-from quant.batch import Batch
-from quant.checks.identification import FIRM_SNR
+from quant.batch import FIRM_SNR, Batch
 from quant.fitting import Fits
 from quant.method import SAMPLE_TYPES
 from quant.peak_table import HIDING_DOUBTS, Mask, doubt_bits

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quant.amounts import Amounts
-from quant.batch import Batch, mean_or_nan
+from quant.batch import FIRM_SNR, Batch, mean_or_nan
 from quant.checks.log import FAIL, NONE, NOT_EVALUATED, Codes, Log, verdicts
 from quant.equations import relative_abundance, relative_error
 from quant.method import STANDARD_TYPES
@@ -16,8 +16,6 @@ from quant.rules import DEFAULT, Rule, holds
 _NO_CALIBRATION = "no calibration peak to compare with"
 _NO_ION = "an ion was not acquired"
 _MIN_WINDOW_SCANS = 2
-# Where a series may reach into the noise, a standard that is weaker than this sets no ion ratio or time.
-FIRM_SNR = 10
 # Our own limit on an ion ratio widens by this many times the ratio's noise, while the qualifier keeps this share (%).
 _RATIO_SIGMAS, _QUALIFIER_SEEN = 3, 25
 

@@ -169,3 +169,21 @@ def test_every_phrase_and_term_has_its_chinese():
     assert len(phrases) > 40
     assert phrases <= chinese["phrases"].keys()
     assert english["terms"].keys() <= chinese["terms"].keys()
+
+
+def test_the_report_says_which_series_gave_each_result(visit, tmp_path, out):
+    simulator = Simulator("hj1334")
+    vials, content = simulator.clean_batch(), simulator.typical()
+    vials += [Vial(f"{level}-2", "calibration", level, gain={"PFOA": 0.7}) for level in simulator.levels]
+    vials += [Vial("LATER", content=content, gain={"PFOA": 0.7, ("PFOS", 2): 2.5})]
+    vials += [Vial("CCV-2", "check", simulator.middle, gain={"PFOA": 0.7})]
+    run_batch(simulator.write(tmp_path / "batch", vials), out, lang="zh")
+    assert value(out, "LATER", "PFOA") == approx(content["PFOA"], rel=0.05)
+    page = visit(out)
+    cell = page.locator("#results tr", has_text="LATER").locator("td[data-name=PFOA]")
+    assert cell.inner_text().endswith("[2]")
+    assert "(定性不符)" in page.inner_text("#results")
+    cell.click()
+    expect(page.locator("#calculation")).to_contain_text("校准系列")
+    assert page.locator("#curve canvas").count() == 4
+    assert page.locator("#repeats tr[data-name]").count() == 2

@@ -90,6 +90,24 @@ def many(kind):
     return build
 
 
+def with_level(level, name, area):
+    return lambda table, x: table.calibrate(**{level: None}).run("X", "calibration", level, area={name: area * x})
+
+
+def blank_beside(name, area):
+    return lambda table, x: table.calibrate().run("X", "blank", area={name: x}).run("S", area={name: area})
+
+
+def pool(values):
+    def build(table, x):
+        table.calibrate()
+        for value in values(x):
+            table.run("X", "check", area={"DMA": 100 * value})
+        return table
+
+    return build
+
+
 PFOA = {"PFOA": 10000}
 # method, rule, compound (None for any), how to build the batch, then pairs of values that pass and fail.
 CASES = [
@@ -156,6 +174,20 @@ CASES = [
         199: [(5, 4.9), (9, 9.1)], 275: [(10, 9.9), (30, 30.1)], 365: [(1.01, 1)], 441: [(11.9, 12), (0.1, 0)],
         443: [(10.2, 10.1), (13.8, 13.9)], 77: [(100, 100.1)],
     }.items()],
+    # The defaults of every method. A first level of x against four true ones has a mean RRF of (4 + x) / 5.
+    ("hj959", "calibration_accuracy", LEAD, with_level("CS1", LEAD, 100), (1.405, 1.406), (0.652, 0.651)),
+    ("hj1334", "calibration_levels", "PFOA", lambda table, x: table.calibrate(CS6=None, CS5={} if x == 5 else None), (5, 4)),
+    (HRMS, "calibration_levels", TCDD, lambda table, x: table.calibrate(CS5={} if x == 5 else None), (5, 4)),
+    # 2 (9 − 7) / (9 + 7) is 25 %.
+    ("hj1334", "calibration_replicate", "PFOA", sample(kind="calibration", level="CS3", area=lambda x: {"PFOA": 10000 * x / 7}), (9, 9.01)),
+    (HRMS, "blank_share", "OCDD", blank_beside("OCDD", 100000), (10000, 10010)),
+    (AFS, "blank_subtracted", "DMA", blank_beside("DMA", 20000), (9999, 10010)),
+    # Blanks of 0 and x take x / 2 from 22000, which is 10 % of what remains at x = 4000.
+    (AFS, "blank_agreement", "DMA", lambda table, x: blank_beside("DMA", 22000)(table, x).run("B", "blank"), (3999, 4001)),
+    # Two values have an RSD of 20 % when one is 1.3294 times the other.
+    (HRMS, "duplicate_detected", "", paired(TCDD, "duplicate", 1000, float), (1329, 1330)),
+    (AFS, "pool_cv", "DMA", pool(lambda x: (100 - x, 100 + x, 100)), (29.9, 30.1)),
+    (AFS, "pool_drift", "DMA", pool(lambda x: (100 - x / 2, 100, 100 + x / 2)), (29.9, 30.1), (-29.9, -30.1)),
     (AFS, "retention", "DMA", sample(area={"DMA": 9000}, rt=lambda x: {"DMA": RT + x}), (49.9, 50.1), (-49.9, -50.1)),
     # By numpy.corrcoef, r passes 0.99 between these two responses.
     (AFS, "calibration_r", "DMA", lambda table, x: table.calibrate(CS3={"area": {"DMA": x}}), (33000, 33500)),

@@ -4,14 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.peak_tables import RT, PeakTable
+from tests.peak_tables import RT, PeakTable, extending
 
 HRMS, TCDD, LEAD = "gb5009.205-hrms", "2,3,7,8-TCDD", "tetraethyl lead"
-
-
-def extending(tmp_path, base, text):
-    (tmp_path / "m.toml").write_text(f'extends = "{base}"\n{text}')
-    return PeakTable(tmp_path / "m.toml")
 
 
 def test_an_absent_peak_is_a_plain_non_detect():

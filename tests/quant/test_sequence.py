@@ -1,0 +1,104 @@
+"""Order, frequency and blanks, along the sequence."""
+
+import pytest
+from pytest import approx
+
+from quant.peak_table import doubt_bits
+from tests.peak_tables import PeakTable, listed
+
+HRMS, AFS, LEAD, PFOA = "gb5009.205-hrms", "gbt43968-as", "tetraethyl lead", {"PFOA": 9000}
+SINCE_CHECK = "hours since the last run of type check"
+
+
+def samples(table, first, last):
+    for i in range(first, last + 1):
+        table.run(f"S{i}", area=PFOA)
+    return table
+
+
+@pytest.mark.parametrize(("kind", "level"), [("check", "CS4"), ("blank", "")])
+def test_enough_qc_runs_in_the_wrong_place_leave_samples_overdue(kind, level):
+    table = PeakTable("hj1334").calibrate().run("Q1", kind, level).run("Q2", kind, level)
+    assert samples(table, 1, 21).evaluate().flags("PFOA", "S20", "S21") == ["", "frequency"]
+
+
+def test_a_blank_covers_the_samples_on_both_sides():
+    table = samples(samples(PeakTable("hj1334").calibrate(), 1, 20).run("C", "check", "CS4").run("B", "blank"), 21, 40)
+    assert set(table.evaluate().flags("PFOA", *(f"S{i}" for i in range(1, 41)))) == {""}
+
+
+@pytest.mark.parametrize(("before", "after", "status"), [(1, 24, "pass"), (1, 25, "not_evaluated"), (25, 26, "fail")])
+def test_a_run_with_no_stamp_lies_between_its_neighbours(before, after, status):
+    table = PeakTable("hj959").run("C", "check", "CS3", hours=0).run("S1", hours=before).run("X", stamped=False)
+    rows = table.run("S2", hours=after).evaluate().checks(sample="X", check="frequency")
+    assert [row["status"] for row in rows if row["note"].startswith(SINCE_CHECK)] == [status]
+
+
+def test_no_check_passes_on_a_negative_interval():
+    table = PeakTable("hj959").run("C0", "check", "CS3", hours=0).run("C", "check", "CS3", hours=72).run("S", hours=1)
+    assert table.evaluate().check(sample="S", note="the run of type check before it has a later time stamp")
+
+
+def test_a_failed_check_flags_under_both_orders(tmp_path):
+    table = listed(tmp_path).calibrate().run("C1", "check", "CS4").run("C2", "check", "CS4", hours=2)
+    table.run("S1", area={"A": 9000}, hours=3).run("C3", "check", "CS4", hours=4).run("S2", area={"A": 9000}, hours=1)
+    found = table.run("C4", "check", "CS4", area={"A": 5000}, hours=6).evaluate()
+    assert "calibration_check" in found.flags("A", "S2")
+    assert found.check(check="order")["note"].startswith("012 is listed after 011")
+
+
+def test_a_result_whose_series_depends_on_the_order_is_flagged(tmp_path):
+    table = listed(tmp_path).calibrate().run("S1", area={"A": 9000}).calibrate()
+    found = table.run("S2", area={"A": 9000}, hours=0.85).run("S3", area={"A": 9000}).evaluate()
+    assert found.flags("A", "S1", "S2", "S3") == ["", "order", ""]
+
+
+@pytest.mark.parametrize("label", [0, 1000])
+def test_a_blank_whose_label_failed_proves_nothing(label):
+    table = PeakTable("hj1334").calibrate().run("B", "blank", area={"13C4-PFOA": label}).run("S", area=PFOA)
+    found = table.evaluate()
+    assert found.check(check="blank", compound="PFOA")["status"] == "not_evaluated"
+    assert found.flags("PFOA", "S") == ["unchecked_blank"]
+    assert table.run("B2", "blank").evaluate().flags("PFOA", "S") == [""]
+
+
+@pytest.mark.parametrize(("hidden", "flags"), [(900, ""), (1100, "unchecked_blank")])
+def test_a_blank_that_could_hide_more_than_its_limit_proves_nothing(hidden, flags):
+    cells = {"hidden_response": {"PFOA": hidden}, "doubts": {"PFOA": doubt_bits("hidden_by_hump")}}
+    found = PeakTable("hj1334").calibrate().run("B", "blank", cells=cells).run("S", area=PFOA).evaluate()
+    assert found.flags("PFOA", "S") == [flags]
+
+
+def test_any_congener_in_a_blank_flags_the_samples_that_it_matters_to():
+    table = PeakTable(HRMS).calibrate().run("B", "blank", area={"OCDD": 10000})
+    found = table.run("LEAN", area={"OCDD": 20000}).run("RICH", area={"OCDD": 200000}).evaluate()
+    assert found.flags("OCDD", "LEAN", "RICH") == found.flags("TEQ total UB", "LEAN", "RICH") == ["blank", ""]
+
+
+@pytest.mark.parametrize(("sheet", "blank_ng"), [({"dilution": 5}, 100), ({"final_volume_ml": 50}, 50), ({}, 20)])
+def test_a_blank_is_subtracted_by_its_own_volume_and_dilution(sheet, blank_ng):
+    table = PeakTable(AFS).calibrate().run("B", "blank", area={"DMA": 1000}, **sheet).run("S", area={"DMA": 20000})
+    assert table.evaluate().result("S", "DMA")["value"] == approx((400 - blank_ng) / 1000)
+
+
+def test_a_blank_read_in_a_samples_matrix_leaves_the_result_unproved():
+    table = PeakTable(AFS).run("B", "blank", area={"DMA": 1000}).run("S", area={"DMA": 5000})
+    for level, added in (("CS1", 5), ("CS2", 10), ("CS3", 20), ("CS4", 50)):
+        table.run(level, "addition", level, parent="S", area={"DMA": 5000 + 500 * added})
+    assert table.evaluate().flags("DMA", "S") == ["standard_addition;unchecked_blank"]
+
+
+def test_carry_over_in_a_solvent_flags_the_runs_after_it_until_a_clean_one():
+    bare = dict.fromkeys(("13C4-PFOA", "13C4-PFOS", "13C2-PFOA"), 0)
+    table = samples(PeakTable("hj1334").calibrate(), 1, 1).run("M1", "solvent", area=bare | {"PFOA": 5000})
+    found = samples(samples(table, 2, 2).run("M2", "solvent", area=bare), 3, 3).evaluate()
+    assert found.flags("PFOA", "S1", "S2", "S3") == ["", "blank", ""]
+
+
+@pytest.mark.parametrize(
+    ("high", "blank", "before"), [(60001, 3000, ""), (59999, 3000, "blank"), (49000, 2000, "blank")]
+)
+def test_a_blank_shows_carry_over_only_after_a_high_run(high, blank, before):
+    table = samples(PeakTable("hj1334").calibrate(), 1, 1).run("HIGH", area={"PFOA": high})
+    found = samples(table.run("B", "blank", area={"PFOA": blank}), 2, 2).evaluate()
+    assert found.flags("PFOA", "S1", "S2") == [before, "blank"]
