@@ -11,8 +11,8 @@ from quant.rules import Rule, within
 
 # Levels beyond the curve's own terms that must remain when some are left out for their error: else any curve passes.
 _SPARE_LEVELS = 2
-# A failed level inside the range costs as much as this many good ones gain, so one near an end goes with that end.
-_INNER_FAILURE = 2
+# A failed level inside the range counts against this many good ones: one good level beyond it goes with it, two stay.
+_INNER_FAILURE = 1.5
 # Weak levels that pass are given up only if a full series of stronger ones remains.
 _LEVELS_ABOVE_NOISE = 5
 

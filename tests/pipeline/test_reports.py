@@ -184,6 +184,6 @@ def test_the_report_says_which_series_gave_each_result(visit, tmp_path, out):
     assert cell.inner_text().endswith("[2]")
     assert "(定性不符)" in page.inner_text("#results")
     cell.click()
-    expect(page.locator("#calculation")).to_contain_text("校准系列")
+    page.wait_for_selector("#calculation >> text=校准系列")
     assert page.locator("#curve canvas").count() == 4
     assert page.locator("#repeats tr[data-name]").count() == 2
