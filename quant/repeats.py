@@ -48,8 +48,13 @@ def find_repeats(batch: Batch, amounts: Amounts) -> list[Repeats]:
 
 def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indices) -> Repeats:
     """A compound with no curve is described by its response, over its reference's if it has one."""
-    calibrated = np.isfinite(amounts.value[runs]).any(axis=0)
-    values = np.where(calibrated, amounts.value[runs], batch.response_ratio[runs])
+    found, units = amounts.value[runs], amounts.unit[runs[0]]
+    if kind == "check":
+        # A standard is a solution, so it is given in the unit of its level and not for a sample's size.
+        found = amounts.ratio[runs] * batch.of_reference(batch.nominal[runs]) * batch.dilution[runs, None]
+        units = np.array([spec.unit or batch.method.result.calibration_unit for spec in batch.specs], dtype=object)
+    calibrated = np.isfinite(found).any(axis=0)
+    values = np.where(calibrated, found, batch.response_ratio[runs])
     counted = np.isfinite(values) & batch.measured[runs] & batch.is_target
     n = counted.sum(axis=0)
 
@@ -62,6 +67,6 @@ def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indice
     cv = 100 * np.sqrt((deviations**2).sum(axis=0) / (n - 1)) / np.abs(mean)
     slope = (places * deviations).sum(axis=0) / (places**2).sum(axis=0)
     drift = np.where(n >= LEAST_FOR_TREND, 100 * slope * np.ptp(places, axis=0) / np.abs(mean), np.nan)
-    unit = np.where(calibrated, amounts.unit[runs[0]], "response")
-    quantitative = ~(mean < centred(amounts.limits.loq[runs])[0])
+    unit = np.where(calibrated, units, "response")
+    quantitative = ~(centred(amounts.value[runs])[0] < centred(amounts.limits.loq[runs])[0])
     return Repeats(name, kind, runs, n, batch.peaks.nominal[runs[0]], mean, unit, cv, drift, quantitative)

@@ -91,8 +91,11 @@ def _print_results(out: Path) -> None:
 
     rows = read_csv(out / "results.csv")
     compounds = list(dict.fromkeys(row["compound"] for row in rows))
-    shown = [name for name in compounds if name.startswith("TEQ total")] or compounds[:_SHOWN_COMPOUNDS]
-    gap = ["LB under UB, %"] if shown[0].startswith("TEQ total") else []
+    # The total TEQ, or that of the only group that was injected.
+    teqs = [row["compound"] for row in rows if row["compound"].startswith("TEQ ") and row["value"]]
+    group = "TEQ total" if not teqs or "TEQ total UB" in teqs else teqs[0].rpartition(" ")[0]
+    shown = [name for name in compounds if name.rpartition(" ")[0] == group] or compounds[:_SHOWN_COMPOUNDS]
+    gap = ["LB under UB, %"] if shown[0].startswith(group) else []
     table: dict[str, list[dict[str, str]]] = {}
     for row in (row for row in rows if row["compound"] in shown):
         table.setdefault(row["sample"], []).append(row)

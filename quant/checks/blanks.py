@@ -26,6 +26,7 @@ class _Blanks:
 
     value: Floats  # In the blank's own unit; 0 without a peak.
     shows: Mask  # It holds more than its detection limit.
+    under_range: Mask
     conclusive: Mask  # If it shows nothing, that proves something.
     carry_over: Mask
     results: Mask  # The detected compounds of the samples.
@@ -63,7 +64,9 @@ def _survey(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> _Blanks:
         after_high = (source >= 0)[:, None] & high[source] & (batch.response[source] > _SOURCE_TIMES * batch.response)
         carry_over[runs] |= after_high[runs]
     shows = (value > 0) & ~(value < amounts.limits.lod)
-    return _Blanks(value, shows, conclusive, carry_over, amounts.detected & batch.of_type(*SAMPLE_TYPES)[:, None])
+    under_range = value / amounts.factor < fits.in_force(batch, "bottom")
+    results = amounts.detected & batch.of_type(*SAMPLE_TYPES)[:, None]
+    return _Blanks(value, shows, under_range, conclusive, carry_over, results)
 
 
 def _against_limit(
@@ -91,7 +94,10 @@ def _against_limit(
         else:
             reach = batch.of_type(*SAMPLE_TYPES) & _exposed(batch, blanks, run, c)
         note = notes[run] + _CARRY_OVER * bool(blanks.carry_over[run, c])
-        log.judge(key, rule, run, c, values[run], note, limits=(rule.low, highs[run]), reach=reach)
+        verdict = FAIL
+        if rule.clause == DEFAULT and blanks.under_range[run, c] and not reach.any():
+            verdict, note = NOT_EVALUATED, f"{notes[run]}; under the range, and too little to matter to any result"
+        log.judge(key, rule, run, c, values[run], note, status=verdict, limits=(rule.low, highs[run]), reach=reach)
     _inconclusive(batch, amounts, blanks, runs & ~passed & (status != FAIL), c, key, rule, log)
 
 

@@ -59,8 +59,10 @@ def _failed_below(batch: Batch, fits: Fits) -> Mask:
 def _series_depends_on_order(batch: Batch) -> Mask:
     """The runs that the sheet's order would read from other standards than the stamps' order does."""
     differs = np.zeros_like(batch.usable)
-    for position in batch.orders[1:] if batch.series.count > 1 else ():
+    for position in batch.orders[1:]:
         ours, other = batch.series, batch.series_in(position)
+        if ours.count == other.count == 1:
+            continue
         for one, two in set(zip(ours.in_force.tolist(), other.in_force.tolist(), strict=True)):
             same = np.array_equal(np.isin(ours.member, ours.curves[one]), np.isin(other.member, other.curves[two]))
             differs[(ours.in_force == one) & (other.in_force == two)] = not same

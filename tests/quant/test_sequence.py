@@ -102,3 +102,9 @@ def test_a_blank_shows_carry_over_only_after_a_high_run(high, blank, before):
     table = samples(PeakTable("hj1334").calibrate(), 1, 1).run("HIGH", area={"PFOA": high})
     found = samples(table.run("B", "blank", area={"PFOA": blank}), 2, 2).evaluate()
     assert found.flags("PFOA", "S1", "S2") == [before, "blank"]
+
+
+@pytest.mark.parametrize(("blank", "sample", "fails"), [(990, 9910, False), (990, 9890, True), (1010, 90000, True)])
+def test_a_trace_in_a_blank_fails_our_own_limit_only_where_it_matters(tmp_path, blank, sample, fails):
+    table = listed(tmp_path).calibrate().run("B", "blank", area={"A": blank}).run("S", area={"A": sample})
+    assert bool(table.evaluate().checks(check="blank", status="fail")) == fails

@@ -163,6 +163,11 @@ def test_repeated_checks_and_pools_get_mean_cv_and_drift(tmp_path):
     assert figures.loc["Pool", "A"].tolist() == approx([3, np.nan, 20, 10, 20], nan_ok=True)
 
 
+def test_a_repeated_check_is_given_in_the_unit_of_its_level():
+    found = PeakTable("hj1334").calibrate().run("C1", "check", "CS4").run("C2", "check", "CS4").evaluate()
+    assert found.qc.loc[("CS4", "PFOA"), ["nominal", "mean", "unit"]].tolist() == [20, approx(20), "ng/mL"]
+
+
 def test_dftpps_441_must_be_a_peak(tmp_path):
     vials = [Vial(f"NONE-{i}", "tune", gain={"441": 0}) for i in range(8)] + [Vial("SMALL", "tune", gain={"441": 0.01})]
     simulator = Simulator("hj959")
