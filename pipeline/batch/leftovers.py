@@ -1,5 +1,6 @@
 """Names what a batch folder holds that looks like a part of the batch, and was passed over."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pipeline.vendors import UNREAD_SUFFIXES, is_raw
 
 # Runs lie no deeper than this under a batch, and a whole archive under it must not be walked.
 _MAX_DEPTH = 3
+_STANDARDS = re.compile("standards|标准(曲线|系列|溶液|品|表)|标曲", re.IGNORECASE)
 
 
 def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
@@ -33,6 +35,16 @@ def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
         elif unused:
             warnings.append(f"The subfolder {subfolder.name} holds runs, which are not part of this batch.")
     return warnings
+
+
+def misnamed_standards(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
+    """Faults, for a batch that would be calibrated on the method's defaults beside what seems the lab's own table."""
+    return [
+        f"{path.name}: it looks like the standards table, but is not read under that name."
+        " Name it standards, give it as --standards, or move it away."
+        for path in stray_sheets(folder, runs)
+        if _STANDARDS.search(path.name) and path.resolve() not in used
+    ]
 
 
 def _runs_under(folder: Path, suffixes: set[str], depth: int) -> Iterator[Path]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.batch.leftovers import passed_over
+from pipeline.batch.leftovers import misnamed_standards, passed_over
 from pipeline.batch.sources import Sources
 from pipeline.errors import InputError
 from pipeline.methods.added_amounts import follow_levels
@@ -58,6 +58,8 @@ def read_plan(
     else:
         injections = _every_run(folder, files, sources, findings)
     complete = _complete_method(loaded, standards, injections, findings, reuse=reuse)
+    if not standards and loaded.method and loaded.method.levels and any(run.level for run in injections):
+        findings.faults += misnamed_standards(folder, files, set(tables))
     read = {file_of(folder / injection.file).resolve() for injection in injections}
     passed = passed_over(folder, files, {*read, *tables, *(path.resolve() for path in files)})
     if findings.faults or complete is None:
@@ -169,8 +171,9 @@ def _fit_to_method(
     quantified = reuse or any(injection.type in ("calibration", "addition") for injection in injections)
     for injection in injections:
         faults = list(_amount_faults(injection, method, findings)) if quantified and not injection.faulty else []
+        pool = injection.type == "check" and injection.pooled
         needs_level = injection.type in ("calibration", "addition", "reference") and not injection.faulty
-        if injection.level and fold(injection.level) not in levels and levels_known:
+        if injection.level and fold(injection.level) not in levels and levels_known and not pool:
             has = (
                 f"which has {', '.join(method.levels)}"
                 if levels

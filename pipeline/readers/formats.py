@@ -27,7 +27,7 @@ def detect_format(head: bytes) -> str | None:
     text = decode(head[: head.rfind(b"\n", 0, HEAD_BYTES) & ~1] if len(head) >= HEAD_BYTES else head)
     if re.match(r'\s*"?\[Header\]', text):
         return "labsolutions"
-    if re.search(r'^"?#Point"?[,;\t] ?"?X\(', text, re.MULTILINE):
+    if re.search(r'^[ \t",;]*#Point[ \t",;]+X ?[(（]', text, re.MULTILINE | re.IGNORECASE):
         return "masshunter"
     if re.match(r"\s*msdata:", text):
         return "proteowizard"

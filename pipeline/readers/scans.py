@@ -57,6 +57,8 @@ def _only_spans(scans: Scans, ions: list[Indices]) -> bool:
         return False
     (low, high), first, last = scans.windows[0], scans.mz.min(), scans.mz.max()
     fixed = all(np.ptp(scans.mz[points]) == 0 for points in ions)
+    if scans.precursor_mz and scans.selected_ions:
+        return fixed and high - low > 2 * _HUGGING_DA
     return bool(fixed and last - first > _HUGGING_DA and first - low <= _HUGGING_DA and high - last <= _HUGGING_DA)
 
 

@@ -1,6 +1,6 @@
 """mzML spectra, sorted into scan functions.
 
-pymzml reads each scan's level and time. The arrays go through our own decoder, because pymzml's has no size limit
+pymzml reads each scan's time. The arrays go through our own decoder, because pymzml's has no size limit
 and fails on numpress.
 """
 
@@ -51,19 +51,20 @@ class SpectrumCollector:
         self._functions: dict[_Function, dict[_Windows, _Spectra]] = defaultdict(lambda: defaultdict(list))
 
     def add(self, element: Element) -> None:
-        terms = self._words.within(element) | self._words.own(element)
+        terms = self._words.within(element)
         mz, intensity, mz_term, _ = self._words.arrays(element, _MZ_ARRAY)
         if _SCAN_TIME not in terms or (mz_term is None and len(intensity)):
             return  # An optical spectrum, or one with no place in time.
         if len(mz) != len(intensity):
             raise FormatError(f'spectrum "{element.get("id")}" has {len(mz)} masses but {len(intensity)} intensities')
         try:
-            time, level = _time_and_level(element, terms)
+            time = _scan_time(element, terms[_SCAN_TIME], grouped=bool(self._words.groups))
         except (TypeError, ValueError) as error:
             raise FormatError(f'spectrum "{element.get("id")}": {error}') from None
+        level = number(terms, _LEVEL) or 1
         sides = [self._words.within(side) for side in element.iter(self._words.ns + "precursor")]
         precursor = number(sides[0], TARGET_MZ, SELECTED_MZ) if sides else None
-        windows = self._scan_windows(element) or _filter_windows(terms)
+        windows = self._scan_windows(element, terms) or _filter_windows(terms)
         # A targeted SIM scan has a precursor too: the ion that it isolates, and then measures whole.
         isolated = level == 1 and precursor and any(low <= precursor <= high for low, high in windows)
         if _SIM in terms or (isolated and _SRM not in terms):
@@ -80,9 +81,11 @@ class SpectrumCollector:
         )
         self._functions[function][windows].append((time, mz, intensity))
 
-    def _scan_windows(self, element: Element) -> _Windows:
-        windows = (self._words.own(window) for window in element.iter(self._words.ns + "scanWindow"))
-        limits = ((number(terms, _LOWER_MZ), number(terms, _UPPER_MZ)) for terms in windows)
+    def _scan_windows(self, element: Element, terms: Terms) -> _Windows:
+        windows = list(element.iter(self._words.ns + "scanWindow"))
+        # The only window's limits are among the spectrum's terms already.
+        each = map(self._words.own, windows) if len(windows) > 1 else [terms]
+        limits = ((number(own, _LOWER_MZ), number(own, _UPPER_MZ)) for own in each)
         return tuple((low, high) for low, high in limits if low is not None and high)
 
     def finish(self, run: Run) -> None:
@@ -95,12 +98,10 @@ class SpectrumCollector:
                     add_scans(run, _scans(function, windows, spectra), products=function.srm)
 
 
-def _time_and_level(element: Element, terms: Terms) -> tuple[float, float]:
-    """pymzml sees only the spectrum's own terms, not those of a parameter group."""
-    spectrum, time = Spectrum(element), terms[_SCAN_TIME]
-    shared = element not in time.iterancestors()
-    value = float(time.get("value", "")) if shared else spectrum.scan_time[0]
-    return value * seconds_per_unit(time), spectrum.ms_level or number(terms, _LEVEL) or 1
+def _scan_time(element: Element, term: Element, *, grouped: bool) -> float:
+    """In seconds. pymzml sees only the spectrum's own terms, not those of a parameter group."""
+    shared = grouped and element not in term.iterancestors()
+    return float(term.get("value", "") if shared else Spectrum(element).scan_time[0]) * seconds_per_unit(term)
 
 
 def _filter_windows(terms: Terms) -> _Windows:

@@ -23,7 +23,7 @@ class FileNames:
     """`files` are the folder's instrument files."""
 
     def __init__(self, folder: Path, files: list[Path], runs_in: RunsIn) -> None:
-        self._folder, self._files, self._runs_in = folder, files, runs_in
+        self._folder, self._files, self._runs_in = folder, dict.fromkeys(files), runs_in
         self._listings: dict[Path, dict[str, list[Path]]] = {}
         self._taken: set[Path] = set()
 

@@ -11,6 +11,8 @@ from pipeline.text.decoding import fold
 from pipeline.text.units import is_concentration, is_unit, split_unit
 
 _CHINESE = re.compile(r"[\u4e00-\u9fff]+")
+# The quantity's symbol in "称样量m/g" and "定容体积 V1 (mL)".
+_SYMBOL = re.compile(r"(?<=[\u4e00-\u9fff])\s*[mVWwfDcρ][012]?(?=\s*[/(]|$)")
 _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Beside a known name, a word this short is taken for a unit that we do not know, and not for a translation.
 _UNIT_LETTERS = 3
@@ -49,6 +51,8 @@ def known_headers(columns: Columns, dialect: Dialect | None) -> dict[str, str]:
 
 def read_header(cell: str, known: Mapping[str, str]) -> Header:
     text = unicodedata.normalize("NFKC", cell)
+    if (bare := _SYMBOL.sub("", text)) != text and (without := read_header(bare, known)).known:
+        return without
     name, unit = split_unit(text)
     units = (unit,) if unit else ()
     if column := known.get(header_key(text)) or known.get(header_key(name)):

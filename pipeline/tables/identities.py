@@ -1,6 +1,6 @@
 """Which sample each row is, in a sheet that gives a number, a name, or both."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from pipeline.tables.reader import Table
 
@@ -15,6 +15,8 @@ def sample_names(table: Table) -> list[list[str]]:
     texts = [[row.text(column) for row in table.rows] for column in columns]
     if table.dialect and len(table.rows) > 1:
         texts = [[""] * len(own) if len(set(own)) == 1 else own for own in texts]
+        numbers = Counter(text for text in texts[1] if text.isdecimal())
+        texts[1] = ["" if numbers[text] > 1 else text for text in texts[1]]
     others: dict[str, set[str]] = defaultdict(set)
     for first, second in zip(*texts, strict=True):
         others[first] |= {second} - {""}

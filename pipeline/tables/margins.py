@@ -16,7 +16,8 @@ _NOTE = re.compile(rf"({'|'.join(NOTE_WORDS)})\s*\d?\s*([:：].*)?|[*#] .*", re.
 _LABEL = re.compile(r"[^\d:：]{2,20}(：|:\s|:$)")
 _UNIT_ROW = re.compile(r"\W*(单位|units?|单位\W*units?)\W*", re.IGNORECASE)
 _TOKEN = re.compile(r"(?<![A-Za-zμ])(?:[A-Za-zμ]+[\d\u2212^·⋅/A-Za-zμ-]*|[千毫微纳皮]?[克升](?:/[千毫微]?[克升])?)")
-_SAYS_UNIT = re.compile(r"([(\[/]|单位\s*[:为是]?|均?为|以|\bunits?\s*[:=]?|\bin|:)\s*$", re.IGNORECASE)
+_SAYS_UNIT = re.compile(r"(单位|\bunits?)\s*(均?[为是]|[:=])?\s*\(?$", re.IGNORECASE)
+_MAY_SAY_UNIT = re.compile(r"([(\[/:为以]|\bin)\s*$", re.IGNORECASE)
 
 
 def own_cells(row: list[str]) -> list[str]:
@@ -24,9 +25,15 @@ def own_cells(row: list[str]) -> list[str]:
     return [cell for cell in row if not isinstance(cell, MergedCell) and not is_empty(cell)]
 
 
-def is_footer(row: list[str]) -> bool:
-    first = next(iter(own_cells(row)), "")
-    return bool(_END.fullmatch(first) or _SIGNATURE.fullmatch(first) or _NOTE.fullmatch(first) or _LABEL.match(first))
+def is_footer(row: list[str], *, has_key: bool) -> bool:
+    """`has_key` says that the row would do as data: its key stands further right, and its first cell has a header."""
+    cells = own_cells(row)
+    first = cells[0] if cells else ""
+    worded = bool(_SIGNATURE.fullmatch(first) or _NOTE.fullmatch(first))
+    if has_key:
+        # A sample may be called 测试 or "Soil: A".
+        return worded and bool(re.search("[:：人]| by", first))
+    return worded or bool(_LABEL.match(first) or _END.fullmatch(" ".join(cells)))
 
 
 def is_note(row: list[str]) -> bool:
@@ -43,15 +50,21 @@ def units_in(row: list[str]) -> Iterator[tuple[str, str]]:
     text = unicodedata.normalize("NFKC", " ".join(own_cells(row)))
     text = re.sub(r"(?<=g) (?=[a-zA-Z]{1,2}[-−]1)", "·", text)
     since = 0
-    for token in _TOKEN.finditer(text):
+    for token in () if _SIGNATURE.fullmatch(text) else _TOKEN.finditer(text):
         unit, before, after = token[0], text[since : token.start()], text[token.end() :]
         if not is_unit(unit) or re.search(r"(?<![A-Za-z\d])[\d.]+\s*$", before):
             continue
         since = token.end()
         # "Injection volume (µL): 5" has its own value, and says nothing about the table.
-        has_value = re.match(r"[)\]]?\s*[:=]?\s*\d+(\.\d+)?(\s|$)", after)
-        if not has_value and (_SAYS_UNIT.search(before) or (is_concentration(unit) and len(unit) > 1)):
+        if not re.match(r"[)\]]?\s*[:=]?\s*\d+(\.\d+)?(\s|$)", after) and _is_meant_as_unit(unit, before):
             yield unit, re.split(r"[;,。、]", before)[-1]
+
+
+def _is_meant_as_unit(unit: str, before: str) -> bool:
+    """Without the word "unit", capitals are more likely initials or a code: "Client: MG", "Site (L)"."""
+    if _SAYS_UNIT.search(before) or (is_concentration(unit) and len(unit) > 1):
+        return True
+    return bool(_MAY_SAY_UNIT.search(before)) and not unit.isupper()
 
 
 def second_header(header: list[str], below: list[str], key: int) -> bool:

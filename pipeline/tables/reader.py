@@ -140,7 +140,9 @@ def _split_body(rows: Rows, start: int, head: _Head) -> tuple[_Numbered, _Number
         keyed = bool(margins.own_cells(cells[head.key : head.key + 1]))
         if not margins.own_cells(own) or cells == header:
             continue
-        if margins.is_footer(own) or (ended and (not keyed or len(margins.own_cells(cells)) == 1)):
+        first = next(i for i, cell in enumerate(cells) if cell in margins.own_cells(own))
+        footer = margins.is_footer(own, has_key=keyed and first < head.key and first not in counters)
+        if footer or (ended and (not keyed or len(margins.own_cells(cells)) == 1)):
             footers.append((number, own))
             ended = ended or not margins.own_cells(own)[0].startswith("# ")
         else:
@@ -152,9 +154,13 @@ def _split_body(rows: Rows, start: int, head: _Head) -> tuple[_Numbered, _Number
 
 
 def _is_spare(row: list[str], above: list[str], key: int, counters: set[int]) -> bool:
-    """A form's last rows have no key, and only a number and what was filled down from above."""
-    own = [(i, cell) for i, cell in enumerate(row) if i not in counters and margins.own_cells([cell])]
-    return all(i != key and above[i : i + 1] == [cell] for i, cell in own)
+    """A form's last rows have no key, and only what was filled down from above: a copy, or the next number."""
+    above = above + [""] * len(row)
+    return all(
+        i != key and (cell == above[i] or (above[i].isdecimal() and cell == str(int(above[i]) + 1)))
+        for i, cell in enumerate(row)
+        if i not in counters and margins.own_cells([cell])
+    )
 
 
 def _read_headers(titles: list[str], body: Rows, known: Mapping[str, str]) -> list[Header]:
@@ -174,7 +180,7 @@ def _name_columns(place: str, titles: list[str], headers: list[Header], head: _H
         name = header.name
         if name == "unit" and name in taken and "file" in present:
             name = f"unit {i + 1}"  # In a sample sheet, each quantity may have its own.
-        elif name and fold(name) in taken:
+        elif name and name != "note" and fold(name) in taken:
             findings.faults.append(f'{place}: column "{title}" gives {name} a second time. Remove or rename one.')
         elif name and not header.known:
             cutoff = _MISSPELT_IN_EXPORT if head.dialect else _MISSPELT

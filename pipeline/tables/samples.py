@@ -205,6 +205,10 @@ def _resolve_parent(injection: Injection, by_sample: dict[str, list[Injection]],
     )
     if len(same) == 1:
         injection.parent = same[0]
+        diluted = all(run.numbers.get("dilution", 1) != 1 for run in by_sample[same[0]])
+        if diluted and "dilution" not in injection.numbers:
+            # A merged cell that was saved as CSV keeps only its first row.
+            findings.warnings.append(f"{injection.place}: it has no dilution, though its parent has. Enter one, or 1.")
     else:
         findings.faults.append(
             f'{injection.place}: parent "{injection.parent}" is not another sample of this sheet.'

@@ -91,6 +91,10 @@ TWO_GRAMS = {
     "escaped number format": book([["file", "mass"], ["a", 2000]], formats=[("B2", r"0\ \m\g;[Red]0")]),
     "two header rows": book([["file", "mass"], [None, "mg"], ["a", 2000]], merged=["A1:A2"]),
     "a value in the title": "Spike (mg): 5,单位：某某监测站,Vial 5 mg\nfile,mass\na,2\n",
+    "initials in the title": "Client: MG\nfile,mass\na,2\nAnalyst: mg\n",
+    "symbol": "file,称样量m/mg\na,2000\n",
+    "a name that reads like a footer": "sample,file,mass\n测试,b,1\nSoil: A,a,2\n",
+    "spare rows under another header": "vial,file,mass\n1,a,2\n2\n3\nTotal,,2\n",
     "merged": book([["file", "mass"], ["b", 2], ["a"]], merged=["B2:B3"]),
     "merged sideways": book([["file", None, "mass"], ["a", None, 2]], merged=["A1:B1", "A2:B2"]),
     "merged title": book([["file list"], ["file", "mass"], ["a", 2]], merged=["A1:B1"]),
@@ -197,6 +201,11 @@ def test_a_labs_label_level_never_meets_our_added_amount_unsaid(plan, files, add
     found, warnings = plan(PFAS_RUNS, **PFAS | files)
     label = found.method.compounds["13C4-PFOS"]
     assert (label.added_ng, label.added_assumed, "no added_ng" in warnings) == (added, assumed, assumed)
+
+
+def test_nor_for_a_table_under_another_name(plan):
+    with pytest.raises(InputError, match="it looks like the standards table"):
+        plan(PFAS_RUNS, **PFAS | {"standards.csv.csv": "compound,CS1\nPFOS,1\n"})
 
 
 def test_a_result_from_an_assumed_amount_is_flagged(batch, out, tmp_path):
@@ -306,6 +315,7 @@ def test_a_standard_that_is_only_monitored(tmp_path):
         ({"samples": "file\na\nsub/c\n", "sub/c.mzML": "", "sub/d.mzML": ""}, "sub/d.mzML is not in the sample sheet"),
         ({"samples": book([["file"], ["a"], ["b"]], other="Day 2")}, 'sheet "Day 2" is not used'),
         ({"samples": "file\na\nb\n备注：b 稀释10倍\n"}, 'the note "备注：b 稀释10倍" is not used'),
+        ({"samples": "file,type,parent,dilution\na,,,10\nb,dup,a,\n"}, "row 3: it has no dilution"),
         ({"samples": "file,type\na,CCV\nb,\n"}, "count as pools: a"),
         ({"samples": "file,Dil Factor,Inj Vol\na,1,5\nb,1,10\n"}, '"Inj Vol" differs between runs'),
         ({"samples": "file,type,level\na,cal,L1\nb\n", "standards": "compound,L1,IS amount\nDrug,1,5\n"}, "IS amount"),

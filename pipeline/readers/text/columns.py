@@ -17,6 +17,7 @@ _EMPOWER_FIELDS = frozenset(
         *("Instrument Method Name", "Acq Method Set", "System Name", "Run Time", "Det. Units", "样品名称", "通道"),
     )
 )
+_TITLE_ROWS = 3
 _RULE = re.compile(r"[-=_*—─ ]*")
 _COUNTER = re.compile(r"#?\s*(points?|index|no\.?|scan|序号)?", re.IGNORECASE)
 
@@ -91,16 +92,21 @@ def _is_titles(row: list[str]) -> bool:
 
 
 def _titles(above: list[list[str]], columns: list[int]) -> dict[int, str]:
-    """Each numeric column's title: the last row above the numbers that is no rule, with a row of units joined to it."""
-    wide = [row + [""] * (columns[-1] + 1 - len(row)) for row in above if not all(map(_RULE.fullmatch, row))]
-    if not wide:
+    """Each numeric column's title: the nearest row above the numbers that names a time, with a row of units joined."""
+    padded = (row + [""] * (columns[-1] + 1 - len(row)) for row in above)
+    near = [row for row in padded if not all(_RULE.fullmatch(row[i]) for i in columns)][-_TITLE_ROWS:]
+    if not near:
         return {}
-    last = wide[-1]
-    if len(wide) > 1 and any(factor(last[i].strip("()[]"), "s") and is_time_title(wide[-2][i]) for i in columns):
-        return {i: f"{wide[-2][i]} ({last[i].strip('()[]')})" if last[i] else wide[-2][i] for i in columns}
-    if any(is_time_title(last[i]) for i in columns) or all(last[i] and i not in _numeric(last) for i in columns):
-        return {i: last[i] for i in columns}
-    return {}
+    units = {i: near[-1][i].strip("()[]") for i in columns}
+    if len(near) > 1 and any(factor(units[i], "s") and is_time_title(near[-2][i]) for i in columns):
+        return {i: f"{near[-2][i]} ({units[i]})" if units[i] else near[-2][i] for i in columns}
+    if any(is_time_title(near[-1][i]) for i in columns):
+        return {i: near[-1][i] for i in columns}
+    worded = [row for row in reversed(near) if all(row[i] and i not in _numeric(row) for i in columns)]
+    # Further up, only a title with a unit is told from a line such as "Injection time, morning".
+    timed = [row for row in worded if is_time_title(row[columns[0]]) and signal_unit(row[columns[0]])]
+    best = next(iter(timed), near[-1] if near[-1] in worded else None)
+    return {i: best[i] for i in columns} if best else {}
 
 
 def _axes(columns: list[int], titles: dict[int, str]) -> list[tuple[int, list[int]]]:

@@ -16,17 +16,20 @@ _STATUS = re.compile("pressure|flow|temperature|ripple|solvent ratio", re.IGNORE
 
 def read_masshunter(rows: Rows) -> list[Run]:
     runs: dict[str, Run] = {}
-    comment = [row[0].startswith("#") for _, row in rows]
-    for section in split_at(rows, [i for i in range(len(rows)) if comment[i] and not (i and comment[i - 1])]):
-        first = section[0][1]
-        title = "signal" if first[0].lower() == "#point" else ",".join(first).strip('#" ')
+    headers = [i for i, (_, row) in enumerate(rows) if row[0].lower() == "#point"]
+    for section in split_at(rows, [i - 1 if i and rows[i - 1][1][0].startswith("#") else i for i in headers]):
+        titled = section[0][1][0].lower() != "#point"
+        title = ",".join(section[0][1]).strip('#" ') if titled else "signal"
         named = _DATA_FILE.fullmatch(title)
         title, sample = named.groups() if named else (title, "")
         run = runs.setdefault(sample, Run("MassHunter", [], sample=sample))
         kind: Kind = "other" if _STATUS.search(title) else "signal"
         try:
             # The first column only counts the points.
-            header, values = read_block([(number, row[1:]) for number, row in section if len(row) > 1])
+            (_, header), *points = [(number, row[1:3]) for number, row in section[titled:]]
+            values = read_block(points)[1]
+            if len(values) < len(points):
+                raise FormatError(f"row {points[0][0]} or {points[-1][0]} is not a point")
             time_title, signal_title = [*header, "", ""][:2]
             time = seconds(values[:, 0], time_title)
             unit = signal_unit(signal_title)

@@ -20,19 +20,24 @@ _ENERGY = re.compile(r"(?:CID@|\bCE\s*[:=]\s*)(-?\d+(?:[.,]\d+)?)", re.IGNORECAS
 
 
 def is_time_title(title: str) -> bool:
-    return bool(_TIME.search(title) or factor(split_unit(title)[1] or title, "s"))
+    return bool(_TIME.search(title) or factor(_time_unit(title), "s"))
+
+
+def _time_unit(title: str) -> str:
+    """In "Time (s)", "time_ms", "TimeSec" or "Seconds"; but "SEC", "Time MS" and "Std s" are names."""
+    text = unicodedata.normalize("NFKC", title)
+    name, unit = split_unit(text)
+    if bracket := re.search(r"[(\[](.+?)[)\]]", text):
+        return unit or bracket[1]
+    if unit:
+        return unit if _TIME.search(name) and unit != "MS" else ""
+    word = re.sub(r"^.*(?i:time)", "", text)
+    return word if factor(word, "s") and not word.isupper() else ""
 
 
 def seconds(time: Floats, title: str) -> Floats:
     """A time column, by its own title. Data systems export minutes unless that says otherwise."""
-    name, unit = split_unit(title)
-    if not unit and (bracket := re.search(r"[(\[](.+?)[)\]]", unicodedata.normalize("NFKC", title))):
-        unit = bracket[1]
-    if not unit and (glued := re.search(r"(?i:time)([A-Z][a-z]+)$", name)):
-        unit = glued[1] if factor(glued[1], "s") else ""
-    if not unit:
-        return time * (factor(title, "s") or 60)
-    if (scale := factor(unit, "s")) is None:
+    if (scale := factor(_time_unit(title) or "min", "s")) is None:
         raise FormatError(f'the column "{title}" is not in a known unit of time')
     return time * scale
 
