@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from pipeline.tables.rows import is_empty
 from pipeline.tables.vocabulary import END_WORDS, NOTE_WORDS, SIGNATURE_WORDS
@@ -10,12 +11,13 @@ from pipeline.text.cells import MergedCell
 from pipeline.text.units import is_concentration, is_unit, split_unit
 
 _END = re.compile(rf"[\W_]*({'|'.join(END_WORDS)})[\W_]*", re.IGNORECASE)
-_SIGNATURE = re.compile(rf"({'|'.join(SIGNATURE_WORDS)})\s*([:：_(（].*)?", re.IGNORECASE)
+_SIGNATURE = re.compile(rf"({'|'.join(SIGNATURE_WORDS)})(\s*[:：_(（/].*|\s+\D+)?", re.IGNORECASE)
 _NOTE = re.compile(rf"({'|'.join(NOTE_WORDS)})\s*\d?\s*([:：].*)?|[*#] .*", re.IGNORECASE)
 # Not "C:\Data" or the lipid "PC 16:0".
 _LABEL = re.compile(r"[^\d:：]{2,20}(：|:\s|:$)")
 _UNIT_ROW = re.compile(r"\W*(单位|units?|单位\W*units?)\W*", re.IGNORECASE)
-_TOKEN = re.compile(r"(?<![A-Za-zμ])(?:[A-Za-zμ]+[\d\u2212^·⋅/A-Za-zμ-]*|[千毫微纳皮]?[克升](?:/[千毫微]?[克升])?)")
+_TOKEN = re.compile(r"(?<![A-Za-zμ])(?:%|[A-Za-zμ]+[\d\u2212^·⋅/A-Za-zμ-]*|[千毫微纳皮]?[克升](?:/[千毫微]?[克升])?)")
+_VALUE = re.compile(r"[)\]]?\s*[:=]?\s*\d+(\.\d+)?(\s|$)")
 _SAYS_UNIT = re.compile(r"(单位|\bunits?)\s*(均?[为是]|[:=])?\s*\(?$", re.IGNORECASE)
 _MAY_SAY_UNIT = re.compile(r"([(\[/:为以]|\bin)\s*$", re.IGNORECASE)
 
@@ -33,6 +35,9 @@ def is_footer(row: list[str], *, has_key: bool) -> bool:
     if has_key:
         # A sample may be called 测试 or "Soil: A".
         return worded and bool(re.search("[:：人]| by", first))
+    if sum(bool(re.fullmatch(r"\d+([.,]\d+)?", cell)) for cell in cells) > 1:
+        # Numbers make a row data, whatever it is called, unless it is a total.
+        return bool(_NOTE.fullmatch(first) or (worded and re.search("[:：]", first)))
     return worded or bool(_LABEL.match(first) or _END.fullmatch(" ".join(cells)))
 
 
@@ -45,19 +50,28 @@ def is_note(row: list[str]) -> bool:
     return bool(re.sub(r"^[^:：]*[:：]", "", text).strip(" /_无"))
 
 
-def units_in(row: list[str]) -> Iterator[tuple[str, str]]:
-    """Each unit that a title or a note gives, with the words before it. "5 µL" is a value, and gives none."""
-    text = unicodedata.normalize("NFKC", " ".join(own_cells(row)))
+class Mention(NamedTuple):
+    """A unit in a title or a note. It is not `meant` for the table if it has a value of its own, as "5 µL" has."""
+
+    unit: str
+    words: str
+    meant: bool
+
+
+def units_in(row: list[str]) -> Iterator[Mention]:
+    """A unit that is not known is among them only behind the word "unit"."""
+    text = unicodedata.normalize("NFKC", " ".join(own_cells(row))).replace("每", "/")
     text = re.sub(r"(?<=g) (?=[a-zA-Z]{1,2}[-−]1)", "·", text)
     since = 0
     for token in () if _SIGNATURE.fullmatch(text) else _TOKEN.finditer(text):
         unit, before, after = token[0], text[since : token.start()], text[token.end() :]
-        if not is_unit(unit) or re.search(r"(?<![A-Za-z\d])[\d.]+\s*$", before):
+        # 单位 is also an organisation, whose name has a capital or more words.
+        unknown = _SAYS_UNIT.search(before) and unit.islower() and not re.match(r"\s*\w", after)
+        if not (is_unit(unit) or unknown):
             continue
         since = token.end()
-        # "Injection volume (µL): 5" has its own value, and says nothing about the table.
-        if not re.match(r"[)\]]?\s*[:=]?\s*\d+(\.\d+)?(\s|$)", after) and _is_meant_as_unit(unit, before):
-            yield unit, re.split(r"[;,。、]", before)[-1]
+        has_value = re.search(r"(?<![A-Za-z\d])[\d.]+\s*$", before) or _VALUE.match(after)
+        yield Mention(unit, re.split(r"[;,。、]", before)[-1], not has_value and _is_meant_as_unit(unit, before))
 
 
 def _is_meant_as_unit(unit: str, before: str) -> bool:

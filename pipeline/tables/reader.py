@@ -4,17 +4,20 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.tables import margins
 from pipeline.tables.dialects import Dialect
-from pipeline.tables.headers import Header, find_dialect, header_key, known_headers, read_header
+from pipeline.tables.headers import Header, find_dialect, header_key, known_headers, languages, read_header
+from pipeline.tables.margins import Mention
 from pipeline.tables.rows import Findings, Row, Stated, is_empty
 from pipeline.tables.vocabulary import COLUMN_UNITS, Columns
 from pipeline.text.cells import MAX_TEXT_BYTES, MergedCell, Rows, Sheet
 from pipeline.text.decoding import decimal_sign, fold
 from pipeline.text.sheets import read_sheets
+from pipeline.text.units import is_unit
 
 __all__ = ["Columns", "Findings", "Row", "Table", "read_table"]
 
@@ -34,6 +37,7 @@ class Table:
     rows: list[Row]
     dialect: Dialect | None = None
     order: Sequence[str] = ()  # Every column, from left to right.
+    asides: Sequence[Stated] = ()  # Units in titles and notes that were not taken for the table's.
 
 
 class _Head(NamedTuple):
@@ -57,11 +61,7 @@ def read_table(
     if (head := _find_head(path, columns, findings, key, dialects)) is None:
         return None
     rows, place = head.sheet.rows, f"{path.name} row {head.at + 1}"
-    titles, start = rows[head.at], head.at + 1
-    added = [""] * len(titles)
-    below = next((at for at in range(start, len(rows)) if any(rows[at])), None)
-    if below is not None and margins.second_header(titles, rows[below], head.key):
-        (titles, added), start = margins.join_headers(titles, rows[below]), below + 1
+    titles, added, start = _join_header_rows(head)
     body, footers = _split_body(rows, start, head)
     headers = _read_headers(titles, [cells for _, cells in body], head.known)
     names = _name_columns(place, titles, headers, head, findings)
@@ -69,15 +69,20 @@ def read_table(
     for name, header, unit in zip(names, headers, added, strict=True):
         units[name] += [Stated(own, place) for own in header.units]
         units[name] += [Stated(unit, f"{path.name} row {start}")] if unit else []
+    # The corner cell may hold the unit of the whole table.
+    mentions = [(place, Mention(unit, "", True)) for unit in headers[head.key].units if key not in COLUMN_UNITS]
     for number, cells in [*enumerate(rows[: head.at], 1), *footers]:
-        _add_loose_units(units, cells, f"{path.name} row {number}", head.known)
+        mentions += [(f"{path.name} row {number}", mention) for mention in margins.units_in(cells)]
+    for where, mention in mentions:
+        _add_loose_unit(units, where, mention, head.known, findings)
     findings.warnings += [
         f'{path.name} row {number}: the note "{" ".join(margins.own_cells(cells))}" is not used.'
         for number, cells in footers
-        if margins.is_note(cells) and not any(margins.units_in(cells))
+        if margins.is_note(cells) and not any(mention.meant for mention in margins.units_in(cells))
     ]
     other = [name for name, header in zip(names, headers, strict=True) if name and not header.known]
     table = Table([name for name in names if name in columns], other, [], head.dialect, names)
+    table.asides = [Stated(mention.unit, where) for where, mention in mentions if not mention.meant]
     decimal = decimal_sign([cell for _, cells in body for cell in cells])
     for number, cells in body:
         table.rows.append(
@@ -116,16 +121,41 @@ def _find_head(path: Path, columns: Columns, findings: Findings, key: str, diale
 
 def _head_of(sheet: Sheet, columns: Columns, key: str, dialects: Sequence[Dialect]) -> _Head | None:
     """The row with the key column and the most known headers: a title above it may use the same words."""
-    best, most = None, (0, 0)
+    best: _Head | None = None
+    most = (0, 0)
     usual = known_headers(columns, None)
     for at, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         dialect = find_dialect(row, dialects)
         known = known_headers(columns, dialect) if dialect else usual
         headers = [read_header(cell if margins.own_cells([cell]) else "", known) for cell in row]
         names = [header.name if header.known else "" for header in headers]
+        if best and at == best.at + 1 and _translates(row, sheet.rows[best.at], best):
+            continue
         if key in names and (count := (sum(map(bool, names)), len(margins.own_cells(row)))) > most:
             best, most = _Head(sheet, at, names.index(key), known, dialect), count
     return best
+
+
+def _join_header_rows(head: _Head) -> tuple[list[str], list[str], int]:
+    """The columns' titles, the units that a second header row adds, and the row at which the data starts."""
+    rows = head.sheet.rows
+    titles, start = rows[head.at], head.at + 1
+    below = (at for at in range(start, len(rows)) if any(rows[at]))
+    at = next(below, None)
+    if at is not None and _translates(rows[at], titles, head):
+        pairs = zip_longest(titles, rows[at], fillvalue="")
+        titles = [top if fold(top) == fold(bottom) else f"{top} {bottom}".strip() for top, bottom in pairs]
+        start, at = at + 1, next(below, None)
+    if at is not None and margins.second_header(titles, rows[at], head.key):
+        return *margins.join_headers(titles, rows[at]), at + 1
+    return titles, [""] * len(titles), start
+
+
+def _translates(row: list[str], titles: list[str], head: _Head) -> bool:
+    """Whether a row is the header again, in its other language."""
+    both = f"{titles[head.key]} {''.join(row[head.key : head.key + 1])}"
+    keys = {head.known.get(header_key(part)) for part in languages(both)}
+    return keys == {read_header(titles[head.key], head.known).name} and not languages(titles[head.key])
 
 
 def _split_body(rows: Rows, start: int, head: _Head) -> tuple[_Numbered, _Numbered]:
@@ -194,13 +224,17 @@ def _name_columns(place: str, titles: list[str], headers: list[Header], head: _H
     return names
 
 
-def _add_loose_units(units: dict[str, list[Stated]], cells: list[str], place: str, known: Mapping[str, str]) -> None:
+def _add_loose_unit(
+    units: dict[str, list[Stated]], place: str, mention: Mention, known: Mapping[str, str], findings: Findings
+) -> None:
     """A title's unit is for the column that it names, or else for all that it fits."""
-    for unit, words in margins.units_in(cells):
-        named = {name for alias, name in known.items() if len(alias) > 2 and alias in header_key(words)}
-        quantities = [name for name in units if name in named and name in COLUMN_UNITS]
-        for name in quantities or list(units):
-            units[name].append(Stated(unit, place, loose=True))
+    if not mention.meant:
+        return
+    if not is_unit(mention.unit):
+        findings.faults.append(f'{place}: the unit "{mention.unit}" is not known. Write one such as mg or µg/L.')
+    named = {name for alias, name in known.items() if len(alias) > 2 and alias in header_key(mention.words)}
+    for name in [name for name in units if name in named and name in COLUMN_UNITS] or list(units):
+        units[name].append(Stated(mention.unit, place, loose=True))
 
 
 def _require_headers(row: Row, cells: list[str], titles: list[str]) -> None:

@@ -112,6 +112,8 @@ class Row:
     def _split(self, column: str) -> tuple[str, str]:
         """A cell's number, and the unit behind it."""
         cell = unicodedata.normalize("NFKC", self.cells.get(column, ""))
+        if times := re.fullmatch(r"[×x*] ?([\d.,]+)", cell):
+            return times[1], "x"
         match = _WITH_UNIT.fullmatch(cell)
         return (match[1], match[2]) if match and is_unit(match[2]) else (cell, "")
 

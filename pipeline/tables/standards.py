@@ -13,7 +13,7 @@ from pipeline.tables.reader import Findings, Row, Table, read_table
 from pipeline.tables.samples import Injection
 from pipeline.tables.vocabulary import STANDARD_COLUMNS
 from pipeline.text.decoding import fold
-from pipeline.text.units import factor, is_concentration
+from pipeline.text.units import factor, is_concentration, parse_unit
 from quant.method import Compound, Method
 
 
@@ -66,6 +66,7 @@ def apply_standards(path: Path, method: Method | None, injections: list[Injectio
         compounds[name] = spec.model_copy(update=update | {"levels": kept | stated})
     if method is None:
         return Standards(None, added)
+    _name_asides(table, levels, method, findings)
     _name_defaults(path.name, method, given, list(levels.values()), injections, findings)
     return Standards(with_changes(method, compounds=compounds, sum_levels=sums), added)
 
@@ -119,7 +120,8 @@ def _compound_of(row: Row, names: Mapping[str, str], seen: dict[str, str], metho
 
 def _place_unit(row: Row, levels: Mapping[str, str]) -> None:
     """A row's unit is that of its levels, unless it is a mass and there is an added amount."""
-    if unit := row.text("unit"):
+    note = row.cells.get("note", "")
+    if unit := row.text("unit") or (note if parse_unit(note) and is_concentration(note) else ""):
         for column in ["added_ng"] if factor(unit, "ng") and row.filled("added_ng") else levels:
             row.state_unit(column, unit)
 
@@ -149,11 +151,23 @@ def _levels_of(
         if run := in_results.get(fold(level)):
             value = row.number(column, unit=result_unit(method, spec, size_of(run, method)))
         else:
-            row.require_fit(column, is_concentration)
+            row.require_fit(column, lambda unit: is_concentration(unit) or unit == "%")
             value = row.number(column, unit=level_unit(method, spec))
         if value is not None:
             stated[level] = value
     return stated
+
+
+def _name_asides(table: Table, levels: Mapping[str, str], method: Method, findings: Findings) -> None:
+    """ "Stock 100 µg/mL" says nothing of the levels, but "batch 7 µg/mL" may, so levels with no unit get a warning."""
+    if any(row.unit_of(column, is_concentration) for row in table.rows for column in levels):
+        return
+    usual = method.result.calibration_unit
+    findings.warnings += [
+        f"{aside.place}: {aside.unit} is not taken as the unit of the levels. If it is, put it in their headers."
+        for aside in table.asides
+        if is_concentration(aside.unit) and len(aside.unit) > 1 and factor(aside.unit, usual) != 1
+    ]
 
 
 def _name_defaults(

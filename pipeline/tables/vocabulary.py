@@ -166,7 +166,18 @@ POLARITY_WORDS: Columns = {
 
 # Patterns for the first cell of a row that is no data.
 END_WORDS = ("以下空白", "以下无正文", "以下无内容", "本页以下空白", "结束", "完", "end( of \\w+)?", "nothing follows")
-NOTE_WORDS = ("备注", "注", "说明", "合计", "总计", "totals?", "notes?", "remarks?", "comments?")
+NOTE_WORDS = (
+    "备注",
+    "注",
+    "说明",
+    r"共\s*\d+\s*[个份针].*",
+    "合计",
+    "总计",
+    "totals?",
+    "notes?",
+    "remarks?",
+    "comments?",
+)
 SIGNATURE_WORDS = (
     "(分析|检测|检验|测试|校核|校对|复核|审核|批准|记录|配制|制表|填表|操作)(人员?|者|员|日期|时间)?",
     "日期|签名|签字",

@@ -44,7 +44,7 @@ _PER = re.compile(r"(\S+?)[ ·⋅•.*]+(\S+?)\^?-(1|3)")
 
 
 def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("−", "-").strip(" .")
+    text = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("−", "-").replace("每", "/").strip(" .")
     text = re.sub(r"^(?:单位|units?|in)[\s:]+|^(?:\+/-|±)\s*", "", text, flags=re.IGNORECASE)
     if per := _PER.fullmatch(text):
         text = f"{per[1]}/{per[2]}{'3' if per[3] == '3' else ''}"

@@ -92,6 +92,8 @@ TWO_GRAMS = {
     "two header rows": book([["file", "mass"], [None, "mg"], ["a", 2000]], merged=["A1:A2"]),
     "a value in the title": "Spike (mg): 5,单位：某某监测站,Vial 5 mg\nfile,mass\na,2\n",
     "initials in the title": "Client: MG\nfile,mass\na,2\nAnalyst: mg\n",
+    "a row for each language": "文件名,取样量\nFile,Mass (mg)\na,2000\n分析人 张三,检测人/日期\n",
+    "and one of units": "File,Mass\n文件名,称样量\n,mg\na,2000\n",
     "symbol": "file,称样量m/mg\na,2000\n",
     "a name that reads like a footer": "sample,file,mass\n测试,b,1\nSoil: A,a,2\n",
     "spare rows under another header": "vial,file,mass\n1,a,2\n2\n3\nTotal,,2\n",
@@ -149,7 +151,10 @@ LEVELS = {
     "header": "compound,L1 (µg/mL),L2/(mg·L-1)\nDrug,0.001,0.005\n",
     "title": "Standards in ug/mL\ncompound,L1,L2\nDrug,0.001,0.005\n",
     "title without brackets": "浓度单位：mg/L\ncompound,L1,L2\nDrug,0.001,0.005\n",
-    "title with a stock": "From a stock of 100 µg/mL\ncompound,L1,L2\nDrug,1,5\n",
+    "title with a stock": "From a stock of 100 µg/mL\ncompound,L1 (ppb),L2 (ppb)\nDrug,1,5\n",
+    "title in words": "浓度（微克每毫升）\ncompound,L1,L2\nDrug,0.001,0.005\n",
+    "corner": "compound (µg/mL),L1,L2\nDrug,0.001,0.005\n",
+    "note column": "compound,L1,L2,备注\nDrug,0.001,0.005,µg/mL\n",
     "row of units": "compound,L1,L2\n,ppm,ppm\nDrug,0.001,0.005\n",
     "unit column": "compound,unit,L1,L2\nDrug,pg/mL,1000,5000\n",
     "cells": "compound,L1,L2\nDrug,1 ng/mL,0.005 µg/mL\n",
@@ -179,6 +184,8 @@ def test_a_list_without_a_unit_takes_a_molar_one_and_qc_l_is_no_litre(plan):
         ("compound,Std1,Std2\nPFOS,1,2\n", "no column for CS1, CS2"),
         ("compound,CS1 (IU/mL),CS2\nPFOS,1,2\n", 'CS1 in "IU/mL" cannot be converted'),
         ("浓度(nmol/L)\ncompound,CS1,CS2\nPFOS,1,2\n", "cannot be converted to ng/mL"),
+        ("标准系列（单位：furlong）\ncompound,CS1,CS2\nPFOS,1,2\n", 'unit "furlong" is not known'),
+        ("浓度（%）\ncompound,CS1,CS2\nPFOS,1,2\n", 'in "%" cannot be converted'),
         ("(µg/mL)\ncompound,CS1 (ng/mL),CS2\nPFOS,1,2\n", "Make them agree"),
     ],
 )
@@ -298,6 +305,11 @@ def test_vendors_transition_lists(tmp_path, vendor):
     assert (drug.reference, standard.role) == (label, "standard")
 
 
+def test_a_compound_whose_name_reads_like_a_footer(tmp_path):
+    (tmp_path / "list.csv").write_text("compound,mz,rt\nEND,301,3\nDate sugar,181,4\nPCB: mono,188,5\nTotal,670,12\n")
+    assert load_method(tmp_path / "list.csv").names == ["END", "Date sugar", "PCB: mono"]
+
+
 def test_a_standard_that_is_only_monitored(tmp_path):
     (tmp_path / "list.csv").write_text("compound,mz,role\nDrug,300,\nMarker,200,standard\n")
     drug, marker = load_method(tmp_path / "list.csv").compounds.values()
@@ -309,6 +321,7 @@ def test_a_standard_that_is_only_monitored(tmp_path):
     [
         ({"样品表.xlsx": book([["file"]])}, "样品表.xlsx looks like a sheet"),
         ({"standards.csv.csv": "compound"}, "standards.csv.csv looks like a sheet"),
+        ({"standards": "Batch 7 mg/L\n" + STANDARDS}, "mg/L is not taken as the unit"),
         ({"c.mzXML": ""}, "c.mzXML is in a format that is not read"),
         ({"rerun/c.mzML": ""}, "The subfolder rerun holds runs"),
         ({"a-dup.raw": "", "a-dup-2.mzML": ""}, "a-dup.raw is not in the sample sheet"),

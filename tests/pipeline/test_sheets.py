@@ -318,7 +318,7 @@ def test_validate_command(tmp_path):
     }
     assert float(found["PFOS", "A", "mdl"]) == pytest.approx(0.679, abs=1e-3)
     assert float(found["PFOS", "", "repeatability_r"]) == pytest.approx(0.605, abs=1e-3)
-    assert "at least 7" in found["PFOA", "A", "precision"]
+    assert "at least 6" in found["PFOA", "A", "precision"]
 
 
 def test_calibrating_on_the_methods_own_levels_is_said(batch, out):
