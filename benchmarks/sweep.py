@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import exponnorm, norm
 
-from integrate import find_peak
 from integrate.model import Floats
+from integrate.single import nearest_peaks
+from integrate.traces import Traces
 
 SNRS = (3, 5, 10, 20, 50, 200, 1000)
 _FWHM_SIGMAS = 2.3548
@@ -42,16 +43,18 @@ def errors(case: Case, repeats: int, seed: int = 1) -> Floats:
         shape(time - case.resolution * 4 / _FWHM_SIGMAS, case.tailing) if case.resolution else 0 * time
         for time in grids
     ]
-    found = np.full(repeats, np.nan)
+    times, signals, areas = [], [], []
     for i in range(repeats):
         time, peak = grids[i % 5], peaks[i % 5]
         signal = peak * case.present + neighbours[i % 5] + random.normal(0, 1 / case.snr, len(time))
         if case.baseline == "thresholded":
             signal[signal < 2 / case.snr] = 0
         signal += {"sloping": 0.05 * time, "curved": 0.5 * np.exp(-time / 15)}.get(case.baseline, 0)
-        if hit := find_peak(time, signal, expected=0, window=1.5):
-            found[i] = hit.area / np.trapezoid(peak, time) - 1
-    return found
+        times.append(time)
+        signals.append(signal)
+        areas.append(np.trapezoid(peak, time))
+    hits = nearest_peaks(Traces(times, signals), np.zeros(repeats), 1.5)
+    return np.array([hit.area if hit else np.nan for hit in hits]) / areas - 1
 
 
 CASES = {

@@ -1,191 +1,249 @@
 """Where a peak starts and ends, and where the baseline under it is held."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from integrate.detection import Profile, sampling_step
-from integrate.flanks import Anchor, Flank, Shape, anchor_over, follow, rides_on, shape_of
-from integrate.model import Bounds
+from integrate.ground import BLOCK, CELLS, CELLS_PER_WIDTH, STEPS, Sides, look_around, lower_tangent
+from integrate.model import NONE, SIDES, Columns, Doubt, Floats, Indices, Mask, first_true, pick
+from integrate.outline import Outline, outline
+from integrate.survey import Survey
+from integrate.traces import Traces
 
-# Peaks are fused if each top is within this many widths of their valley.
-_FUSED_WIDTHS = 2.5
-# A cluster's baseline is sought this many neighbours away; only flat ground counts beyond the near ones.
-_NEAR_NEIGHBOURS, _MAX_NEIGHBOURS = 2, 6
-# A baseline that changes by this share of the height in one peak width is steep.
-_STEEP_SHARE = 0.02
-# A peak with both valleys above this share of its height sits on a hump, not in a cluster.
-_HUMP_SHARE = 0.4
+# A flank cannot end nearer to the apex than this many of its half-widths.
+_NEAREST_HALVES = 2.2
+# It has ended where a block stands no higher than what follows: by this share of the height, or s.d. of its noise.
+_FLAT_SHARE, _FLAT_NOISE = 0.002, 1.2
+_SHOT_NOISE = 2.8
+# A tail falls slowly, so it is held against more cells than a front.
+_AHEAD_CELLS = np.array([3, 12])
+# A plateau is no end while the signal beyond it falls by this share of the height: before the peak, and after.
+_PLATEAU_SHARE = np.array([0.08, 0.25])
+# The baseline is averaged over up to this many cells, as long as they stay within this many tolerances of the first.
+_ANCHOR_CELLS, _ANCHOR_SPREAD = 24, 5
+# The ground beyond a fused neighbour is sought this many widths from the apex.
+_CLUSTER_WIDTHS = 8
+# Ground is within this many s.d. of the line that touches the lowest noise.
+_GROUND_NOISE = 3
+# A line is steep if it climbs this share of the height in a width. A peak is lifted if both its ends stand this high.
+_STEEP_SHARE, _HUMP_SHARE = 0.02, 0.4
+# Lower ground is sought this many cells further out, and is taken if it is lower by this many tolerances.
+_SOUGHT_CELLS, _LOWER_GROUND = 20, 1.5
+_CLIMBING = 3
+# A baseline slopes if it climbs this share of the height in a width.
+_SLOPING_SHARE = 0.01
+# Ground is solid where it stays level for this many cells.
+_SOLID_CELLS = 6
+# Two anchors differ if they are this many s.d. apart; the ground confirms a slope if it shows this share of it.
+_TILT_NOISE, _TREND_SHARE = 2.5, 0.3
 # An end that is higher than the start by less than this share of the height may be tail, not baseline.
 _TAIL_SHARE = 0.1
-# A baseline is doubtful if its tilt takes this share of the area.
-_WEDGE_SHARE = 0.2
+# A trace that ends within this many widths of the apex ends on the peak.
+_EDGE_WIDTHS = 1.0
 # A peak meets its baseline at this share of its height.
 _FOOT_SHARE = 0.0005
+# A shoulder is sought this many cells out. The flank's fall in a cell pauses by this share of the height, or s.d.
+_SHOULDER_CELLS, _SHOULDER_SHARE, _SHOULDER_NOISE = 12, 0.03, 3
+# A baseline on valleys is doubtful this share of the height above the lowest ground.
+_LIFT_SHARE = 0.1
+# A rider's tangent is sought in this many steps on each side.
+_SKIM_STEPS = np.linspace(0, 1, 25)[1:]
 
 
-def delimit(profile: Profile, k: int) -> Bounds:
-    """The borders and baseline of top k."""
-    shape, top = shape_of(profile, k), profile.tops[k]
-    skimmed = rides_on(profile, k, k - 1) or rides_on(profile, k, k + 1)
-    slope = 0.0
-    for _ in range(2):
-        before, after = follow(profile, k, shape, -1, slope), follow(profile, k, shape, 1, slope)
-        left, right = before.anchor, after.anchor
-        if skimmed:
-            first, last = _tangent(profile, k)
-            before, after = before._replace(border=first), after._replace(border=last)
-            left, right = anchor_over(profile, first, first), anchor_over(profile, last, last)
-            break
-        if profile.settings.baseline != "valley":
-            left, right = _common_baseline(profile, top, shape, before, after, slope)
-        # On a sloping baseline, walk the flanks again with the slope taken out.
-        slope = _slope(left, right)
-        if abs(slope) * (shape.left + shape.right) < 0.01 * shape.height:
-            break
-    first, last, doubts = _close_in(profile, top, shape, before, after, left, right)
-    t = profile.t
-    riders = [_tangent(profile, rider) for rider in before.riders + after.riders if first < profile.tops[rider] < last]
-    return Bounds(
-        t[first],
-        t[last],
-        apex_time(t, profile.level, top),
-        (shape.left + shape.right) * sampling_step(t, top),
-        (t[left.first], t[left.last]),
-        (t[right.first], t[right.last]),
-        tuple((t[max(start, first)], t[min(end, last)]) for start, end in riders),
-        ("skimmed", *doubts) if skimmed else doubts,
+@dataclass(eq=False)
+class Bounds(Columns):
+    """Where each peak is, for all its ions. The baseline joins an ion's mean signal over the two `anchors`."""
+
+    row: Indices
+    apex: Floats
+    width: Floats
+    span: Floats  # Start and end.
+    anchors: Floats  # Over (peak, side, start and end). They are the same for a level baseline.
+    riders: Floats  # The same shape. What stands above the chord of such a stretch is another peak's.
+    doubts: Indices
+
+
+@dataclass(eq=False)
+class _Ends(Columns):
+    """For each side, in cells from the apex."""
+
+    flat: Mask  # Whether the flank came down to level ground, rather than to a valley or the trace's edge.
+    border: Floats
+    first: Floats  # Its anchor.
+    stop: Floats
+    trend: Floats  # The ground's own slope there; NaN where too little of it shows.
+
+
+def baseline(traces: Traces, rows: Indices, anchors: Floats, at: Floats) -> Floats:
+    """The baseline of each peak, at any number of times."""
+    level, middle = traces.mean(rows[:, None], anchors[:, :, 0], anchors[:, :, 1]), anchors.mean(axis=2)
+    apart = middle[:, 1] - middle[:, 0]
+    slope = (level[:, 1] - level[:, 0]) / np.where(apart == 0, np.inf, apart)
+    return np.asarray(level[:, :1] + slope[:, None] * (at - middle[:, :1]))
+
+
+def delimit(found: Survey, peaks: Outline) -> Bounds:
+    """Follow each flank down to level ground, a valley or the trace's edge, and lay a baseline under the peak."""
+    sides = look_around(found.traces, peaks.row, peaks.apex, peaks.scale, found.noise.sd[peaks.row])
+    ends = _follow_flanks(found, peaks, sides)
+    anchors = np.sort(SIDES[:, None] * np.stack([ends.first, ends.stop], axis=2) * sides.size[:, None, None])
+    anchors = found.traces.inside(peaks.row[:, None, None], peaks.apex[:, None, None] + anchors)
+    anchors = _level_unless_sloping(found, peaks, ends, anchors)
+    border = _close_in(found, peaks, sides, ends, anchors) * sides.size[:, None]
+    span = found.traces.inside(peaks.row[:, None], peaks.apex[:, None] + SIDES * border)
+    riders = np.zeros_like(anchors)
+    if (skimmed := np.isfinite(peaks.parent).any(axis=1)).any():
+        span[skimmed] = _tangent_span(found, peaks[skimmed])
+        anchors[skimmed] = span[skimmed][:, :, None]
+    if (ridden := peaks.rider != NONE).any():
+        riders[ridden] = _tangent_span(found, outline(found, peaks.rider[ridden][:, None].repeat(2, axis=1)))
+    riders = np.clip(riders, span[:, :1, None], span[:, 1:, None])
+    doubts = Doubt.SKIMMED.where(skimmed) | Doubt.SHOULDER.where(_has_shoulder(found, peaks, sides, border))
+    doubts |= Doubt.BASELINE.where(_is_held_up(found, peaks, sides, ends, anchors) & ~skimmed)
+    return Bounds(peaks.row, peaks.apex, peaks.halves.sum(axis=1), span, anchors, riders, doubts)
+
+
+def _has_shoulder(found: Survey, peaks: Outline, sides: Sides, border: Floats) -> Mask:
+    """A flank that flattens and then steepens again, well above the ground, holds another peak."""
+    level = (sides.total[:, :, 2 : _SHOULDER_CELLS + 2] - sides.total[:, :, :_SHOULDER_CELLS]) / 2
+    fall = (level[:, :, :-1] - level[:, :, 1:]) * (
+        STEPS[3 : _SHOULDER_CELLS + 2] < border[:, :, None] / sides.size[:, None, None]
+    )
+    before, after = np.maximum.accumulate(fall, axis=2), np.maximum.accumulate(fall[:, :, ::-1], axis=2)[:, :, ::-1]
+    noise = found.noise[peaks.row]
+    least = np.maximum(
+        _SHOULDER_SHARE * peaks.height, _SHOULDER_NOISE * sides.block_noise / noise.sd * noise.at(peaks.height / 3)
+    )
+    return np.asarray((np.minimum(before, after) - fall).max(axis=(1, 2)) > least)
+
+
+def _is_held_up(found: Survey, peaks: Outline, sides: Sides, ends: _Ends, anchors: Floats) -> Mask:
+    """A baseline that rests on valleys, with lower ground further out, may cut off the peak's foot."""
+    seen = (sides.acquired[:, :, None] >= STEPS + BLOCK) & ~sides.dip
+    lowest = np.where(seen, sides.block, np.inf).min(axis=(1, 2)) + _GROUND_NOISE * sides.block_noise
+    lift = baseline(found.traces, peaks.row, anchors, peaks.apex[:, None])[:, 0] - lowest
+    return np.asarray(np.isnan(ends.trend).any(axis=1) & (lift > _LIFT_SHARE * peaks.height))
+
+
+def _follow_flanks(found: Survey, peaks: Outline, sides: Sides) -> _Ends:
+    size, noise = sides.size[:, None], sides.block_noise[:, None, None]
+    common = peaks.fused & (found.settings.baseline[peaks.row] != "valley")[:, None]
+    room = np.minimum(np.minimum(peaks.room / size, sides.acquired), CELLS + BLOCK - 1)
+    reach = np.where(common, np.minimum(np.maximum(room, _CLUSTER_WIDTHS * CELLS_PER_WIDTH), sides.acquired), room)
+    within = (reach[:, :, None] >= STEPS + BLOCK) & ~sides.dip
+    level, slope, _ = lower_tangent(sides.block, sides.offset, within)
+    # Where the trace ends on the peak, that side has no ground to tilt the line by.
+    cut = (sides.acquired < _EDGE_WIDTHS * CELLS_PER_WIDTH).any(axis=1) & within.any(axis=(1, 2))
+    level, slope = np.where(cut, np.where(within, sides.block, np.inf).min(axis=(1, 2)), level), np.where(cut, 0, slope)
+    net = sides.block - level[:, None, None] - slope[:, None, None] * sides.offset
+    tolerance = np.maximum(_FLAT_NOISE * noise, _FLAT_SHARE * peaks.height[:, None, None])
+    flat_at = _first_flat(found, peaks, sides, net, tolerance, room)
+    flat, stop = flat_at != NONE, np.minimum(np.minimum(peaks.valley / size, sides.acquired), CELLS)
+    # Beyond a fused neighbour, the ground begins at the first block that is down on the line.
+    down = (net <= _GROUND_NOISE * noise + tolerance) & within & (stop[:, :, None] - BLOCK <= STEPS)
+    # Ground that already climbs toward the next peak is no baseline: the flank's last block is then the anchor.
+    rise = pick(net, np.minimum(flat_at + BLOCK, CELLS - 1)) - pick(net, np.maximum(flat_at, 0))
+    ground_at = np.where(
+        flat, flat_at + BLOCK * (rise < _CLIMBING * tolerance[:, :, 0]), first_true(down & common[:, :, None], NONE)
+    )
+    sloping = np.abs(slope) * peaks.scale > np.maximum(_SLOPING_SHARE * peaks.height, sides.block_noise)
+    first, last = _level_stretch(sides, net, tolerance, np.maximum(ground_at, 0), np.where(flat, room, reach))
+    middle = (first + last) // 2
+    trend = (sides.mean(middle, last) - sides.mean(first, middle)) / (SIDES * size * (last - first) / 2)
+    solid = (ground_at != NONE) & (last - first >= _SOLID_CELLS)
+    # On a wandering background the line under a cluster finds no ground, and the valleys are the better guess.
+    lifted = pick(net, np.minimum(stop.astype(np.intp), CELLS - 1)).min(axis=1) > _HUMP_SHARE * peaks.height
+    steep = np.abs(slope) * peaks.scale > _STEEP_SHARE * peaks.height
+    grounded = flat | ((ground_at != NONE) & (solid.all(axis=1) | ~(lifted | steep))[:, None])
+    # A sloping baseline may also curve, so its anchors stay close.
+    last = np.minimum(np.where(sloping[:, None], first + BLOCK, last), sides.acquired)
+    stop = np.where(grounded | np.isinf(peaks.valley), stop, _lowest_point(found, peaks, stop * size) / size)
+    return _Ends(
+        flat,
+        np.where(flat, np.minimum(flat_at + BLOCK, room), stop),
+        np.where(grounded, np.minimum(first, last), stop),
+        np.where(grounded, last, stop),
+        np.where(grounded & solid, trend, np.nan),
     )
 
 
-def _slope(left: Anchor, right: Anchor) -> float:
-    """Per point."""
-    return (
-        0.0 if left is right else 2 * (right.level - left.level) / (right.first + right.last - left.first - left.last)
-    )
+def _lowest_point(found: Survey, peaks: Outline, distance: Floats) -> Floats:
+    """The distance to the lowest of the three raw points at each valley."""
+    traces, row = found.traces, peaks.row[:, None]
+    points = traces.nearest(row, peaks.apex[:, None] + SIDES * distance)[:, :, None] + np.arange(-1, 2)
+    points = np.clip(points, traces.first[row, None], traces.last[row, None])
+    return np.asarray(np.abs(traces.time[pick(points, traces.signal[points].argmin(axis=2))] - peaks.apex[:, None]))
 
 
-def _under(left: Anchor, right: Anchor, at: float) -> float:
-    return left.level + _slope(left, right) * (at - (left.first + left.last) / 2)
+def _first_flat(found: Survey, peaks: Outline, sides: Sides, net: Floats, tolerance: Floats, room: Floats) -> Indices:
+    """The first block of each flank that the signal beyond it does not undercut."""
+    free = (room[:, :, None] >= STEPS + BLOCK) & ~sides.dip
+    ahead, count = np.zeros_like(net), np.zeros_like(net)
+    for side, cells in enumerate(_AHEAD_CELLS):
+        for step in range(BLOCK, cells + 1, BLOCK):
+            ahead[:, side, :-step] += (net[:, side] * free[:, side])[:, step:]
+            count[:, side, :-step] += free[:, side, step:]
+    fall = net - ahead / np.maximum(count, 1)
+    raised = net - np.minimum.accumulate(np.where(free, net, np.inf)[:, :, ::-1], axis=2)[:, :, ::-1]
+    noise = found.noise[peaks.row]
+    shot = (_SHOT_NOISE * sides.block_noise / noise.sd) ** 2 * noise.shot
+    lost = (fall < tolerance) | (fall**2 < shot[:, None, None] * np.maximum(raised, 0))
+    low = raised < (_PLATEAU_SHARE * peaks.height[:, None])[:, :, None] + 2 * tolerance
+    halves = np.maximum(peaks.halves * (peaks.scale / peaks.halves.sum(axis=1))[:, None], peaks.scale[:, None] / 3)
+    past = (_NEAREST_HALVES * halves / sides.size[:, None] - 0.5)[:, :, None] <= STEPS
+    return first_true(lost & low & past & free & (count > 0), NONE)
 
 
-def _common_baseline(
-    profile: Profile, top: int, shape: Shape, before: Flank, after: Flank, slope: float
-) -> tuple[Anchor, Anchor]:
-    """The anchors of the line under a peak and those fused with it."""
-    starts, ends = _cluster(profile, shape, before, -1, slope), _cluster(profile, shape, after, 1, slope)
-    if len(starts) + len(ends) > 2:
-        first, last = _lowest_line(starts, ends)
-        left, right = _level(profile, top, shape, first, last)
-        steep = abs(_slope(left, right)) * (shape.left + shape.right) > _STEEP_SHARE * shape.height
-        wandering = steep and "valley" in (first.ending, last.ending)
-        feet = min(flank.anchor.level - _under(left, right, flank.border) for flank in (before, after))
-        if not wandering and feet < _HUMP_SHARE * (profile.level[top] - _under(left, right, top)):
-            return left, right
-    return _level(profile, top, shape, before, after)
+def _level_stretch(
+    sides: Sides, net: Floats, tolerance: Floats, start: Indices, room: Floats
+) -> tuple[Indices, Indices]:
+    """The first cells from `start` on that are as low as any near them, for as long as they stay level."""
+    start = np.minimum(start, CELLS - 1)[:, :, None]
+    pair = (net + np.concatenate([net[:, :, BLOCK:], net[:, :, -BLOCK:]], axis=2)) / 2
+    near = (start <= STEPS) & (start + _SOUGHT_CELLS >= STEPS) & ~sides.dip
+    near &= (room[:, :, None] >= STEPS + 2 * BLOCK) | (start == STEPS)
+    lowest = np.where(near, pair, np.inf).min(axis=2, keepdims=True)
+    first = first_true(near & (pair <= lowest + _LOWER_GROUND * tolerance), start[:, :, 0])
+    strays = (np.abs(net - pick(net, first)[:, :, None]) > _ANCHOR_SPREAD * tolerance) | sides.dip
+    stray = first_true(strays & (first[:, :, None] < STEPS), CELLS)
+    stop = np.minimum(np.minimum(stray, first + _ANCHOR_CELLS), room.astype(np.intp))
+    return first, np.maximum(stop, first + BLOCK)
 
 
-def _level(profile: Profile, top: int, shape: Shape, before: Flank, after: Flank) -> tuple[Anchor, Anchor]:
-    """The two ends of a baseline; or the lower one twice, where the higher never came down to the baseline."""
-    left, right = before.anchor, after.anchor
-    lower, higher = (left, after) if left.level <= right.level else (right, before)
-    rise = higher.anchor.level - lower.level
-    if profile.settings.baseline == "horizontal":
-        return lower, lower
-    if rise < 2.5 * profile.noise * (1 / (left.last - left.first + 1) + 1 / (right.last - right.first + 1)) ** 0.5:
-        return left, right
-    if higher.ending == "edge" and abs(higher.border - top) < 1.5 * (shape.left + shape.right):
-        return lower, lower
-    # A true slope shows beyond the peak as well.
-    trends = [flank.trend / _slope(left, right) for flank in (before, after) if flank.trend is not None]
-    if sum(trends) > 0.3 * len(trends):
-        return left, right
-    tail = (
-        higher is after
-        and higher.ending == "flat"
-        and trends
-        and rise < _TAIL_SHARE * (profile.level[top] - lower.level)
-    )
-    return (lower, lower) if tail else (left, right)
+def _level_unless_sloping(found: Survey, peaks: Outline, ends: _Ends, anchors: Floats) -> Floats:
+    """Keep only the lower anchor where the higher never came down, and the ground itself shows no slope."""
+    traces, row, each = found.traces, peaks.row, np.arange(len(peaks))
+    level, middle = traces.mean(row[:, None], anchors[:, :, 0], anchors[:, :, 1]), anchors.mean(axis=2)
+    lower = level.argmin(axis=1)
+    rise = np.abs(level[:, 1] - level[:, 0])
+    points = 1 + (anchors[:, :, 1] - anchors[:, :, 0]) / traces.step(row, peaks.apex)[:, None]
+    tilted = rise > _TILT_NOISE * found.noise.sd[row] * np.sqrt((1 / points).sum(axis=1))
+    seen = np.isfinite(ends.trend).sum(axis=1)
+    shown = np.nansum(ends.trend, axis=1) * (middle[:, 1] - middle[:, 0]) * (1 - 2 * lower)
+    unconfirmed = tilted & (shown <= _TREND_SHARE * seen * rise)
+    tail = (lower == 0) & (rise < _TAIL_SHARE * peaks.height)
+    held_up = ~ends.flat[each, 1 - lower] & np.isnan(ends.trend[each, 1 - lower])
+    setting = found.settings.baseline[row]
+    at_edge = (np.isinf(peaks.valley) & (ends.border < _EDGE_WIDTHS * CELLS_PER_WIDTH))[each, 1 - lower]
+    level_one = (
+        unconfirmed & ((tail & (seen > 0)) | (held_up & (at_edge | (ends.flat[each, lower] & (setting != "valley")))))
+    ) | (setting == "horizontal")
+    return np.where(level_one[:, None, None], anchors[each, lower][:, None], anchors)
 
 
-def _cluster(profile: Profile, shape: Shape, own: Flank, side: int, slope: float) -> list[Flank]:
-    """A peak's own flank, then the outer flank of each peak fused to it on that side."""
-    flanks, width = [own], max(profile.width, shape.left + shape.right)
-    while len(flanks) <= _MAX_NEIGHBOURS and flanks[-1].ending == "valley":
-        k = flanks[-1].neighbour
-        if abs(profile.tops[k] - flanks[-1].border) > _FUSED_WIDTHS * width:
-            break
-        flanks.append(follow(profile, k, shape_of(profile, k), side, slope))
-    return flanks if flanks[-1].ending == "flat" else flanks[: _NEAR_NEIGHBOURS + 1]
+def _close_in(found: Survey, peaks: Outline, sides: Sides, ends: _Ends, anchors: Floats) -> Floats:
+    """Borders just past where each flank meets the baseline, if that comes before its end."""
+    line = baseline(found.traces, peaks.row, anchors, peaks.apex[:, None] + sides.offset.reshape(len(peaks), -1))
+    met = sides.block - line.reshape(sides.block.shape) < _FOOT_SHARE * peaks.height[:, None, None]
+    past = (peaks.halves / sides.size[:, None])[:, :, None] <= STEPS
+    return np.asarray(np.minimum(first_true(met & past, CELLS) + BLOCK / 2 + 0.5, ends.border))
 
 
-def _lowest_line(starts: list[Flank], ends: list[Flank]) -> tuple[Flank, Flank]:
-    """The start and the end whose line has no other anchor below it."""
-    before, after = starts[0], ends[0]
-    for _ in range(2):
-        after = min(ends, key=lambda end: _slope(before.anchor, end.anchor))
-        before = max(starts, key=lambda start: _slope(start.anchor, after.anchor))
-    return before, after
-
-
-def _tangent(profile: Profile, k: int) -> tuple[int, int]:
-    """The ends of a rider: where one line touches the flank on both sides of it."""
-    smoothed, top = profile.smoothed, profile.tops[k]
-    high, low = sorted(profile.valleys[k : k + 2], key=smoothed.item, reverse=True)
-    side = 1 if low > top else -1
-    # On a steep flank the rider starts before its valley.
-    crest = profile.tops[k - side] if 0 <= k - side < len(profile.tops) else high
-    uphill = high - side * np.arange(min(2 * abs(top - high) + int(profile.width), abs(crest - high)) + 1)
-    downhill = np.arange(low, top, -side)
-
-    def touch(points: NDArray[np.int64], pivot: int) -> int:
-        return int(points[((smoothed[points] - smoothed[pivot]) / np.abs(points - pivot)).argmin()])
-
-    high = touch(uphill, touch(downhill, high))
-    low = touch(downhill, high)
-    return min(high, low), max(high, low)
-
-
-def _close_in(
-    profile: Profile, top: int, shape: Shape, before: Flank, after: Flank, left: Anchor, right: Anchor
-) -> tuple[int, int, tuple[str, ...]]:
-    """Borders just past where the peak meets its baseline, and what is doubtful about them."""
-    level, slope, base = profile.level, _slope(left, right), _under(left, right, top)
-    height = level[top] - base
-    borders, doubts = [], []
-    for side, flank, half in ((-1, before, shape.left), (1, after, shape.right)):
-        border = flank.border
-        for at in range(top + side * (int(1.5 * half) + 1), border, side * (1 + int(half / 4))):
-            if level[at] - base - slope * (at - top) < _FOOT_SHARE * height:
-                border = side * min(side * border, side * at + int((shape.left + shape.right) / 5))
-                break
-        borders.append(border)
-        remains = level[border] - base - slope * (border - top)
-        if flank.ending == "edge" and remains > max(0.05 * height, 3 * profile.noise):
-            doubts.append("cut_off")
-        elif remains > max(0.3 * height, 3 * profile.noise):
-            doubts.append("fused")
-    if _is_tilted(after if slope > 0 else before, slope, borders[1] - borders[0], height, shape.left + shape.right):
-        doubts.append("baseline")
-    if profile.spikes and any(borders[0] <= spike <= borders[1] for spike in profile.spikes):
-        doubts.append("spike")
-    return borders[0], borders[1], tuple(dict.fromkeys(doubts))
-
-
-def _is_tilted(higher: Flank, slope: float, span: int, height: float, width: float) -> bool:
-    """A steep baseline; or one that a neighbour's flank holds up, so that it cuts a wedge off the peak."""
-    rise = abs(slope) * span
-    held_up = higher.ending != "flat" or (higher.trend or 0) * slope > 3 * slope**2
-    return rise > 0.5 * height or (held_up and rise * span / 2 > _WEDGE_SHARE * height * width)
-
-
-def apex_time(time: Sequence[float], smoothed: Sequence[float], top: int) -> float:
-    """The vertex of the parabola through a top and its two neighbours."""
-    if not 0 < top < len(time) - 1:
-        return time[top]
-    before, middle, after = smoothed[top - 1 : top + 2]
-    bend = before - 2 * middle + after
-    shift = max(-1.0, min(1.0, (before - after) / (2 * bend))) if bend < 0 else 0.0
-    return time[top] + abs(shift) * (time[top + (1 if shift > 0 else -1)] - time[top])
+def _tangent_span(found: Survey, riders: Outline) -> Floats:
+    """The ends of each rider: where one line touches the tail on both sides of it."""
+    reach = np.fmin(np.where(np.isnan(riders.parent), riders.valley, riders.parent), 3 * riders.scale[:, None])
+    offset = (SIDES * reach)[:, :, None] * _SKIM_STEPS
+    at, half = riders.apex[:, None, None] + offset, found.blur[riders.row, None, None]
+    level = found.traces.mean(riders.row[:, None, None], at - half, at + half)
+    _, _, touch = lower_tangent(level, offset, np.ones(level.shape, dtype=bool))
+    return found.traces.inside(riders.row[:, None], pick(at, touch))

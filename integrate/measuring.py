@@ -1,132 +1,138 @@
-"""Area and height of one ion between given borders, on raw data."""
+"""Area and height between given borders, on raw data, and what is doubtful about them."""
 
-from bisect import bisect_left, bisect_right
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.borders import apex_time
-from integrate.detection import sampling_step
-from integrate.model import Bounds, Floats, Peak, Span, scalars
-from integrate.noise import without_spikes
-from integrate.smoothing import smooth
+from integrate.borders import Bounds, baseline
+from integrate.model import CLEAR_SNR, Columns, Doubt, Floats, Indices, Mask, Peak, vertex
+from integrate.saturation import is_saturated
+from integrate.survey import Survey
+from integrate.traces import Traces
 
-# Agilent detectors stop at this count, even for a single point.
-_DETECTOR_CEILING = 8_388_096
-_WEAK_SNR = 10
 # Area over height × width is 1.06 for a Gaussian. Far above that, much of the area rests on where the tail is cut.
 _BROAD_RATIO = 1.4
+# A border may stand this share of the height above the baseline: at a valley, and at the trace's edge.
+_FUSED_SHARE, _CUT_SHARE = 0.3, 0.05
+# A baseline is doubtful if it climbs by this share of the height, or if its tilt takes this share of the area.
+_STEEP_SHARE, _WEDGE_SHARE = 0.5, 0.2
+_SPIKE_SHARE = 0.03
+# A peak of fewer points than this has few to outweigh noise, so it must be taller to be as sure.
+_SURE_POINTS = 8
+_EMPTY_NOISE = 1e-3
+# A peak holds at least this share of the box that the least height and its width would make.
+_LEAST_BOX = 0.3
+# Stray ions can stand far above the noise, but last few points, and their median over a width stays low.
+_BURST_SHARE, _BURST_POINTS, _ACROSS = 0.25, 4, np.linspace(-0.5, 0.5, 7)
+# An ion's own apex is sought in these cells, in widths from the compound's.
+_APEX_EDGES = np.linspace(-1.25, 1.25, 21)
 
 
-def measure(time: Floats, signal: Floats, bounds: Bounds, *, noise: float | None = None) -> Peak:
-    """Measure the ion that `bounds` were found on (give its `noise`), or another ion of the same compound."""
-    t = scalars(time)
-    start, end = max(bounds.start, t[0]), min(bounds.end, t[-1])
-    apex, top = bounds.apex, _nearest(time, bounds.apex)
-    points = bounds.width / sampling_step(t, top)
-    if noise is None:
-        noise = noise_near(time, signal, apex, bounds.width)
-        apex = highest_time(time, signal, (max(start, apex - bounds.width), min(end, apex + bounds.width)), points)
-        top = _nearest(time, apex)
-    origin, level, slope = baseline(time, signal, bounds)
-    low, high = level + slope * (start - origin), level + slope * (end - origin)
-    area = _trapezoid(time, signal, start, end) - (low + high) / 2 * (end - start)
-    for span in bounds.riders:
-        area -= max(
-            0.0, _trapezoid(time, signal, *span) - float(np.interp(span, time, signal).mean()) * (span[1] - span[0])
-        )
-    height = _summit(signal, top, points) - (level + slope * (apex - origin))
-    doubts = bounds.doubts
-    if height < _WEAK_SNR * noise:
-        doubts = (*doubts, "weak")
-    elif area > _BROAD_RATIO * height * bounds.width:
-        doubts = (*doubts, "broad")
-    if height > 20 * noise and _is_clipped(signal[max(0, top - int(points) - 1) : top + int(points) + 2], height):
-        doubts = (*doubts, "clipped")
-    return Peak(apex, start, end, area, height, noise, bounds.width, low, high, doubts)
+@dataclass(eq=False)
+class Measures(Columns):
+    """One ion of each peak."""
+
+    apex: Floats
+    span: Floats
+    area: Floats
+    height: Floats
+    noise: Floats
+    width: Floats
+    base: Floats  # The baseline at the start and the end.
+    doubts: Indices
+
+    def peak(self, i: int) -> Peak:
+        numbers = self.apex[i], *self.span[i], self.area[i], self.height[i], self.noise[i], self.width[i], *self.base[i]
+        return Peak._make([*map(float, numbers), Doubt(int(self.doubts[i])).words])
 
 
-def noise_near(time: Floats, signal: Floats, at: float, width: float) -> float:
-    """The noise within 25 peak widths of a time."""
-    index = _nearest(time, at)
-    points = width / sampling_step(scalars(time), index)
-    reach = int(max(150, 25 * points))
-    return without_spikes(signal[max(0, index - reach) : index + reach], points)[1]
+def measure(traces: Traces, rows: Indices, bounds: Bounds, noise: Floats, apex: Floats | None = None) -> Measures:
+    """Any ion's peaks within the compound's bounds."""
+    apex = bounds.apex if apex is None else apex
+    span = traces.inside(rows[:, None], bounds.span)
+    line = baseline(traces, rows, bounds.anchors, np.column_stack([span, apex]))
+    area = np.diff(traces.integral(rows[:, None], span))[:, 0] - line[:, :2].mean(axis=1) * (span[:, 1] - span[:, 0])
+    if (bounds.riders[:, :, 1] > bounds.riders[:, :, 0]).any():
+        whole = np.diff(traces.integral(rows[:, None, None], bounds.riders))[:, :, 0]
+        chord = traces.value(rows[:, None, None], bounds.riders).mean(axis=2) * np.diff(bounds.riders)[:, :, 0]
+        area -= np.maximum(whole - chord, 0).sum(axis=1)
+    height = _summit(traces, rows, apex, bounds.width) - line[:, 2]
+    clipped = Doubt.CLIPPED.where(is_saturated(traces, rows, apex, bounds.width, line[:, 2], noise))
+    return Measures(apex, span, area, height, noise, bounds.width, line[:, :2], clipped)
 
 
-def baseline(time: Floats, signal: Floats, bounds: Bounds) -> tuple[float, float, float]:
-    """The baseline as a time, its level there, and its slope."""
-    origin, level = mean_over(time, signal, bounds.left)
-    if bounds.right == bounds.left:
-        return origin, level, 0.0
-    far, far_level = mean_over(time, signal, bounds.right)
-    return origin, level, (far_level - level) / (far - origin) if far > origin else 0.0
+def own_apex(traces: Traces, rows: Indices, bounds: Bounds) -> Floats:
+    """Where another ion is highest, within a width of the compound's apex and within its borders."""
+    edges = bounds.apex[:, None] + bounds.width[:, None] * _APEX_EDGES
+    cells = traces.cells(rows[:, None], edges)
+    level = cells[:, :-4] + 2 * cells[:, 1:-3] + 3 * cells[:, 2:-2] + 2 * cells[:, 3:-1] + cells[:, 4:]
+    time = (edges[:, 2:-3] + edges[:, 3:-2]) / 2
+    within = (time >= bounds.span[:, :1]) & (time <= bounds.span[:, 1:])
+    top = np.where(within, level, -np.inf)[:, 1:-1].argmax(axis=1) + 1
+    each = np.arange(len(rows))
+    shift = vertex(level[each, top - 1], level[each, top], level[each, top + 1])
+    return np.asarray(np.clip(time[each, top] + shift * (edges[:, 1] - edges[:, 0]), *bounds.span.T))
 
 
-def mean_over(time: Floats, signal: Floats, span: Span) -> tuple[float, float]:
-    """The middle of a stretch, and the mean signal in it."""
-    t = scalars(time)
-    first, stop = bisect_left(t, span[0]), bisect_right(t, span[1])
-    if stop <= first:
-        middle = (span[0] + span[1]) / 2
-        return middle, float(np.interp(middle, time, signal))
-    return (t[first] + t[stop - 1]) / 2, np.add.reduce(signal[first:stop]).item() / (stop - first)
+def _summit(traces: Traces, rows: Indices, apex: Floats, width: Floats) -> Floats:
+    """The top of a parabola through the middle of each peak: the highest point alone would add noise."""
+    step, middle = traces.step(rows, apex), traces.time[traces.nearest(rows, apex)]
+    apart = np.maximum(step, width / 4)
+    box = np.where(apart > 1.01 * step, apart - step, 0)
+    at = middle[:, None] + apart[:, None] * np.arange(-1, 2)
+    before, level, after = traces.mean(rows[:, None], at - box[:, None] / 2, at + box[:, None] / 2).T
+    bend = np.minimum(before - 2 * level + after, 0)
+    shift = vertex(before, level, after) * (bend < 0)
+    # Averaging over a box, and straight lines between points, both lower a curved top.
+    lowered = (box**2 / 12 + np.minimum(box, step) * step / 6) / apart**2
+    return np.asarray(level + shift * (after - before) / 2 + bend / 2 * (shift**2 - lowered))
 
 
-def highest_time(time: Floats, signal: Floats, span: Span, points: float) -> float:
-    """The apex within a stretch, for peaks of `points` width."""
-    first = _nearest(time, span[0])
-    last = max(first, _nearest(time, span[1]))
-    low = max(0, first - int(points) - 2)
-    smoothed, _ = smooth(signal[low : last + int(points) + 3], points / 5)
-    top = first - low + int(smoothed[first - low : last - low + 1].argmax())
-    return apex_time(scalars(time)[low : low + len(smoothed)], scalars(smoothed), top)
+def measure_found(found: Survey, bounds: Bounds) -> Measures:
+    """The signal that the peaks were found on, with its doubts. A spike is part of the raw area, but not the height."""
+    peaks = measure(found.traces, bounds.row, bounds, found.noise.sd[bounds.row])
+    peaks.doubts |= bounds.doubts | _drawing_doubts(found, bounds, peaks)
+    if found.raw is not found.traces:
+        spikes = np.diff(found.raw.integral(bounds.row[:, None], peaks.span))[:, 0]
+        spikes -= np.diff(found.traces.integral(bounds.row[:, None], peaks.span))[:, 0]
+        peaks.doubts |= Doubt.SPIKE.where(spikes > _SPIKE_SHARE * peaks.area)
+        peaks.area += spikes
+    return peaks
 
 
-def _nearest(time: Floats, at: float) -> int:
-    t = scalars(time)
-    after = min(bisect_left(t, at), len(t) - 1)
-    return after - 1 if after and at - t[after - 1] < t[after] - at else after
+def border_heights(found: Survey, rows: Indices, peaks: Measures) -> Floats:
+    """How far the signal at each border stands above the baseline, less what noise could add."""
+    near = peaks.width[:, None] / 10
+    level = found.traces.mean(rows[:, None], peaks.span - near, peaks.span + near) - peaks.base
+    return np.where(level > 3 * (peaks.noise * found.smoothed_share(rows, peaks.apex))[:, None], level, 0)
 
 
-def _trapezoid(time: Floats, signal: Floats, start: float, end: float) -> float:
-    if end <= start:
-        return 0.0
-    t = scalars(time)
-    first, last = bisect_left(t, start), bisect_left(t, end)
-    if last < len(t) and t[first] == start and t[last] == end:
-        x, y = time[first : last + 1], signal[first : last + 1]
-    else:
-        x = np.concatenate(([start], time[first:last], [end]))
-        y = np.interp(x, time, signal)
-    return float((x[1:] - x[:-1]).dot(y[1:] + y[:-1])) / 2
+def _drawing_doubts(found: Survey, bounds: Bounds, peaks: Measures) -> Indices:
+    traces, row = found.traces, bounds.row
+    weak = peaks.height < CLEAR_SNR * peaks.noise
+    remains = border_heights(found, row, peaks) / np.maximum(peaks.height, peaks.noise)[:, None]
+    at_edge = peaks.span == np.column_stack([traces.start[row], traces.end[row]])
+    rise = np.abs(peaks.base[:, 1] - peaks.base[:, 0])
+    held_up = (np.diff(bounds.anchors)[:, :, 0] < peaks.width[:, None]).any(axis=1)
+    wedge = held_up & (rise * np.diff(peaks.span)[:, 0] / 2 > _WEDGE_SHARE * peaks.area) & (rise > 3 * peaks.noise)
+    return (
+        Doubt.WEAK.where(weak)
+        | Doubt.BROAD.where(~weak & (peaks.area > _BROAD_RATIO * peaks.height * peaks.width))
+        | Doubt.CUT_OFF.where((at_edge & (remains > _CUT_SHARE)).any(axis=1))
+        | Doubt.FUSED.where((~at_edge & (remains > _FUSED_SHARE)).any(axis=1))
+        | Doubt.BASELINE.where((rise > _STEEP_SHARE * peaks.height) | wedge)
+    )
 
 
-@lru_cache(maxsize=256)
-def _parabola(reach: int) -> Floats:
-    return np.asarray(np.linalg.pinv(np.vander(np.arange(-reach, reach + 1) / reach, 3)), dtype=np.float64)
-
-
-def _summit(signal: Floats, top: int, points: float) -> float:
-    """The top of a parabola fitted to the middle half of the peak's width: the highest point would add noise."""
-    reach = min(max(1, round(points / 4 - 1e-6)), top, len(signal) - 1 - top)
-    if reach < 1:
-        return signal.item(top)
-    a, b, c = _parabola(reach).dot(signal[top - reach : top + reach + 1]).tolist()
-    at = max(-0.5, min(0.5, -b / (2 * a))) if a < 0 else 0.0
-    return float(a * at * at + b * at + c)
-
-
-def _is_clipped(peak: Floats, height: float) -> bool:
-    """A flat top with steep sides. A coarse converter also repeats values, but then the next ones are near."""
-    at = int(peak.argmax())
-    highest = peak.item(at)
-    if highest == _DETECTOR_CEILING:
-        return True
-    if at + 2 >= len(peak) or peak.item(at + 1) != highest or peak.item(at + 2) != highest:
-        return False
-    count = int(np.count_nonzero(peak == highest))
-    steps = np.diff(np.unique(peak))
-    converter_step = float(steps.min()) if count < len(peak) / 2 and len(steps) > 6 else 0.0
-    drop = highest - float(np.sort(peak)[-min(len(peak), 2 * count)])
-    return drop > max(0.03 * height, 5 * converter_step)
+def is_peak(found: Survey, bounds: Bounds, peaks: Measures) -> Mask:
+    """Whether each top is still a peak when it is measured against its own baseline."""
+    traces, row = found.traces, bounds.row
+    least = found.settings.min_snr[row] * peaks.noise
+    points = np.maximum(peaks.width / traces.step(row, peaks.apex), 2)
+    across = traces.value(row[:, None], peaks.apex[:, None] + found.width[row, None] * _ACROSS)
+    across = np.sort(across) - peaks.base.mean(axis=1, keepdims=True)
+    # Where the detector counted nothing on either side, there is no noise to outweigh.
+    alone = (np.abs(peaks.base).max(axis=1) < _EMPTY_NOISE * peaks.noise) & (across[:, 0] > peaks.noise)
+    tall = peaks.height >= least * np.where(alone, 1, np.sqrt(np.maximum(_SURE_POINTS / points, 1)))
+    lasts = (points >= _BURST_POINTS) | (across[:, len(_ACROSS) // 2] >= _BURST_SHARE * across[:, -1])
+    return np.asarray(tall & lasts & (peaks.area > _LEAST_BOX * least * peaks.width))

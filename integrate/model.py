@@ -1,18 +1,24 @@
 """The values that pass through integration. Times are seconds, or any one unit throughout."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple, cast
+from dataclasses import dataclass, fields
+from enum import IntFlag, auto
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Span = tuple[float, float]
 
-
-# A view for reading single values, several times faster than indexing the array.
-scalars = cast(Callable[[Floats], Sequence[float]], memoryview)
+# An array with two columns has the side before a peak first.
+SIDES = np.array([-1, 1])
+NONE = -1
+# A Gaussian's width at half height over its s.d., and its area over height × width.
+WIDTH_PER_SD, AREA_PER_BOX = 2.3548, 1.0645
+# Under this S/N a top may be a ripple: it is weak evidence, and teaches nothing.
+CLEAR_SNR = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,32 +29,47 @@ class Settings:
     smoothing: the s.d. of the Gaussian filter, as a share of the peak width at half height.
     skim: a peak lower than this share of the one whose flank it rides on is skimmed off; 0 never skims.
     min_snr: the least height, in noise s.d., that counts as a peak.
+    fit: whether a batch may fit overlapping peaks with a label's or the standards' shape.
     """
 
     baseline: Literal["common", "valley", "horizontal"] = "common"
     smoothing: float = 0.2
     skim: float = 0.1
     min_snr: float = 3.0
+    fit: bool = True
 
 
 DEFAULTS = Settings()
 
 
-class Bounds(NamedTuple):
-    """Where a peak is, for all its ions.
+class Doubt(IntFlag):
+    """Why a person should look at a peak, or at a place that has none. docs/integration.md explains each."""
 
-    The baseline joins each ion's mean signal over `left` and `right`. What stands above the chord of each stretch in
-    `riders` belongs to another peak.
-    """
+    WEAK = auto()
+    BROAD = auto()
+    WIDE = auto()
+    FUSED = auto()
+    SHOULDER = auto()
+    SKIMMED = auto()
+    CUT_OFF = auto()
+    BASELINE = auto()
+    SPIKE = auto()
+    CLIPPED = auto()
+    AMBIGUOUS = auto()
+    OFF_RETENTION = auto()
+    HIDDEN_BY_FLANK = auto()
+    HIDDEN_BY_HUMP = auto()
+    HIDDEN_BY_PEAK = auto()
+    POOR_FIT = auto()
+    UNLIKE_LESSON = auto()
+    UNLIKE_BATCH = auto()
 
-    start: float
-    end: float
-    apex: float
-    width: float
-    left: Span
-    right: Span
-    riders: tuple[Span, ...] = ()
-    doubts: tuple[str, ...] = ()
+    def where(self, holds: Mask | np.bool_) -> Indices:
+        return np.asarray(holds * np.intp(self))
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(str(doubt.name).lower() for doubt in self)
 
 
 class Peak(NamedTuple):
@@ -68,3 +89,52 @@ class Peak(NamedTuple):
     @property
     def snr(self) -> float:
         return self.height / self.noise if self.noise > 0 else 0.0
+
+
+@dataclass(eq=False)
+class Columns:
+    """Arrays of one length, indexed together like the rows of a table.
+
+    A run's traces are worked on all at once, because Python is too slow to visit each.
+    """
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def __setitem__(self, rows: Any, other: Self) -> None:
+        for name, column in vars(self).items():
+            column[rows] = getattr(other, name)
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+
+@dataclass(eq=False)
+class SettingsTable(Columns):
+    """The settings of each trace."""
+
+    baseline: NDArray[np.str_]
+    smoothing: Floats
+    skim: Floats
+    min_snr: Floats
+    fit: Mask
+
+    @classmethod
+    def of(cls, settings: list[Settings]) -> Self:
+        return cls(*(np.array([getattr(each, field.name) for each in settings]) for field in fields(Settings)))
+
+
+def first_true(holds: Mask, otherwise: Any) -> Indices:
+    """Along the last axis."""
+    return np.asarray(np.where(holds.any(axis=-1), holds.argmax(axis=-1), otherwise))
+
+
+def pick(values: NDArray[Any], at: Indices) -> NDArray[Any]:
+    """One value from each row along the last axis."""
+    return values.take(np.arange(0, values.size, values.shape[-1]).reshape(at.shape) + at)
+
+
+def vertex(before: Floats, middle: Floats, after: Floats) -> Floats:
+    """Where the parabola through three even points turns, in steps from the middle one, and no further than half."""
+    bend = before - 2 * middle + after
+    return np.asarray(np.clip((before - after) / np.where(bend == 0, np.inf, 2 * bend), -0.5, 0.5))

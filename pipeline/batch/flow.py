@@ -18,6 +18,7 @@ from pipeline.batch.measuring import Measured, Measurer, unmeasured
 from pipeline.batch.pictures import points_per_run
 from pipeline.batch.plan import read_plan
 from pipeline.batch.sources import Sources
+from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, option_text
 from pipeline.parallel import spread, worker_count
@@ -87,6 +88,7 @@ def run_batch(
             raise InputError(*findings.faults)
         reused = [earlier.runs] if earlier else []
         layout = learn(folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)
+        layout = with_lessons(layout, folder, plan.injections, plan.method, kept)
         measurer = Measurer(
             folder.resolve(), plan.method, layout, kept, points_per_run(len(plan.injections)) if report else 0
         )

@@ -1,44 +1,105 @@
-"""Where each compound is expected, for each kind of injection."""
+"""A batch's model: what was learnt about each compound, for each kind of injection, as an output keeps it."""
 
 import json
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
+from integrate.expectation import CompoundModel, Landmark, Lesson, Split
 from pipeline.batch.channels import Channels, Key
 from pipeline.readers.model import Trace
 
-# Around a pinned retention time, when the method gives no window.
-DEFAULT_WINDOW = 18.0
 
+class Taught(NamedTuple):
+    """A lesson, and how far its peak lies from the one that was learnt."""
 
-class Expected(NamedTuple):
-    """In seconds. A width and a height show that it was learnt from a peak, not only taken from the method."""
-
-    rt: float
-    width: float | None = None
-    height: float | None = None
+    lesson: Lesson
+    shift: float
 
 
 @dataclass
 class Layout:
-    """`setups` holds the compounds by index, under the names of the injections that a file covers."""
+    """`setups` holds the compounds by index, under the names of the injections that a file covers.
 
-    setups: dict[str, dict[int, Expected]] = field(default_factory=dict)
+    `sequence` lists the runs where their files give no time to order them by.
+    """
+
+    setups: dict[str, dict[int, CompoundModel]] = field(default_factory=dict)
     doubts: dict[int, str] = field(default_factory=dict)
+    sequence: list[str] = field(default_factory=list)
+    lessons: dict[int, Taught] = field(default_factory=dict)
+
+    def place(self, file: str, acquired: str) -> float:
+        """Where a run stands in the sequence: its number, or its time in hours."""
+        if self.sequence:
+            return self.sequence.index(file) if file in self.sequence else math.nan
+        if not acquired:
+            return math.nan
+        stamp = datetime.fromisoformat(acquired)
+        return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp() / 3600
+
+    def models(self, setup: str, injections: list[str]) -> dict[int, CompoundModel]:
+        """A file that covers more or fewer injections than the standards did still uses what they taught."""
+        if setup in self.setups:
+            return self.setups[setup]
+        return {
+            c: model
+            for name, learnt in self.setups.items()
+            for c, model in learnt.items()
+            if injections[c] in set(setup.split("+")) & set(name.split("+"))
+        }
 
     def to_json(self, names: list[str]) -> str:
-        setups = {setup: {names[c]: expected for c, expected in own.items()} for setup, own in self.setups.items()}
-        return json.dumps({"setups": setups, "doubts": {names[c]: doubt for c, doubt in self.doubts.items()}})
+        setups = {
+            setup: {names[c]: _stored(model, names) for c, model in own.items()} for setup, own in self.setups.items()
+        }
+        return json.dumps(
+            {
+                "setups": setups,
+                "doubts": {names[c]: doubt for c, doubt in self.doubts.items()},
+                "sequence": self.sequence,
+                "lessons": {
+                    names[c]: lesson._asdict() | {"shift": shift} for c, (lesson, shift) in self.lessons.items()
+                },
+            }
+        )
 
     @classmethod
     def from_json(cls, text: str, names: list[str]) -> "Layout":
         stored, index = json.loads(text), {name: c for c, name in enumerate(names)}
         setups = {
-            setup: {index[name]: Expected(*expected) for name, expected in own.items() if name in index}
+            setup: {index[name]: _model(model, index) for name, model in own.items() if name in index}
             for setup, own in stored["setups"].items()
         }
-        return cls(setups, {index[name]: doubt for name, doubt in stored["doubts"].items() if name in index})
+        doubts = {index[name]: doubt for name, doubt in stored["doubts"].items() if name in index}
+        lessons = {
+            index[name]: Taught(Lesson(*(_tuples(taught[key]) for key in Lesson._fields)), taught["shift"])
+            for name, taught in stored.get("lessons", {}).items()
+            if name in index
+        }
+        return cls(setups, doubts, stored.get("sequence", []), lessons)
+
+
+def _stored(model: CompoundModel, names: list[str]) -> dict[str, Any]:
+    known = {each.name: value for each in fields(model) if (value := getattr(model, each.name)) != each.default}
+    return known | {"guide": names[model.guide]} if "guide" in known else known
+
+
+def _model(stored: list[float] | dict[str, Any], index: dict[str, int]) -> CompoundModel:
+    if isinstance(stored, list):
+        # Format 1 kept a time, and the width and height of the standard's peak if it was learnt from one.
+        rt, width, height = stored
+        return CompoundModel(rt, width, height, certain=height is not None)
+    values = {name: _tuples(value) for name, value in stored.items()}
+    values["landmarks"] = tuple(map(Landmark._make, values.get("landmarks", ())))
+    values["splits"] = tuple(map(Split._make, values.get("splits", ())))
+    return CompoundModel(**values | ({"guide": index[values["guide"]]} if "guide" in values else {}))
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 class Setup(NamedTuple):

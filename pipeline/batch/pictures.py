@@ -3,11 +3,13 @@
 import base64
 import json
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from pipeline.batch.picking import Search
+from integrate.findings import Findings
+from pipeline.batch.queries import Matched
 from pipeline.readers.model import Trace
 
 # For all runs of a batch together, and at most for one trace.
@@ -19,24 +21,41 @@ def points_per_run(runs: int) -> int:
     return _BATCH_POINTS // max(runs, 1)
 
 
-def pack_traces(searches: dict[int, Search], locks: list[Trace], points: int) -> str:
-    """Deflated JSON in base64: `traces`, each compound's `ions` as indices into them, and the `locks`."""
+def pack_traces(findings: Findings | None, matched: Matched, locks: list[Trace], points: int) -> str:
+    """Deflated JSON in base64: `traces`, each compound's `ions` as indices into them, the `locks`, and any `fits`."""
     spans: dict[Trace, tuple[float, float]] = {}
-    for search in searches.values():
-        margin = max(_MARGIN_SECONDS, _MARGIN_WIDTHS * (search.peak.width if search.peak else 0))
-        first, last = (search.peak.start, search.peak.end) if search.peak else search.window
-        for trace in filter(None, search.traces):
+    for c, first, last in _views(findings) if findings else ():
+        for trace in filter(None, matched.traces[c]):
             start, end = spans.get(trace, (np.inf, -np.inf))
-            spans[trace] = min(start, first - margin), max(end, last + margin)
+            spans[trace] = min(start, first), max(end, last)
     spans |= dict.fromkeys(locks, (-np.inf, np.inf))
     index = {trace: i for i, trace in enumerate(spans)}
     most = min(max(points // max(len(spans), 1), _LEAST_POINTS), _TRACE_POINTS)
     picture = {
         "traces": [_encode(trace, span, most) for trace, span in spans.items()],
-        "ions": {c: [index[trace] if trace else None for trace in search.traces] for c, search in searches.items()},
+        "ions": {c: [index[trace] if trace else None for trace in traces] for c, traces in matched.traces.items()},
         "locks": [index[lock] for lock in locks],
+        "fits": _fits(findings) if findings else {},
     }
     return base64.b64encode(zlib.compress(json.dumps(picture, separators=(",", ":")).encode(), 4)).decode()
+
+
+def _views(findings: Findings) -> Iterable[tuple[int, float, float]]:
+    margin = np.maximum(_MARGIN_SECONDS, _MARGIN_WIDTHS * findings.peaks.width)
+    first, last = np.where(findings.present[:, None], findings.peaks.span, findings.expected.window).T
+    return zip(findings.compound.tolist(), (first - margin).tolist(), (last + margin).tolist(), strict=True)
+
+
+def _fits(findings: Findings) -> dict[int, list[dict[str, Any] | None]]:
+    whole = (-np.inf, np.inf)
+    return {
+        findings.compound.item(row): [
+            _encode(Trace("", "other", curve.time, curve.signal), whole, _TRACE_POINTS) if curve else None
+            for curve in curves
+        ]
+        for row, curves in findings.curves.items()
+        if findings.fitted[row]
+    }
 
 
 def _encode(trace: Trace, span: tuple[float, float], most: int) -> dict[str, Any]:

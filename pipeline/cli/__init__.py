@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli import batches, files, methods
+from pipeline.cli import batches, editing, files, methods
 from pipeline.cli.options import NOTHING_DONE, PLAIN
 from pipeline.errors import InputError
 from pipeline.version import __version__
@@ -15,16 +15,7 @@ from pipeline.version import __version__
 app = typer.Typer(
     help="From chromatography instrument files to calibrated, checked results.", add_completion=False, **PLAIN
 )
-for command in (
-    batches.demo,
-    batches.run,
-    batches.nightly,
-    batches.reprocess,
-    batches.regress,
-    files.inspect,
-    files.peaks,
-    files.validate,
-):
+for command in (*batches.COMMANDS, *editing.COMMANDS, files.inspect, files.peaks, files.validate):
     app.command()(command)
 app.add_typer(methods.app, name="method")
 

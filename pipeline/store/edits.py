@@ -3,7 +3,9 @@
 import json
 from dataclasses import asdict, dataclass
 
-ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo")
+ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo", "teach")
+DRAWING_ACTIONS = ("borders", "absent", "teach")
+BASELINES = ("found", "chord")
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Edit:
     user: str = ""
     time: str = ""
     sha256: str = ""
+    baseline: str = ""
 
     @property
     def subject(self) -> tuple[str, str, str]:

@@ -173,7 +173,7 @@ def qc_table(results: xr.Dataset) -> Table:
 
 def edits_table(results: xr.Dataset) -> Table:
     edits = json.loads(results.attrs["edits"])
-    return {field.name: _texts([edit[field.name] for edit in edits]) for field in fields(Edit)}
+    return {field.name: _texts([edit.get(field.name, "") for edit in edits]) for field in fields(Edit)}
 
 
 TABLES = {

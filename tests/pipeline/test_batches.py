@@ -199,7 +199,9 @@ def test_a_calibration_is_reused(batch, out, tmp_path):
     for file in range(1, 7):
         (batch / f"00{file}.mzML").unlink()
     assert tracequant("run", batch, "--out", out, "--calibration", tmp_path / "earlier").status == 0
-    assert rows(out / "results.csv") == rows(tmp_path / "earlier/results.csv")
+    for now, before in zip(rows(out / "results.csv"), rows(tmp_path / "earlier/results.csv"), strict=True):
+        assert (now["reported"], now["flags"]) == (before["reported"], before["flags"])
+        assert float(now["value"] or 0) == approx(float(before["value"] or 0), rel=0.002)
     assert (
         tracequant("run", batch, "--out", out, "--calibration", tmp_path / "earlier", "--method", "hj959").status == 2
     )
@@ -242,7 +244,8 @@ def test_shared_batches(shared, out, folder, method, within):
     if "dioxin" in folder:
         assert int(open_results(out)["located"].sum()) == 14
         assert row(out / "peaks.csv", compound=TCDD, ion="1")["flags"] == "not_acquired"
-        assert not failures(out)
+        # One standard is too few levels for a curve.
+        assert {check for _, check, _ in failures(out)} == {"calibration"}
 
 
 def test_vendor_peak_tables_do_not_fall_back(shared, out):

@@ -17,7 +17,9 @@ function paintPeak(drawn, run, c, traces) {
     if (!trace) return;
     const [start, end] = [get.start(run, c, ion) / 60, get.end(run, c, ion) / 60];
     const baseline = [[end, get.baseline_end(run, c, ion)], [start, get.baseline_start(run, c, ion)]];
-    const top = trace.x.map((x, i) => [x, trace.y[i]]).filter(([x]) => x >= start - 1e-4 && x <= end + 1e-4);
+    const outline = trace.fit ?? trace;
+    const top = outline.x.map((x, i) => [x, outline.y[i]]).filter(([x]) => x >= start - 1e-4 && x <= end + 1e-4);
+    if (trace.fit) paint(drawn, top, { stroke: COLOURS[ion % 5], dash: [4, 3] });
     paint(drawn, [...top, ...baseline], { fill: COLOURS[ion % 5] + "2b" });
     paint(drawn, baseline, { stroke: "#d55e00" });
   });

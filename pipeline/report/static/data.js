@@ -39,6 +39,9 @@ function pictureOf(run) {
 
 function restore(picture) {
   const sums = (steps, scale, total = 0) => steps.map((step) => (total += step) * scale);
-  const traces = picture.traces.map(({ name, t, y, quantum }) => ({ name, x: sums(t, 1 / 60000), y: sums(y, quantum) }));
-  return { ions: (c) => (picture.ions[c] ?? []).map((i) => traces[i]), locks: picture.locks.map((i) => traces[i]) };
+  const curve = ({ name, t, y, quantum }) => ({ name, x: sums(t, 1 / 60000), y: sums(y, quantum) });
+  const traces = picture.traces.map(curve);
+  // A fitted peak's curve goes with the trace of its ion. Outputs of format 1 have none.
+  const ions = (c) => (picture.ions[c] ?? []).map((i, ion) => traces[i] && { ...traces[i], fit: picture.fits?.[c]?.[ion] && curve(picture.fits[c][ion]) });
+  return { ions, locks: picture.locks.map((i) => traces[i]) };
 }

@@ -1,0 +1,133 @@
+"""Borders that come from outside the signal: from a person, the method, or the other runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from integrate.borders import Bounds, baseline, delimit
+from integrate.expectation import Query
+from integrate.findings import Findings
+from integrate.locating import Located
+from integrate.measuring import is_peak, measure_found
+from integrate.model import SIDES, Doubt, Floats, Indices, Mask, Span, pick
+from integrate.outline import outline
+from integrate.survey import Survey
+
+# With no baseline to keep, it joins the mean signal over this share of a width outside each border.
+_OUTSIDE_WIDTHS = 0.2
+# The apex between given borders is sought in this many cells.
+_APEX_CELLS = 24
+# A peak that a person or the method has drawn keeps only the doubts that are about its signal.
+_OF_THE_SIGNAL = Doubt.WEAK | Doubt.CLIPPED | Doubt.SPIKE
+
+
+class Drawn(NamedTuple):
+    """An edit of one peak. A border that is NaN stays where it was."""
+
+    start: float = np.nan
+    end: float = np.nan
+    chord: bool = False
+    absent: bool = False
+
+    def span(self, found: Survey, result: Findings, row: int) -> Floats | None:
+        """None if it lies outside the trace, or lacks a border that no peak can lend."""
+        given = np.array([self.start, self.end])
+        span = np.where(np.isnan(given) & result.present[row], result.peaks.span[row], given)
+        return span if span[0] < span[1] and len(found.raw.points(row, *span)[0]) > 1 else None
+
+
+def redraw(found: Survey, earlier: Bounds, had_peak: Mask, span: Floats, chord: Mask) -> Bounds:
+    """New borders for some rows. The baseline that was found stays, unless the signal at a border lies under it."""
+    traces, rows = found.traces, earlier.row
+    span = traces.inside(rows[:, None], span)
+    step = traces.step(rows[:, None], span)
+    outside = span + SIDES * np.maximum(step, _OUTSIDE_WIDTHS * earlier.width[:, None])
+    edges = traces.inside(rows[:, None, None], np.sort(np.stack([span - SIDES * step / 2, outside], axis=2)))
+    overlaps = had_peak & (span[:, 0] < earlier.span[:, 1]) & (span[:, 1] > earlier.span[:, 0])
+    # Only a border that is moved past its anchor can uncover lower ground.
+    outermost = np.maximum(SIDES * earlier.anchors[:, [0, 1], [0, 1]], SIDES * earlier.span)
+    level = traces.mean(rows[:, None], edges[:, :, 0], edges[:, :, 1])
+    lower = (SIDES * span > outermost) & (level < baseline(traces, rows, earlier.anchors, edges.mean(axis=2)))
+    anchors = np.where((lower | ~overlaps[:, None])[:, :, None], edges, earlier.anchors)
+    anchors = np.where(chord[:, None, None], span[:, :, None], anchors)
+    kept = overlaps & (span[:, 0] < earlier.apex) & (earlier.apex < span[:, 1])
+    apex = np.where(kept, earlier.apex, highest_between(found, rows, span))
+    width = np.where(overlaps, earlier.width, np.minimum(earlier.width, span[:, 1] - span[:, 0]))
+    return Bounds(rows, apex, width, span, anchors, np.zeros_like(anchors), np.zeros(len(rows), dtype=np.intp))
+
+
+def highest_between(found: Survey, rows: Indices, span: Floats) -> Floats:
+    at = np.linspace(span[:, 0], span[:, 1], _APEX_CELLS + 1, axis=1)
+    half = found.width[rows, None] / 4
+    return pick(at, found.traces.mean(rows[:, None], at - half, at + half).argmax(axis=1))
+
+
+def _sum_window(found: Survey, row: int, window: Span, own: Bounds | None) -> Bounds | None:
+    """All of one row's peaks that have their apex in a window, as one. `own` is the peak that was chosen."""
+    tops = found.tops
+    inside = np.flatnonzero((tops.row == row) & tops.whole & (tops.apex >= window[0]) & (tops.apex <= window[1]))
+    if not len(inside):
+        return None
+    bounds = delimit(found, outline(found, np.column_stack([inside, inside])))
+    peaks = measure_found(found, bounds)
+    if not (real := is_peak(found, bounds, peaks)).any():
+        return None
+    bounds, peaks = bounds[real], peaks[real]
+    whole = own if own is not None else bounds[[peaks.height.argmax()]]
+    whole.span[0] = bounds.span[0, 0], bounds.span[-1, 1]
+    anchors = bounds.anchors.reshape(-1, 2)
+    whole.anchors[0] = anchors[[anchors[:, 0].argmin(), anchors[:, 1].argmax()]]
+    whole.riders[:], whole.doubts[:] = 0, (peaks.doubts[0] | peaks.doubts[-1]) & Doubt.CUT_OFF
+    return whole
+
+
+def carry_usual_borders(located: Located, result: Findings, rows: Indices) -> None:
+    """A peak that most runs part from its neighbour, but that is only a shoulder here, is cut where they cut it."""
+    found, plan, time, tops = located.found, located.plan, located.expected.time, located.found.tops
+    lost = (result.peaks.doubts[rows] & Doubt.HIDDEN_BY_FLANK > 0) & np.isfinite(plan.span[rows, 0])
+    for row in rows[lost & ~result.present[rows]]:
+        at = time[row] + plan.split_top[row] * [-1, 1]
+        own = np.flatnonzero((tops.row == row) & tops.whole)
+        beside = own[(np.abs(tops.apex[own, None] - at) < plan.width[row] / 2).any(axis=1)]
+        if not len(beside):
+            continue
+        neighbour = delimit(found, outline(found, np.column_stack([beside[:1], beside[:1]])))
+        bounds = redraw(found, neighbour, np.array([True]), time[row] + plan.span[[row]], np.array([False]))
+        bounds.apex[0], bounds.width[0], bounds.doubts[0] = time[row], plan.width[row], Doubt.SHOULDER
+        peaks = measure_found(found, bounds)
+        if is_peak(found, bounds, peaks).all():
+            result.take(bounds, peaks)
+
+
+def draw_by_method(located: Located, result: Findings, row: int, query: Query) -> None:
+    """Fixed borders, or a window of isomers that follows drift. Either counts only if there is a peak in it."""
+    found, drift = located.found, 0 if query.borders else located.expected.time[row] - located.plan.rt[row]
+    start, end = np.add(query.borders or query.sum_window or (0, 0), drift)
+    bounds = _sum_window(found, row, (start, end), result.bounds[[row]] if result.present[row] else None)
+    if bounds is None:
+        result.present[row] = False
+        result.peaks.doubts[row] &= Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP | Doubt.HIDDEN_BY_PEAK
+        return
+    if query.borders:
+        bounds = redraw(found, bounds, np.array([True]), np.array([[start, end]]), np.array([False]))
+    peaks = measure_found(found, bounds)
+    peaks.doubts &= _OF_THE_SIGNAL | Doubt.CUT_OFF
+    result.take(bounds, peaks)
+
+
+def draw_by_hand(located: Located, result: Findings, row: int, drawn: Drawn) -> None:
+    """An edit that lies outside the trace, or holds no area, changes nothing."""
+    found = located.found
+    if drawn.absent:
+        result.present[row], result.peaks.doubts[row], result.hidden[row] = False, 0, np.nan
+        result.fitted[row] = False
+    else:
+        if (span := drawn.span(found, result, row)) is None:
+            return
+        bounds = redraw(found, result.bounds[[row]], result.has_baseline[[row]], span[None], np.array([drawn.chord]))
+        peaks = measure_found(found, bounds)
+        if not peaks.area[0] > 0:
+            return
+        peaks.doubts &= Doubt.WEAK | Doubt.CLIPPED
+        result.take(bounds, peaks)
+    result.edited[row], result.taught[row] = True, False

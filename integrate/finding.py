@@ -1,0 +1,120 @@
+"""Measures one run against the batch's model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from integrate.borders import delimit
+from integrate.clusters import outline_chosen
+from integrate.doubting import doubt_against_model, retention_limits
+from integrate.drawing import Drawn, carry_usual_borders, draw_by_hand, draw_by_method
+from integrate.expectation import DEFAULT_WINDOW, CompoundModel, Injected, Plan, Query
+from integrate.findings import Findings
+from integrate.hiding import hidden_heights
+from integrate.ions import measure_ions
+from integrate.lessons import apply_lessons
+from integrate.locating import WITHIN_BATCH, Located, Reach, locate
+from integrate.measuring import is_peak, measure_found
+from integrate.model import NONE, Span
+from integrate.overlaps import fit_overlaps
+from integrate.resolution import valley_heights
+from integrate.shapes import PLACES
+from integrate.traces import Traces
+from integrate.width import guess_widths
+
+# A typed time is taken as good to this share of its window, and a standard's time to this many widths.
+_TYPED_SHARE, _STANDARD_WIDTHS = 1 / 3, 0.5
+
+
+def with_first_scatter(c: int, queries: Sequence[Query], models: Mapping[int, CompoundModel]) -> CompoundModel:
+    """Before any runs have shown how a compound scatters, and what it follows, the method's word is taken."""
+    query, model = queries[c], models[c]
+    label, labelled = models.get(query.label), query.could_be_labelled_as(queries[query.label])
+    if model.scatter:
+        return model
+    clearance = query.lesson.clearance if query.lesson else None
+    scatter = _TYPED_SHARE * min(query.window or DEFAULT_WINDOW, clearance or np.inf)
+    if model.certain and model.width:
+        scatter = _STANDARD_WIDTHS * model.width
+    if label:
+        model = replace(model, guide=query.label, lag=model.rt - label.rt)
+    lag_scatter = _STANDARD_WIDTHS * model.width if label and labelled and model.width else scatter
+    return replace(model, scatter=scatter, lag_scatter=min(lag_scatter, scatter))
+
+
+class Finder:
+    """Holds the queries and models in the form that is quick to use run after run."""
+
+    def __init__(self, queries: Sequence[Query], models: Mapping[int, CompoundModel]) -> None:
+        self.queries, self.models = queries, models
+        self._plans: dict[tuple[int, ...], Plan] = {}
+
+    def find(self, run: Injected, edits: Mapping[int, Drawn] | None = None) -> tuple[Located, Findings]:
+        """The run must have a signal for at least one of the models."""
+        located = self.locate(run)
+        result = draw_chosen(located)
+        compounds = located.plan.compound.tolist()
+        queries = [self.queries[c] for c in compounds]
+        if len(absent := np.flatnonzero(~result.present)):
+            result.hidden[absent], result.peaks.doubts[absent] = hidden_heights(located, absent)
+        doubt_against_model(located, result)
+        fixed = [row for row, query in enumerate(queries) if query.borders or query.sum_window]
+        taught = [row for row, query in enumerate(queries) if query.lesson and row not in fixed]
+        shapes = {row: np.array(shape) for row, c in enumerate(compounds) if (shape := self.models[c].shape)}
+        if run.kind == "resolution":
+            breadth = [np.trapezoid(shapes[row], PLACES) if row in shapes else np.nan for row in range(len(compounds))]
+            result.valley = valley_heights(located, result, located.plan.width * breadth)
+        else:
+            free = np.setdiff1d(np.arange(len(compounds)), fixed + taught)
+            if shapes or located.expected.guided.any():
+                fit_overlaps(located, result, shapes, free)
+            carry_usual_borders(located, result, free)
+        for row in fixed:
+            draw_by_method(located, result, row, queries[row])
+        if taught:
+            apply_lessons(
+                located, result, np.array(taught), [lesson for row in taught if (lesson := queries[row].lesson)]
+            )
+        for c, drawn in (edits or {}).items():
+            if c in compounds:
+                draw_by_hand(located, result, compounds.index(c), drawn)
+        result.limit = retention_limits(located, result)
+        result.ions = measure_ions(located, result)
+        return located, result
+
+    def locate(self, run: Injected, *, reach: Reach = WITHIN_BATCH, wide: bool = False) -> Located:
+        compounds = tuple(c for c in self.models if c in run.signals)
+        plan = self._plans.get(compounds) or self._plan(compounds, run)
+        usual = plan.rt + [self.models[c].shift_at(run.place, run.kind) for c in compounds]
+        spans = np.array([self.queries[c].borders or self.queries[c].sum_window or (np.nan,) * 2 for c in compounds])
+        return locate(plan, run, usual, reach=reach, wide=wide, also=spans)
+
+    def _plan(self, compounds: tuple[int, ...], run: Injected) -> Plan:
+        """A compound that the batch has taught nothing about gets its width from this run."""
+        models = {c: self.models[c] for c in compounds}
+        if unknown := [c for c in compounds if not models[c].width]:
+            signals = [run.signals[c].found_on for c in unknown]
+            windows = [typed_window(self.queries[c], models[c].rt) for c in unknown]
+            guesses = guess_widths(Traces(*zip(*signals, strict=True)), windows)
+            models |= {c: replace(models[c], width=guess.width) for c, guess in zip(unknown, guesses, strict=True)}
+        models = {c: with_first_scatter(c, self.queries, models) for c in models}
+        plan = Plan.of(compounds, self.queries, models)
+        return plan if unknown else self._plans.setdefault(compounds, plan)
+
+
+def typed_window(query: Query, rt: float) -> Span:
+    reach = query.window or DEFAULT_WINDOW
+    return rt - reach, rt + reach
+
+
+def draw_chosen(located: Located) -> Findings:
+    """The chosen tops that prove to be peaks, with their borders and baselines."""
+    found, result = located.found, Findings.empty(located)
+    if len(rows := np.flatnonzero(located.choice.top != NONE)):
+        bounds = delimit(found, outline_chosen(located, rows))
+        peaks = measure_found(found, bounds)
+        real = is_peak(found, bounds, peaks)
+        result.take(bounds[real], peaks[real])
+        located.choice.top[rows[~real]] = NONE
+    return result

@@ -1,0 +1,129 @@
+"""Carries what an analyst drew in one run to the others, by laying that run's signal over theirs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from integrate.drawing import Drawn, highest_between, redraw
+from integrate.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Lesson
+from integrate.findings import Findings
+from integrate.locating import Located
+from integrate.measuring import measure_found
+from integrate.model import CLEAR_SNR, NONE, Doubt, Floats, Indices, pick
+from integrate.survey import Survey
+
+# A lesson keeps the signal in these cells: from 0 at its start to 1 at its end, and a quarter of that on each side.
+_EDGES = np.arange(-6, 31) / 24
+_INSIDE = (_EDGES[:-1] >= 0) & (_EDGES[1:] <= 1)
+# Neighbours change size from run to run, so what lies outside the borders counts less, and is cut off at this height.
+_WEIGHTS, _CEILING = np.where(_INSIDE, 1, 0.3), 1.2
+_WEIGHTS /= _WEIGHTS.sum()
+# A run is tried at these shifts, as shares of the span, and these stretches: coarsely, and then finely around the best.
+_SHIFTS, _STRETCHES = (
+    (np.linspace(-0.4, 0.4, 11), np.linspace(-0.04, 0.04, 5)),
+    ([-0.5, -0.25, 0, 0.25, 0.5], [-0.12, 0, 0.12]),
+)
+# What a shift of a whole span, and a stretch by e, cost in correlation. Noise alone must not move the borders.
+_SHIFT_COST, _STRETCH_COST = 0.3, 0.1
+_LEAST_CORRELATION = 0.8
+# A border does not fit if it stands higher than the lesson's by this share of the peak.
+_HIGHER_BORDER = 0.25
+# A neighbour of this share of the taught peak's height could be mistaken for it.
+_RIVAL_SHARE = 0.3
+# A taught peak this many widths from the one that was found is another peak, and no label's.
+_OTHER_WIDTHS = 0.5
+_SETTLED = Doubt.FUSED | Doubt.SKIMMED | Doubt.BROAD | Doubt.BASELINE | Doubt.WIDE | Doubt.SHOULDER | Doubt.AMBIGUOUS
+_HIDDEN = Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP
+
+
+def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> tuple[Lesson, float] | None:
+    """The lesson of one drawing, and how far its peak lies from the one that the batch's model leads to."""
+    found, tops, rows = located.found, located.found.tops, np.array([row])
+    if (span := drawn.span(found, result, row)) is None:
+        return None
+    usual = result.peaks.apex[row] if result.present[row] else located.expected.time[row]
+    inside = np.flatnonzero((tops.row == row) & tops.whole & (tops.apex > span[0]) & (tops.apex < span[1]))
+    tallest = tops.height[inside].max(initial=0)
+    if result.present[row] and span[0] < usual < span[1] and result.peaks.height[row] > _RIVAL_SHARE * tallest:
+        apex = usual
+    elif len(inside):
+        apex = tops.apex[inside[tops.height[inside].argmax()]]
+    else:
+        apex = usual if span[0] < usual < span[1] else highest_between(found, rows, np.array([span])).item()
+    rivals = (
+        (tops.row == row) & (tops.height > _RIVAL_SHARE * tallest) & ((tops.apex < span[0]) | (tops.apex > span[1]))
+    )
+    clearance = float(np.abs(tops.apex[rivals] - apex).min()) if rivals.any() else None
+    profile = _profile(found, rows, np.array([span[0]]), np.array([span[1] - span[0]]))[0]
+    lesson = Lesson(
+        float(span[0] - apex), float(span[1] - apex), drawn.chord, tuple(profile.round(3).tolist()), clearance
+    )
+    return lesson, float(apex - usual)
+
+
+def moved(model: CompoundModel, shift: float) -> CompoundModel:
+    """The model of a compound whose peak, by a lesson, lies `shift` from the one that was learnt."""
+    if abs(shift) < _OTHER_WIDTHS * (model.width or 0):
+        return replace(model, contested=False)
+    others = [Landmark(mark.offset - shift, mark.share) for mark in model.landmarks]
+    others = [mark for mark in others if abs(mark.offset) > _OTHER_WIDTHS * (model.width or 0)]
+    return CompoundModel(
+        model.rt + shift,
+        model.width,
+        scatter=min(model.scatter or np.inf, abs(shift) / 3),
+        guide=model.guide,
+        lag_scatter=min(model.scatter or np.inf, abs(shift) / 3),
+        lag=model.lag + shift if model.guide != NONE else 0,
+        standard_course=model.standard_course,
+        extract_course=model.extract_course,
+        landmarks=(Landmark(-shift, 1.0), *others)[:MOST_LANDMARKS],
+    )
+
+
+def _profile(found: Survey, rows: Indices, start: Floats, length: Floats) -> Floats:
+    """The signal in a lesson's cells, from 0 at its lowest to 1 at the highest between the borders."""
+    cells = found.traces.cells(rows[..., None], start[..., None] + length[..., None] * _EDGES)
+    cells -= cells.min(axis=-1, keepdims=True)
+    return np.asarray(np.minimum(cells / np.maximum(cells[..., _INSIDE].max(axis=-1, keepdims=True), 1e-30), _CEILING))
+
+
+def _correlation(one: Floats, other: Floats) -> Floats:
+    one, other = (values - (values * _WEIGHTS).sum(axis=-1, keepdims=True) for values in (one, other))
+    spread = (one**2 * _WEIGHTS).sum(axis=-1) * (other**2 * _WEIGHTS).sum(axis=-1)
+    return np.asarray((one * other * _WEIGHTS).sum(axis=-1) / np.sqrt(spread + 1e-30))
+
+
+def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: list[Lesson]) -> None:
+    """Draw each row's peak as its lesson does. A run that does not fit keeps its own drawing, and is doubted."""
+    found, present = located.found, result.present[rows]
+    taught = np.array([lesson.profile or np.zeros(len(_INSIDE)) for lesson in lessons])
+    start, length = np.array([(lesson.start, lesson.end - lesson.start) for lesson in lessons]).T
+    apex = np.where(present, result.peaks.apex[rows], located.expected.time[rows])
+    clear = ~present | (result.peaks.height[rows] >= CLEAR_SNR * result.peaks.noise[rows])
+    clear &= taught.any(axis=1)
+    shift, stretch = np.zeros((2, len(rows)))
+    for shifts, stretches in zip(_SHIFTS, _STRETCHES, strict=True):
+        # A weak peak, or a lesson with no profile, has no shape to go by, and takes the borders as they were drawn.
+        steps = np.reshape(np.meshgrid(shifts, stretches), (2, 1, -1)) * clear[:, None]
+        moves, scales = shift[:, None] + steps[0], stretch[:, None] + steps[1]
+        starts = apex[:, None] + moves * length[:, None] + start[:, None] * np.exp(scales)
+        profiles = _profile(found, rows[:, None], starts, length[:, None] * np.exp(scales))
+        correlation = _correlation(profiles, taught[:, None])
+        best = (correlation - _SHIFT_COST * moves**2 - _STRETCH_COST * scales**2).argmax(axis=1)
+        shift, stretch = pick(moves, best), pick(scales, best)
+    first, profile = pick(starts, best), profiles[np.arange(len(rows)), best]
+    borders = np.flatnonzero(_INSIDE)[[0, -1]]
+    fits = pick(correlation, best) > _LEAST_CORRELATION
+    fits &= (profile[:, borders] < taught[:, borders] + _HIGHER_BORDER).all(axis=1)
+    span = np.column_stack([first, first + length * np.exp(stretch)])
+    bounds = redraw(
+        found, result.bounds[rows], result.has_baseline[rows], span, np.array([lesson.chord for lesson in lessons])
+    )
+    peaks = measure_found(found, bounds)
+    earlier = result.peaks.doubts[rows]
+    peaks.doubts = (peaks.doubts | earlier) & ~(_SETTLED | _HIDDEN | Doubt.HIDDEN_BY_PEAK)
+    shoulder = (earlier & _HIDDEN > 0) & (peaks.height >= CLEAR_SNR * peaks.noise)
+    follows = np.where(present, fits | ~clear, fits & shoulder) & (peaks.area > 0)
+    result.take(bounds[follows], peaks[follows])
+    result.taught[rows[follows]] = True
+    result.peaks.doubts[rows[present & ~follows]] |= Doubt.UNLIKE_LESSON

@@ -1,0 +1,144 @@
+"""Where each compound is in one run: standards first, by their pattern, and then the targets beside them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from integrate.choosing import Choice, choose, competitors, deviations, ion_ratios
+from integrate.drift import shifts
+from integrate.expectation import DEFAULT_WINDOW, MARGIN_WIDTHS, Expected, Injected, Plan, Signal, Signals
+from integrate.model import NONE, SIDES, Floats, Indices, Mask
+from integrate.survey import Survey, survey
+from integrate.traces import Traces
+
+
+class Reach(NamedTuple):
+    """How far retention may have moved: this many seconds, or this share of the time if that is more."""
+
+    seconds: float
+    share: float
+
+    def at(self, time: Floats) -> Floats:
+        return np.asarray(np.maximum(self.seconds, self.share * time))
+
+
+WITHIN_BATCH, BETWEEN_BATCHES = Reach(45, 0.04), Reach(150, 0.12)
+# A shift that is read from other compounds is known only to this share of itself.
+_SHIFT_DOUBT = 0.15
+# A compound is never further than this many widths from the standard that co-elutes with it.
+_GUIDED_WIDTHS = 2.0
+# An unexplained peak could be the compound itself: this many widths beyond the window, or, in a run with no
+# standard to show a shift, this share of the retention time away.
+_STRAY_WIDTHS, _STRAY_SHARE = 2.0, 0.15
+
+
+@dataclass(eq=False)
+class Located:
+    """One run, with a top chosen for each row of the plan that has one."""
+
+    plan: Plan
+    found: Survey
+    ions: list[tuple[Traces, Indices]]  # For each ion number: its traces, and each row's place in them.
+    expected: Expected
+    drift: Floats  # How far the standards show that this run has moved at each row.
+    choice: Choice
+    ratio: Floats  # Of each top.
+    pairs: Indices  # The rows that compete.
+    summed: Mask  # The rows that are found on the sum of their ions.
+
+
+def locate(plan: Plan, run: Injected, usual: Floats, *, reach: Reach, wide: bool, also: Floats) -> Located:
+    """`usual` are the times that the batch leads one to expect at this place.
+
+    `wide` searches all the reach. `also` is a further stretch of each trace to survey, or NaN.
+    """
+    signals = [run.signals[c] for c in plan.compound.tolist()]
+    time, scatter, guided = usual.copy(), plan.scatter.copy(), np.zeros(len(plan), dtype=bool)
+    # A resolution mix may have no labels, but it has every target.
+    anchors = np.flatnonzero(plan.standard | (run.kind == "resolution"))
+    apex = np.full(len(plan), np.nan)
+    if len(anchors):
+        own, apex[anchors] = _find_anchors(plan[anchors], [signals[row] for row in anchors], usual[anchors], reach)
+        if len(seen := np.flatnonzero(np.isfinite(apex))):
+            seen = seen[np.argsort(usual[seen])]
+            time = usual * np.interp(usual, usual[seen], apex[seen] / usual[seen])
+        time[anchors] = own
+        scatter = np.hypot(scatter, _SHIFT_DOUBT * (time - usual))
+        guided = (plan.guide != NONE) & np.isfinite(apex[plan.guide])
+    drift = time - usual
+    time, scatter = np.where(guided, apex[plan.guide] + plan.lag, time), np.where(guided, plan.lag_scatter, scatter)
+    # In a standard every target is known to be there, so with nothing to go by it is sought as far as drift goes.
+    wide = wide or (run.kind == "standard" and not np.isfinite(apex).any())
+    window = _window(plan, time, scatter, guided, np.where(wide & plan.certain & ~guided, reach.at(time), 0))
+    suspect = _suspect_window(plan, time, guided, window, anchored=bool(np.isfinite(apex).any()))
+    expected = Expected(time, scatter, guided, window, suspect)
+    raw, ions, trace = _bundle(signals)
+    found = survey(
+        raw, window, plan.width, plan.settings, also=np.column_stack([suspect, also, also + (time - plan.rt)[:, None]])
+    )
+    ratio = ion_ratios(found, plan, ions)
+    choice = choose(found, plan, expected, trace, ratio)
+    summed = np.array([own.found_on is not own.ions[0] for own in signals])
+    return Located(plan, found, ions, expected, drift, choice, ratio, competitors(plan, expected, trace), summed)
+
+
+def _find_anchors(plan: Plan, signals: list[Signals], usual: Floats, reach: Reach) -> tuple[Floats, Floats]:
+    """Their expected times in this run, and the apexes of those that are found near them."""
+    raw, ions, trace = _bundle(signals)
+    far = np.fmax(reach.at(usual), plan.typed_window + np.abs(plan.typed_rt - usual))
+    found = survey(raw, usual[:, None] + SIDES * far[:, None], plan.width, plan.settings)
+    ratio = ion_ratios(found, plan, ions)
+    shift = shifts(found, plan, usual, far, trace, ratio)
+    time, scatter = usual + shift, np.hypot(plan.scatter, _SHIFT_DOUBT * shift)
+    unguided = np.zeros(len(plan), dtype=bool)
+    window = _window(plan, time, scatter, unguided, np.zeros(len(plan)))
+    expected = Expected(time, scatter, unguided, window, window)
+    top = choose(found, plan, expected, trace, ratio).top
+    return time, np.append(found.tops.apex, np.nan)[top]
+
+
+def _window(plan: Plan, time: Floats, scatter: Floats, guided: Mask, least: Floats) -> Floats:
+    """A little more than the retention limits, and always the window that the user typed."""
+    usual = plan.usual_limit(scatter) + MARGIN_WIDTHS * plan.width
+    reach = np.where(plan.tight | (plan.standard & plan.certain), usual, np.maximum(usual, DEFAULT_WINDOW))
+    reach = np.where(np.isfinite(plan.rule_limit) & ~plan.standard, plan.rule_limit + MARGIN_WIDTHS * plan.width, reach)
+    reach = np.where(np.isfinite(plan.typed_window), plan.typed_window, reach)
+    reach = np.maximum(
+        np.where(guided, np.minimum(reach, np.maximum(_GUIDED_WIDTHS * plan.width, usual)), reach), least
+    )
+    typed = np.where(guided, np.nan, plan.typed_window)
+    return np.column_stack([np.fmin(time - reach, plan.typed_rt - typed), np.fmax(time + reach, plan.typed_rt + typed)])
+
+
+def _suspect_window(plan: Plan, time: Floats, guided: Mask, window: Floats, *, anchored: bool) -> Floats:
+    """A label shows where its compound is not, so only the limits that the lab gave are then answered for."""
+    beyond = window + SIDES * _STRAY_WIDTHS * plan.width[:, None]
+    shifted = np.where(np.isnan(plan.typed_window) & (not anchored), _STRAY_SHARE * time, 0)
+    suspect = np.column_stack([np.minimum(beyond[:, 0], time - shifted), np.maximum(beyond[:, 1], time + shifted)])
+    stated = np.fmax(plan.typed_window, np.nan_to_num(plan.rule_limit))
+    return np.where(guided[:, None], time[:, None] + SIDES * stated[:, None], suspect)
+
+
+def _bundle(signals: list[Signals]) -> tuple[Traces, list[tuple[Traces, Indices]], Indices]:
+    """The signals that the compounds are found on, their ions, and a number for each trace."""
+    raw = _traces([own.found_on for own in signals])
+    ions = []
+    for ion in range(max(len(own.ions) for own in signals)):
+        each = [own.ions[ion] if ion < len(own.ions) else None for own in signals]
+        there = np.array([signal is not None for signal in each])
+        if not there.any() or all(signal is own.found_on for signal, own in zip(each, signals, strict=True)):
+            ions.append((raw, np.where(there, raw.rows, NONE)))
+        else:
+            ions.append((_traces([signal for signal in each if signal]), np.where(there, there.cumsum() - 1, NONE)))
+    numbers: dict[object, int] = {}
+    return raw, ions, np.array([numbers.setdefault(own.trace, len(numbers)) for own in signals])
+
+
+def _traces(signals: list[Signal]) -> Traces:
+    return Traces([signal.time for signal in signals], [signal.signal for signal in signals])
+
+
+def chosen_deviations(located: Located) -> Floats:
+    """Of each row's chosen top from its expected time; NaN without one."""
+    return np.append(deviations(located.found, located.plan, located.expected), np.nan)[located.choice.top]

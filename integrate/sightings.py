@@ -1,0 +1,113 @@
+"""What each of the runs that a batch is learnt from shows of each compound."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from integrate.expectation import Injected, Kind, Split
+from integrate.findings import Findings
+from integrate.locating import Located
+from integrate.measuring import border_heights
+from integrate.model import CLEAR_SNR, SIDES, Doubt, Span
+
+# A neighbour is worth remembering from this share of the compound's height.
+_NEIGHBOUR_SHARE = 0.05
+# A border at this share of the height, with a top this many widths away or nearer, splits a cluster.
+_SPLIT_SHARE, _SPLIT_WIDTHS = 0.1, 3
+# A peak this many widths from the expected time is contested if this share of its height is left there.
+_FAR_WIDTHS, _LEFT_SHARE = 1.5, 0.015
+
+
+class Example(NamedTuple):
+    """A run to learn from, with each compound's level in it where that is known."""
+
+    run: Injected
+    levels: Mapping[int, float] = {}
+
+
+class Sighting(NamedTuple):
+    """One clear peak. `drift` is how far the run's standards had moved it, and other times are from its apex."""
+
+    example: int
+    kind: Kind
+    place: float
+    level: float
+    apex: float
+    drift: float
+    width: float
+    height: float
+    snr: float
+    ratio: float
+    score: float
+    contested: bool
+    clipped: bool
+    single: bool  # Whether it shows no shoulder.
+    span: Span
+    neighbours: list[float]
+    splits: list[Split]
+
+    @property
+    def time(self) -> float:
+        """Its apex, had the run not drifted."""
+        return self.apex - self.drift
+
+
+def sightings(number: int, example: Example, located: Located, result: Findings) -> dict[int, Sighting]:
+    found, tops, peaks, run = located.found, located.found.tops, result.peaks, example.run
+    rows = np.flatnonzero(result.present & (peaks.height >= CLEAR_SNR * peaks.noise))
+    offset = tops.apex - peaks.apex[tops.row]
+    beside = (tops.apex < peaks.span[tops.row, 0]) | (tops.apex > peaks.span[tops.row, 1])
+    beside &= tops.whole & (tops.prominence >= CLEAR_SNR * found.noise.sd[tops.row])
+    beside &= tops.height >= _NEIGHBOUR_SHARE * peaks.height[tops.row]
+    neighbours = defaultdict(list)
+    for row, at in zip(tops.row[beside].tolist(), offset[beside].tolist(), strict=True):
+        neighbours[row].append(at)
+    own, top = peaks[rows], located.choice.top[rows]
+    span = own.span - own.apex[:, None]
+    high = border_heights(found, rows, own) > _SPLIT_SHARE * own.height[:, None]
+    rival = np.append(tops.apex, np.nan)[located.choice.rival[rows]]
+    numbers = np.column_stack(
+        [
+            own.apex,
+            located.drift[rows],
+            own.width,
+            own.height,
+            own.height / own.noise,
+            located.ratio[top],
+            located.choice.score[rows],
+        ]
+    ).tolist()
+    expected = located.expected.time[rows]
+    left_there = found.traces.mean(rows, expected - own.width / 4, expected + own.width / 4) - own.base.min(axis=1)
+    passed_over = np.abs(own.apex - expected) > _FAR_WIDTHS * own.width
+    passed_over &= left_there > np.maximum(_LEFT_SHARE * own.height, CLEAR_SNR * own.noise)
+    contested = (passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1])).tolist()
+    seen = {}
+    for i, (row, c) in enumerate(zip(rows.tolist(), result.compound[rows].tolist(), strict=True)):
+        splits = []
+        for side in np.flatnonzero(high[i]) if neighbours[row] else ():
+            near = [at for at in neighbours[row] if 0 < at * SIDES[side] < _SPLIT_WIDTHS * own.width[i]]
+            splits += [Split(float(span[i, side]), min(near, key=abs))] if near else []
+        apex, moved, width, height, snr, ratio, score = numbers[i]
+        seen[c] = Sighting(
+            number,
+            run.kind,
+            run.place,
+            example.levels.get(c, np.nan),
+            apex,
+            moved,
+            width,
+            height,
+            snr,
+            ratio,
+            score,
+            contested[i],
+            bool(own.doubts[i] & Doubt.CLIPPED),
+            not own.doubts[i] & Doubt.SHOULDER,
+            (float(span[i, 0]), float(span[i, 1])),
+            neighbours[row],
+            splits,
+        )
+    return seen

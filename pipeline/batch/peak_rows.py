@@ -1,0 +1,100 @@
+"""Enters what was found in one run into its row of the peak table."""
+
+from functools import cache
+
+import numpy as np
+
+from integrate import find_peak, find_peaks
+from integrate.findings import Findings
+from integrate.model import AREA_PER_BOX, CLEAR_SNR, Doubt
+from pipeline.batch.channels import Channels, Key, choose
+from pipeline.batch.monitors import baseline_figures, lock_deviation, worst
+from pipeline.batch.queries import Matched
+from pipeline.readers.model import Trace
+from quant.method import Method
+from quant.peak_table import PeakTable, doubt_bits
+
+# An unassigned peak is large from this share of the largest compound's area. So many are kept.
+_LARGE_SHARE, _MOST_UNASSIGNED = 0.1, 8
+
+
+@cache
+def _stored_doubts(doubts: int) -> int:
+    return doubt_bits(*Doubt(doubts).words)
+
+
+def enter_peaks(row: PeakTable, findings: Findings, matched: Matched, method: Method) -> None:
+    c, expected = findings.compound, findings.expected
+    row.located[0, c] = True
+    row.expected_rt[0, c], row.scan_interval[0, c] = expected.time, findings.step
+    row.window_start[0, c], row.window_end[0, c] = expected.window.T
+    row.retention_limit[0, c], row.valley_height[0, c] = findings.limit, findings.valley
+    for i, ion in enumerate(findings.ions):
+        row.rt[0, c, i], row.width[0, c, i] = ion.apex, ion.width
+        row.area[0, c, i], row.height[0, c, i], row.noise[0, c, i] = ion.area, ion.height, ion.noise
+        row.start[0, c, i], row.end[0, c, i] = ion.span.T
+        row.baseline_start[0, c, i], row.baseline_end[0, c, i] = ion.base.T
+    # The valley was measured on the summed ions, and is held against the first ion's height.
+    row.valley_height[0, c] *= findings.ions[0].height / np.where(findings.present, findings.peaks.height, np.nan)
+    for i in np.flatnonzero(np.isfinite(findings.hidden)).tolist():
+        by_area = method.calibration_of(method.names[c[i]]).response == "area"
+        row.hidden_response[0, c[i]] = findings.hidden[i] * (AREA_PER_BOX * findings.width[i] if by_area else 1)
+    row.doubts[0, c] = [_stored_doubts(doubts) for doubts in findings.peaks.doubts.tolist()]
+    row.doubts[0, [other for other in matched.ambiguous if not row.edit[0, other]]] |= doubt_bits("ambiguous_trace")
+    row.clipped[0, c] = findings.peaks.doubts & Doubt.CLIPPED > 0
+    row.fitted[0, c], row.taught[0, c] = findings.fitted, row.taught[0, c] | findings.taught
+    names: dict[str, int] = {}
+    for compound, traces in matched.traces.items():
+        for i, trace in enumerate(traces):
+            if trace:
+                row.trace[0, compound, i] = names.setdefault(trace.name, len(names))
+    row.trace_name = list(names)
+    channels = {traces[0] for traces in matched.traces.values()}
+    if len(channels) == 1 and (channel := channels.pop()) and channel.kind not in ("srm", "sim"):
+        _enter_unassigned(row, findings, channel)
+
+
+def _enter_unassigned(row: PeakTable, findings: Findings, channel: Trace) -> None:
+    """With one channel, nothing but time tells a compound from any other peak."""
+    taken = findings.peaks[findings.present]
+    others = [
+        peak
+        for peak in find_peaks(channel.time, channel.signal)
+        if peak.snr >= CLEAR_SNR
+        and peak.area >= _LARGE_SHARE * taken.area.max(initial=0)
+        and not (np.abs(taken.apex - peak.apex) < taken.width / 2).any()
+        and not (
+            (taken.span[:, 0] < peak.apex) & (peak.apex < taken.span[:, 1]) & ~findings.fitted[findings.present]
+        ).any()
+    ]
+    largest = sorted(sorted(others, key=lambda peak: -peak.area)[:_MOST_UNASSIGNED])
+    values = np.array([(peak.apex, peak.area, peak.height) for peak in largest]).reshape(-1, 3)
+    row.unassigned_rt, row.unassigned_area, row.unassigned_height = values.T[:, None]
+
+
+def enter_monitors(
+    row: PeakTable, findings: Findings | None, found: dict[Key, list[Trace]], locks: list[Trace], channels: Channels
+) -> None:
+    """What the run shows about the instrument, and about interferences under each peak."""
+    deviations = [lock_deviation(lock) for lock in locks]
+    windows = [
+        (lock.precursor_mz, worst(deviation), lock.time[np.abs(deviation).argmax()], lock.time[0], lock.time[-1])
+        for lock, deviation in zip(locks, deviations, strict=True)
+    ]
+    columns = np.array(windows, dtype=float).reshape(-1, 5).T[:, None]
+    row.lock_mz, row.lock_deviation, row.lock_at, row.lock_start, row.lock_end = columns
+    if {"baseline_noise", "baseline_drift"} & channels.method.checks.keys():
+        row.baseline_noise[0], row.baseline_drift[0] = baseline_figures(next(iter(found.values()))[0])
+    if findings is None or not (locks or any(channels.interfering)):
+        return
+    times = np.where(findings.present, findings.peaks.apex, findings.expected.time)
+    for c, present, at, width in zip(findings.compound, findings.present, times, findings.peaks.width, strict=True):
+        near = [
+            deviation[np.abs(lock.time - at) <= width]
+            for lock, deviation in zip(locks, deviations, strict=True)
+            if lock.time[0] <= at <= lock.time[-1]
+        ]
+        row.lock_under_peak[0, c] = worst(np.concatenate([np.empty(0), *near]))
+        if present and (key := channels.interfering[c]) and (trace := choose(found.get(key, []), key, at)[0]):
+            peak = find_peak(trace.time, trace.signal, expected=at, window=width / 2, width=width)
+            row.interference_snr[0, c] = peak.snr if peak else 0

@@ -1,0 +1,61 @@
+"""Turns `teach` edits into the lessons of a batch's model, and those into what a method file can keep."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from integrate.lessons import make_lesson
+from pipeline.batch.layout import Layout, Taught, setup_of
+from pipeline.batch.measuring import Measurer, drawn_by
+from pipeline.batch.sources import read_injection
+from pipeline.errors import UnreadableFile
+from pipeline.store.edits import Edit
+from pipeline.tables.samples import Injection
+from quant.lesson import Lesson
+from quant.method import Method
+
+
+def with_lessons(
+    layout: Layout, folder: Path, injections: list[Injection], method: Method, edits: list[Edit]
+) -> Layout:
+    """The model with the lessons of the `teach` edits. One whose run has changed or gone teaches nothing."""
+    layout = replace(layout, lessons={})
+    measurer = Measurer(folder, method, layout)
+    lessons: dict[int, Taught] = {}
+    teaching = [edit for edit in edits if edit.action == "teach" and edit.compound in method.compounds]
+    for injection in (run for run in injections if any(edit.file == run.file for edit in teaching)):
+        try:
+            run = read_injection(folder, injection, wanted=measurer.channels.wanted)
+        except UnreadableFile:  # The run's own file check reports it.
+            continue
+        found = measurer.channels.assign(run)
+        if (setup := setup_of(measurer.channels, found)) is None:
+            continue
+        _, findings, located = measurer.search(run, injection, setup, found)
+        if findings is None or located is None:
+            continue
+        rows = {c: row for row, c in enumerate(findings.compound.tolist())}
+        for edit in (edit for edit in teaching if edit.file == injection.file and edit.sha256 in ("", run.sha256)):
+            if (row := rows.get(c := method.names.index(edit.compound))) is not None:
+                drawn = make_lesson(located, findings, row, drawn_by(edit))
+                lessons |= {c: Taught(*drawn)} if drawn else {}
+    return replace(layout, lessons=lessons)
+
+
+def saved_lessons(layout: Layout, method: Method, edits: list[Edit]) -> dict[str, Lesson]:
+    """By compound, as the `lesson` table of a method file has them."""
+    reasons = {edit.compound: edit.reason for edit in edits if edit.action == "teach"}
+    saved = {}
+    for c, (lesson, shift) in layout.lessons.items():
+        name, spec = method.names[c], method.compounds[method.names[c]]
+        learnt = next((models[c].rt for models in layout.setups.values() if c in models), 60 * (spec.rt_min or 0))
+        rt = learnt + shift
+        saved[name] = Lesson(
+            rt_min=round(rt / 60, 4),
+            start_min=round((rt + lesson.start) / 60, 4),
+            end_min=round((rt + lesson.end) / 60, 4),
+            baseline="chord" if lesson.chord else "found",
+            reason=reasons.get(name, ""),
+            profile=lesson.profile,
+            clearance_min=lesson.clearance and round(lesson.clearance / 60, 4),
+        )
+    return saved

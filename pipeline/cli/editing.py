@@ -1,0 +1,65 @@
+"""The commands that change a processed batch by hand."""
+
+from typing import Annotated
+
+import typer
+
+from pipeline.cli import options
+from pipeline.cli.options import CHECK_FAILED, OK
+from pipeline.errors import InputError
+
+_SHOWN_LINES = 40
+
+
+def reprocess(
+    out: options.Out,
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="The run, by name or path. Not needed with --edits.")
+    ] = None,
+    compound: Annotated[str, typer.Option(metavar="NAME", help="The compound that the edit is for.")] = "",
+    start: Annotated[float | None, typer.Option(metavar="MIN", help="Set the peak's start.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="MIN", help="Set the peak's end.")] = None,
+    absent: Annotated[bool, typer.Option("--absent", help="Mark the peak as absent.")] = False,
+    exclude: Annotated[
+        bool, typer.Option("--exclude", help="Leave this injection out, or only --compound in it.")
+    ] = False,
+    exclude_level: Annotated[
+        bool, typer.Option("--exclude-level", help="Leave this run's calibration level out, or only --compound's.")
+    ] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Undo this run's edits, or only --compound's.")] = False,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. Every edit needs one.")] = "",
+    edits: options.Edits = None,
+) -> None:
+    """Do one run again inside the batch in DIR, with or without an edit by hand."""
+    from pipeline.batch import reprocessing
+    from pipeline.cli.terminal import print_summary, print_table
+    from pipeline.store.edits import Edit
+
+    asked = {
+        "borders": start is not None or end is not None,
+        "absent": absent,
+        "exclude_injection": exclude,
+        "exclude_level": exclude_level,
+        "undo": undo,
+    }
+    actions = [action for action, given in asked.items() if given]
+    if len(actions) + bool(edits) > 1 or (compound and not actions):
+        raise InputError("Give one of --start and --end, --absent, --exclude, --exclude-level, --undo or --edits.")
+    if file is None and not edits:
+        raise InputError("Give the FILE to do again, or --edits.")
+    made = [Edit(file or "", compound, action, start, end, reason=reason) for action in actions]
+    summary, changes = reprocessing.reprocess(out, file=file, edits=edits or made)
+    if changes:
+        print_table(["file or sample", "compound", "", "before", "after"], changes[:_SHOWN_LINES])
+    print(
+        f"... and {len(changes) - _SHOWN_LINES} more in audit.csv\n"
+        if len(changes) > _SHOWN_LINES
+        else ""
+        if changes
+        else "No value changed.\n"
+    )
+    print_summary(summary, results=False)
+    raise typer.Exit(OK if summary.ok else CHECK_FAILED)
+
+
+COMMANDS = (reprocess,)
