@@ -1,15 +1,21 @@
 """Edits by hand: how they are read and checked, and how new ones join those that are kept."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import get_args
 
 from pipeline.errors import suggestion
-from pipeline.store.edits import ACTIONS, Edit
+from pipeline.store.edits import ACTIONS, BASELINES, DRAWING_ACTIONS, Edit
 from pipeline.tables.reader import Findings, read_table
 from pipeline.tables.samples import Injection, run_stem
 from pipeline.tables.vocabulary import EDIT_COLUMNS
 from pipeline.text.decoding import fold
+from quant.method import Model, Weight
+
+_CHOICES = {"baseline": BASELINES, "model": get_args(Model), "weight": get_args(Weight)}
+_WITH_BORDERS = ("borders", "teach")
 
 
 def read_edits(path: Path, findings: Findings) -> list[tuple[str, Edit]]:
@@ -28,6 +34,9 @@ def read_edits(path: Path, findings: Findings) -> list[tuple[str, Edit]]:
                 row.text("level"),
                 row.text("reason"),
                 sha256=row.text("sha256"),
+                baseline=row.text("baseline").lower(),
+                model=row.text("model").lower(),
+                weight=row.text("weight").lower(),
             ),
         )
         for row in (table.rows if table else ())
@@ -56,13 +65,14 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     """The edit with its names spelt as the batch spells them. Faults go to `findings`."""
     faults = []
     injection = find_injection(edit.file, injections)
-    if injection is None and (edit.file or not edit.level):
+    of_compound = edit.action == "calibration" or (edit.action == "undo" and edit.compound)
+    if injection is None and (edit.file or not (edit.level or of_compound) or edit.action in DRAWING_ACTIONS):
         faults.append(
             f'file "{edit.file}" is not one run of this batch.'
             f" Correct it.{suggestion(edit.file, (run.file for run in injections))}"
         )
     compound = {fold(name): name for name in compounds}.get(fold(edit.compound), "")
-    if not compound and (edit.compound or edit.action in ("borders", "absent")):
+    if not compound and (edit.compound or edit.action in (*DRAWING_ACTIONS, "calibration")):
         faults.append(
             f'compound "{edit.compound}" is not in the method.'
             f" Name one of its compounds.{suggestion(edit.compound, compounds)}"
@@ -73,17 +83,30 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     )
     if edit.action == "exclude_level" and not level:
         faults.append(f"exclude_level needs a calibration run or its level, one of {', '.join(levels.values())}.")
-    if edit.action not in ACTIONS:
-        faults.append(f'action "{edit.action}" is not known. Use one of {", ".join(ACTIONS)}.')
-    if (edit.action == "borders") == (edit.start_min is None and edit.end_min is None):
-        faults.append("borders need a start, an end or both, in minutes, and no other action takes them.")
-    elif edit.start_min is not None and edit.end_min is not None and not edit.start_min < edit.end_min:
-        faults.append("the start must come before the end. Correct one.")
-    if not edit.reason.strip():
-        faults.append("every edit needs a reason. Give one.")
-    findings.faults += [f"{place}: {fault}" for fault in faults]
-    file = injection.file if injection and edit.action != "exclude_level" else ""
+    findings.faults += [f"{place}: {fault}" for fault in (*faults, *_own_faults(edit))]
+    file = injection.file if injection and edit.action not in ("exclude_level", "calibration") else ""
     return replace(edit, file=file, compound=compound, level=level if edit.action in ("exclude_level", "undo") else "")
+
+
+def _own_faults(edit: Edit) -> Iterator[str]:
+    """What is wrong with an edit in any batch."""
+    if edit.action not in ACTIONS:
+        yield f'action "{edit.action}" is not known. Use one of {", ".join(ACTIONS)}.'
+    borders = [border for border in (edit.start_min, edit.end_min) if border is not None]
+    drawn = bool(borders or edit.baseline)
+    if (edit.action == "borders" and not drawn) or (drawn and edit.action not in _WITH_BORDERS):
+        yield "borders need a start, an end or both, in minutes, or a baseline; only teach also takes them."
+    elif not all(map(math.isfinite, borders)):
+        yield "a border must be a number of minutes. Correct it."
+    elif len(borders) == 2 and borders[0] >= borders[1]:
+        yield "the start must come before the end. Correct one."
+    if (edit.action == "calibration") != bool(edit.model or edit.weight):
+        yield "calibration needs a model, a weight or both, and no other action takes them."
+    for name, known in _CHOICES.items():
+        if (choice := getattr(edit, name)) and choice not in known:
+            yield f'{name} "{choice}" is not known. Use one of {", ".join(known)}.'
+    if not edit.reason.strip():
+        yield "every edit needs a reason. Give one."
 
 
 def merge(kept: list[Edit], new: list[tuple[str, Edit]], findings: Findings) -> list[Edit]:
@@ -91,20 +114,40 @@ def merge(kept: list[Edit], new: list[tuple[str, Edit]], findings: Findings) -> 
     edits = {edit.subject: edit for edit in kept}
     for place, edit in new:
         if edit.action == "undo":
-            undone = [
-                subject
-                for subject, old in edits.items()
-                if (old.file == edit.file if old.file else old.level == edit.level)
-                and edit.compound in ("", old.compound)
-            ]
-            if not undone:
+            left = {subject: old for subject, old in edits.items() if not _undoes(edit, old)}
+            if len(left) == len(edits):
                 findings.faults.append(
                     f"{place}: there is no such edit to undo. edits.csv in the output folder lists them."
                 )
-            edits = {subject: old for subject, old in edits.items() if subject not in undone}
+            edits = left
             continue
-        if edit.action == "borders" and (old := edits.get(edit.subject)):
-            start = old.start_min if edit.start_min is None else edit.start_min
-            edit = replace(edit, start_min=start, end_min=old.end_min if edit.end_min is None else edit.end_min)
-        edits[edit.subject] = edit
+        own = replace(edit, action="borders").subject
+        if edit.action == "teach" and own in edits and edits[own].action in DRAWING_ACTIONS:
+            # The run's own drawing becomes the lesson. If it stayed, it would win over it.
+            edit = _completed(edit, edits.pop(own))
+        edits[edit.subject] = _completed(edit, edits[edit.subject]) if edit.subject in edits else edit
     return list(edits.values())
+
+
+def _undoes(undo: Edit, old: Edit) -> bool:
+    if undo.undoes:
+        return old.subject == replace(undo, action=undo.undoes).subject
+    if undo.compound not in ("", old.compound):
+        return False
+    if old.action in ("teach", "calibration") and not undo.file and not undo.level:
+        return True
+    return old.file == undo.file if old.file else bool(old.level) and old.level == undo.level
+
+
+def _completed(edit: Edit, old: Edit) -> Edit:
+    """What an edit leaves out stays as the one before it had it."""
+    if edit.action == "calibration":
+        return replace(edit, model=edit.model or old.model, weight=edit.weight or old.weight)
+    if edit.action not in _WITH_BORDERS or old.file != edit.file:
+        return edit
+    return replace(
+        edit,
+        start_min=old.start_min if edit.start_min is None else edit.start_min,
+        end_min=old.end_min if edit.end_min is None else edit.end_min,
+        baseline=edit.baseline or old.baseline,
+    )

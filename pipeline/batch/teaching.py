@@ -7,8 +7,11 @@ from integrate.lessons import make_lesson
 from pipeline.batch.layout import Layout, Taught, setup_of
 from pipeline.batch.measuring import Measurer, drawn_by
 from pipeline.batch.sources import read_injection
-from pipeline.errors import UnreadableFile
-from pipeline.store.edits import Edit
+from pipeline.errors import InputError, UnreadableFile
+from pipeline.methods.batch_files import sheets
+from pipeline.store.edits import Edit, edits_from_json
+from pipeline.store.manifest import Manifest
+from pipeline.store.netcdf import read_attributes
 from pipeline.tables.samples import Injection
 from quant.lesson import Lesson
 from quant.method import Method
@@ -59,3 +62,29 @@ def saved_lessons(layout: Layout, method: Method, edits: list[Edit]) -> dict[str
             clearance_min=lesson.clearance and round(lesson.clearance / 60, 4),
         )
     return saved
+
+
+def method_source(out: Path) -> str:
+    """The built-in method or the file that a processed batch was run with; empty if that file is gone."""
+    manifest, folder = Manifest.read(out), Path(read_attributes(out)["folder"])
+    if manifest and "method" in manifest.options:
+        return manifest.options["method"]
+    return next(map(str, sheets(folder, "method")), "") if folder.is_dir() else ""
+
+
+def save_lessons(out: str | Path, to: str | Path) -> list[str]:
+    """Keep the lessons of the batch in `out` in the method file `to`, and name their compounds.
+
+    A new file extends the batch's method. Raises InputError, and then writes nothing.
+    """
+    from pipeline.methods.saving import write_lessons  # Late, because a run has no use for tomlkit.
+
+    attrs = read_attributes(Path(out))
+    method = Method.model_validate_json(attrs["method"])
+    lessons = saved_lessons(Layout.from_json(attrs["layout"], method.names), method, edits_from_json(attrs["edits"]))
+    if not lessons:
+        raise InputError(f"{out}: nothing has been taught in this batch. Teach a compound first.")
+    if not (base := method_source(Path(out))) and not Path(to).exists():
+        raise InputError(f"{attrs['folder']}: the batch's method is no longer there. Give a method file that exists.")
+    write_lessons(Path(to), lessons, base)
+    return list(lessons)

@@ -1,5 +1,7 @@
 """The commands that change a processed batch by hand."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -26,9 +28,18 @@ def reprocess(
     exclude_level: Annotated[
         bool, typer.Option("--exclude-level", help="Leave this run's calibration level out, or only --compound's.")
     ] = False,
-    undo: Annotated[bool, typer.Option("--undo", help="Undo this run's edits, or only --compound's.")] = False,
+    undo: Annotated[
+        bool,
+        typer.Option("--undo", help="Undo this run's edits, or only --compound's. Without FILE: its lesson and model."),
+    ] = False,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. Every edit needs one.")] = "",
     edits: options.Edits = None,
+    teach: Annotated[bool, typer.Option("--teach", help="Draw --compound in every run as in this one.")] = False,
+    baseline: Annotated[
+        str, typer.Option(metavar="found|chord", help="Keep the baseline, or join the signal at the borders.")
+    ] = "",
+    model: Annotated[str, typer.Option(metavar="mean_rrf|linear|quadratic", help="Set --compound's curve.")] = "",
+    weight: Annotated[str, typer.Option(metavar="none|1/x|1/x2", help="Set --compound's weighting.")] = "",
 ) -> None:
     """Do one run again inside the batch in DIR, with or without an edit by hand."""
     from pipeline.batch import reprocessing
@@ -36,7 +47,9 @@ def reprocess(
     from pipeline.store.edits import Edit
 
     asked = {
-        "borders": start is not None or end is not None,
+        "borders": not teach and (start is not None or end is not None or bool(baseline)),
+        "teach": teach and not undo,
+        "calibration": bool(model or weight),
         "absent": absent,
         "exclude_injection": exclude,
         "exclude_level": exclude_level,
@@ -44,10 +57,14 @@ def reprocess(
     }
     actions = [action for action, given in asked.items() if given]
     if len(actions) + bool(edits) > 1 or (compound and not actions):
-        raise InputError("Give one of --start and --end, --absent, --exclude, --exclude-level, --undo or --edits.")
-    if file is None and not edits:
+        raise InputError(
+            "Give one of --start and --end, --teach, --absent, --exclude, --exclude-level, --model and --weight,"
+            " --undo or --edits."
+        )
+    if file is None and not edits and not (compound and (undo or model or weight)):
         raise InputError("Give the FILE to do again, or --edits.")
-    made = [Edit(file or "", compound, action, start, end, reason=reason) for action in actions]
+    edit = Edit(file or "", compound, "", start, end, reason=reason, baseline=baseline, model=model, weight=weight)
+    made = [replace(edit, action=action, undoes="teach" if teach and undo else "") for action in actions]
     summary, changes = reprocessing.reprocess(out, file=file, edits=edits or made)
     if changes:
         print_table(["file or sample", "compound", "", "before", "after"], changes[:_SHOWN_LINES])
@@ -62,4 +79,16 @@ def reprocess(
     raise typer.Exit(OK if summary.ok else CHECK_FAILED)
 
 
-COMMANDS = (reprocess,)
+def lessons(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The output folder of a batch that was taught.")],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="Your method's .toml file, or a new one that extends it.")],
+) -> None:
+    """Save a batch's lessons in a method file, so that later batches need no teaching."""
+    from pipeline.batch.teaching import save_lessons
+    from pipeline.text.decoding import printable
+
+    print(f"{to} now has the lessons of {printable(' | '.join(save_lessons(out, to)))}.")
+    print(f'Later batches follow them with --method "{to}".')
+
+
+COMMANDS = (reprocess, lessons)

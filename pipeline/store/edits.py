@@ -3,16 +3,17 @@
 import json
 from dataclasses import asdict, dataclass
 
-ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo", "teach")
+ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo", "teach", "calibration")
 DRAWING_ACTIONS = ("borders", "absent", "teach")
 BASELINES = ("found", "chord")
 
 
 @dataclass(frozen=True)
 class Edit:
-    """One change by hand. `action` is borders, absent, exclude_injection, exclude_level or undo.
+    """One change by hand. `action` is one of ACTIONS.
 
     A border that is left out stays where it was. `sha256` is that of the raw file which the edit was made on.
+    `model` and `weight` are for `calibration`. An `undo` that names an action in `undoes` spares all other edits.
     """
 
     file: str = ""
@@ -26,10 +27,15 @@ class Edit:
     time: str = ""
     sha256: str = ""
     baseline: str = ""
+    model: str = ""
+    weight: str = ""
+    undoes: str = ""
 
     @property
-    def subject(self) -> tuple[str, str, str]:
+    def subject(self) -> tuple[str, ...]:
         """What it changes; a later edit of the same subject replaces it."""
+        if self.action in ("teach", "calibration"):
+            return ("", self.compound, "", self.action)
         return ("", self.compound, self.level) if self.action == "exclude_level" else (self.file, self.compound, "")
 
     def describe(self) -> str:
@@ -38,7 +44,8 @@ class Edit:
             for name, value in (("start", self.start_min), ("end", self.end_min))
             if value is not None
         ]
-        return " ".join(filter(None, (self.action, self.level, *times)))
+        baseline = self.baseline and f"baseline {self.baseline}"
+        return " ".join(filter(None, (self.action, self.undoes, self.level, *times, baseline, self.model, self.weight)))
 
 
 def edits_to_json(edits: list[Edit]) -> str:

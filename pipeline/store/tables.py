@@ -124,7 +124,8 @@ def calibration_table(results: xr.Dataset) -> Table:
     table |= {"model": curve["model"], "weight": curve["weight"], "mean_rrf": np.where(by_rrf, curve["slope"], np.nan)}
     table |= {name: np.where(by_rrf, np.nan, curve[name]) for name in ("intercept", "slope", "quadratic")}
     table |= {"rsd_pct": curve["rsd"], "r": curve["r"], "points": curve["points"], "note": curve["note"]}
-    edited = (a["edit"][a["type"] == "calibration"] > 0).any(axis=0)
+    chosen = [edit["compound"] for edit in json.loads(results.attrs["edits"]) if edit["action"] == "calibration"]
+    edited = (a["edit"][a["type"] == "calibration"] > 0).any(axis=0) | np.isin(a["compound"], chosen)
     table |= {"reused": np.full(len(c), a["reused"].any()), "edited": edited[c], "series": a["series"][series]}
     # A curve's x is over the reference's level, and the range is given as a concentration.
     levels = dict(zip(a["compound"], np.fmax.reduce(a["nominal"][a["in_series"] >= 0], initial=np.nan), strict=True))
@@ -173,7 +174,9 @@ def qc_table(results: xr.Dataset) -> Table:
 
 def edits_table(results: xr.Dataset) -> Table:
     edits = json.loads(results.attrs["edits"])
-    return {field.name: _texts([edit.get(field.name, "") for edit in edits]) for field in fields(Edit)}
+    # An undo is never kept.
+    names = [field.name for field in fields(Edit) if field.name != "undoes"]
+    return {name: _texts([edit.get(name, "") for edit in edits]) for name in names}
 
 
 TABLES = {

@@ -103,6 +103,9 @@ EDIT_COLUMNS: Columns = {
     "user": (),
     "time": (),
     "sha256": (),
+    "baseline": ("基线",),
+    "model": ("校准模型",),
+    "weight": ("weighting", "权重"),
 }
 
 POOL_WORDS = _words("pool pooled pooled_qc qc_pool pqc 混合质控 混合质控样 混合样")

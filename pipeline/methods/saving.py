@@ -1,0 +1,58 @@
+"""Writes lessons into a method file, and leaves the rest of it as the lab wrote it."""
+
+import os
+from collections.abc import Mapping, MutableMapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from pipeline.errors import InputError
+from pipeline.methods.builtin import CONFIGS, builtin_path
+from pipeline.methods.loading import load_method
+from pipeline.text.decoding import decode, fold
+from quant.lesson import Lesson
+
+
+def write_lessons(path: Path, lessons: Mapping[str, Lesson], base: str) -> None:
+    """Add them to the method at `path`. A new file extends `base`, a built-in method's name or a path."""
+    path = path.resolve()
+    if path.suffix.lower() != ".toml" or path.is_relative_to(CONFIGS):
+        raise InputError(f"{path}: lessons go into a .toml file of your own. Give a new one, or your method's.")
+    names = load_method(path if path.exists() else base).names
+    if unknown := [name for name in lessons if name not in names]:
+        raise InputError(f"{path}: its method has no compound {' | '.join(unknown)}. Give this batch's, or a new file.")
+    draft = path.with_name(f".{path.stem}.new.toml")
+    try:
+        document = tomlkit.parse(decode(path.read_bytes()) if path.exists() else "")
+        if not path.exists():
+            document["extends"] = base if builtin_path(base) else _relative(Path(base), path.parent)
+        for name, lesson in lessons.items():
+            _table(_table(document, "compounds"), name)["lesson"] = lesson.model_dump(mode="json", exclude_none=True)
+        draft.write_text(tomlkit.dumps(document), encoding="utf-8", newline="")
+        load_method(draft)
+        draft.replace(path)
+    except (TOMLKitError, ValueError) as error:
+        raise InputError(f"{path}: lessons cannot be added to it ({error}). Give a new file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Check the folder, or give another.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def _table(parent: MutableMapping[str, Any], name: str) -> Any:
+    """The table of that name, in whatever case the file has it; or a new one."""
+    key = next((key for key in parent if fold(key) == fold(name)), name)
+    if key not in parent:
+        parent[key] = tomlkit.table(is_super_table=True)
+    return parent[key]
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """So that the two files can move together."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # They are on different drives.
+        return path.as_posix()
