@@ -19,6 +19,26 @@ class UnreadableFile(InputError):
     """An instrument file that cannot be used. The rest of its batch still can."""
 
 
+class NoResults(InputError):
+    """An output's results.nc is missing or damaged."""
+
+
+class SignedBatch(InputError):
+    """A signed batch was left as it is. `changes` words what would have changed."""
+
+    def __init__(self, *faults: str, changes: Iterable[str] = ()) -> None:
+        super().__init__(*faults)
+        self.changes = list(changes)
+
+
+class NotSignable(InputError):
+    """A batch cannot be signed as it stands."""
+
+
+class Outdated(InputError):
+    """An output has changed since the revision that a change to it was based on."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A 'did you mean' sentence, or nothing when no known word is close."""
     spelling = {name.casefold(): name for name in known}

@@ -12,10 +12,11 @@ from pathlib import Path
 from pipeline.batch.converter import ConversionError, Converter
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.formats import looks_like_run
+from pipeline.store.files import CONVERTED
 from pipeline.text.names import part_names, run_stem
 from pipeline.vendors import SEVERAL_SAMPLES, is_raw
 
-CACHE = ".converted"
+CACHE = CONVERTED
 _RECORD = ".conversion.json"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pipeline.methods.batch_files import run_files, sheets, unread_runs
-from pipeline.store.manifest import MANIFEST
+from pipeline.store.files import AUDIT, MANIFEST, RESULTS, SPARE_AUDIT
 from pipeline.vendors import is_archive, is_raw
 
 
@@ -36,4 +36,7 @@ def find_batches(
 
 
 def is_output(folder: Path) -> bool:
-    return (folder / "results.nc").exists() and (folder / MANIFEST).exists()
+    """Even one that has lost a file."""
+    if (folder / SPARE_AUDIT).exists():
+        return True
+    return sum((folder / name).exists() for name in (RESULTS, MANIFEST, AUDIT)) > 1

@@ -5,27 +5,33 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pipeline.batch.curve_edits import evaluate_edited
 from pipeline.batch.layout import Layout
+from pipeline.batch.reports import write_reports
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum
-from pipeline.store import audit, tables
+from pipeline.store import audit, files, tables
+from pipeline.store.changes import compare
 from pipeline.store.edits import Edit, edits_to_json
+from pipeline.store.exceptions import still_accepted
 from pipeline.store.manifest import FORMAT_VERSION, Manifest, Summary, product_fingerprint
 from pipeline.store.netcdf import write_results
-from pipeline.store.publishing import Output
+from pipeline.store.publishing import WHOLE, Output
+from pipeline.store.recording import recording
+from pipeline.store.recovery import last_results
+from pipeline.store.signoff import require_unsigned
 from pipeline.store.summary import summarise
-from quant.evaluation import evaluate
 from quant.method import Method
 from quant.peak_table import EDITS, PeakTable
 
 if TYPE_CHECKING:
     import xarray as xr
 
-PICTURES = "traces.json"
+PICTURES = files.PICTURES
 
 
 @dataclass
@@ -45,6 +51,7 @@ class Work:
     report: bool
     options: dict[str, str]
     product: str = field(default_factory=product_fingerprint)
+    entries: list[audit.Entry] = field(default_factory=list)  # For the audit trail, besides what changes.
 
 
 def stamp(edit: Edit, raw: Path) -> Edit:
@@ -66,7 +73,7 @@ def evaluate_work(work: Work) -> xr.Dataset:
     ]
     peaks["retention_doubt"] = "compound", np.array(doubts, dtype=object)
     peaks.attrs["left_out"] = json.dumps(work.left_out, ensure_ascii=False)
-    return evaluate(peaks, work.method).assign_attrs(
+    return evaluate_edited(peaks, work.method, work.edits).assign_attrs(
         format_version=FORMAT_VERSION,
         folder=str(work.folder),
         method=work.method.model_dump_json(exclude_defaults=True),
@@ -96,24 +103,47 @@ def _exclude(peaks: PeakTable, work: Work) -> None:
         edit[cells] = np.where(edit[cells] > 0, edit[cells], EDITS.index(made.action))
 
 
-def store(
-    results: xr.Dataset, work: Work, output: Output, action: str, new: list[Edit], changes: list[audit.Change]
-) -> Summary:
-    """Write every file of the output, and publish them together."""
+class Stored(NamedTuple):
+    summary: Summary
+    changes: list[audit.Change]
+    revision: str
+
+
+def store_pass(
+    results: xr.Dataset, work: Work, output: Output, action: str, new: list[Edit], *, live: bool = False
+) -> Stored:
+    """Publish new results with all their files, and log what they change. Raises SignedBatch.
+
+    A `live` pass leaves the reports out, until `refresh_reports` writes them.
+    """
     errors = work.peaks.error[~work.peaks.reused].tolist()
     if all(errors) and output.has_results and action == "run":
         raise InputError(*errors, f"No file could be used, so the results in {output.path} are kept.")
+    earlier = output.manifest
+    # Only a run from the raw data may replace results that are damaged.
+    before = last_results(output) if action == "run" else output.results
+    difference = compare(before, results, edits=new, products=(earlier.product if earlier else "", work.product))
+    require_unsigned(output, difference.entries)
+    signoff, lapsed = still_accepted(output, results)
     summary = summarise(results, output.path)
-    with output.publishing() as stage:
-        log = audit.append(output, stage, results, action, new, changes)
+    summary.changed_values, summary.changed_settings = difference.reported, difference.settings
+    manifest = Manifest(work.product, work.options, work.checksums, work.lang, work.report, summary, str(work.folder))
+    manifest.samples = sorted({*work.peaks.sha256[work.peaks.type != "calibration"].tolist()} - {""})
+    manifest.live, manifest.stale = live, live and work.report
+    entries = [audit.Entry(action, detail=f"method {work.method.name}"), *work.entries, *difference.entries, *lapsed]
+    # The trail has all that one live edit after another changes, so the history keeps only their edits.
+    keep = (files.EDITS,) if live and earlier and earlier.live else WHOLE
+    with recording(output, manifest, signoff, entries, keep=keep, time=results.attrs["time"]) as (stage, trail):
         tables.write_tables(results, stage)
         write_results(results, stage)
         if work.report:
-            from pipeline.report.batch_page import write_review
-            from pipeline.report.workbook import write_workbook
+            (stage / files.PICTURES).write_text(json.dumps(work.pictures), encoding="utf-8")
+        if work.report and not live:
+            write_reports(results, summary, work.pictures, trail.rows(), signoff, stage, work.lang)
+    return Stored(summary, difference.changes, manifest.revision)
 
-            (stage / PICTURES).write_text(json.dumps(work.pictures), encoding="utf-8")
-            write_review(results, summary, work.pictures, log, stage / "report.html", work.lang)
-            write_workbook(results, summary, log, stage / "report.xlsx", work.lang)
-        Manifest(work.product, work.options, work.checksums, work.lang, work.report, summary).write(stage)
-    return summary
+
+def store(
+    results: xr.Dataset, work: Work, output: Output, action: str, new: list[Edit], changes: object = None
+) -> Summary:
+    return store_pass(results, work, output, action, new).summary

@@ -22,10 +22,11 @@ from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, option_text
 from pipeline.parallel import spread, worker_count
-from pipeline.store.edits import Edit, edits_from_json
+from pipeline.store.edits import Edit
 from pipeline.store.manifest import Summary
-from pipeline.store.netcdf import STORE_MODULES, read_attributes
+from pipeline.store.netcdf import STORE_MODULES
 from pipeline.store.publishing import Output, open_output, open_results
+from pipeline.store.recovery import kept_edits
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from pipeline.text.names import file_of, split_run
@@ -143,9 +144,7 @@ def _crashed(method: Method, injection: Injection) -> Measured:
 
 
 def _kept_edits(output: Output, injections: list[Injection], findings: Findings) -> list[Edit]:
-    if not output.has_results:
-        return []
-    kept = edits_from_json(read_attributes(output.path)["edits"])
+    kept = kept_edits(output).edits
     files = {"", *(injection.file for injection in injections)}
     findings.warnings += [
         f"{edit.file} has an edit, which is kept, but is no longer in the batch."

@@ -3,19 +3,20 @@
 import gc
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from pipeline.cli import batches, editing, files, methods
-from pipeline.cli.options import NOTHING_DONE, PLAIN
-from pipeline.errors import InputError
+from pipeline.cli import batches, editing, files, methods, records
+from pipeline.cli.options import CHECK_FAILED, NOTHING_DONE, PLAIN
+from pipeline.errors import InputError, NotSignable, SignedBatch
+from pipeline.text.decoding import printable
 from pipeline.version import __version__
 
 app = typer.Typer(
     help="From chromatography instrument files to calibrated, checked results.", add_completion=False, **PLAIN
 )
-for command in (*batches.COMMANDS, *editing.COMMANDS, files.inspect, files.peaks, files.validate):
+for command in (*batches.COMMANDS, *editing.COMMANDS, *records.COMMANDS, files.inspect, files.peaks, files.validate):
     app.command()(command)
 app.add_typer(methods.app, name="method")
 
@@ -37,6 +38,13 @@ def _options(
     pass
 
 
+def _stop(word: str, faults: list[str], status: int) -> NoReturn:
+    """An indented fault is a detail of the one before."""
+    for fault in faults:
+        print(printable(fault if fault.startswith("  ") else f"{word}: {fault}"), file=sys.stderr)
+    sys.exit(status)
+
+
 def main() -> None:
     # Our arrays are small: BLAS threads would only fight the worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -47,16 +55,13 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="tracequant")
+    except (SignedBatch, NotSignable) as error:
+        _stop("refused", error.faults, CHECK_FAILED)
     except InputError as error:
-        print(*(f"error: {fault}" for fault in error.faults), sep="\n", file=sys.stderr)
-        sys.exit(NOTHING_DONE)
+        _stop("error", error.faults, NOTHING_DONE)
     except OSError as error:
-        print(
-            f"error: {error.filename or 'a file'}: {error.strerror or error}."
-            " Check the path, its permissions and the free space.",
-            file=sys.stderr,
-        )
-        sys.exit(NOTHING_DONE)
+        fault = f"{error.filename or 'a file'}: {error.strerror or error}."
+        _stop("error", [f"{fault} Check the path, its permissions and the free space."], NOTHING_DONE)
     finally:
         # Spares the last collection of everything that was imported.
         gc.freeze()

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from pipeline.errors import InputError
 from pipeline.methods.builtin import CONFIGS
+from pipeline.store.files import MANIFEST, digest
 from pipeline.version import __version__
 
-FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -34,6 +34,10 @@ class Summary:
     edits: int = 0
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Against the results that these replaced.
+    changed_values: int = 0
+    changed_settings: int = 0
+    signed: list[str] = field(default_factory=list)  # Each signer, as "role name".
 
     @property
     def ok(self) -> bool:
@@ -64,19 +68,41 @@ class Manifest:
     lang: str
     report: bool
     summary: Summary
+    # Format 1 has none of the rest.
+    folder: str = ""  # Where the batch now is.
+    samples: list[str] = field(default_factory=list)  # The checksums of its runs, but for the calibration's.
+    files: dict[str, str] = field(default_factory=dict)  # Each file's checksum as it was written.
+    history: dict[str, str] = field(default_factory=dict)  # One checksum for each kept version.
+    trail: str = ""  # The hash of the audit trail's last row.
+    live: bool = False  # Whether a live edit made this version.
+    stale: bool = False  # Whether its reports are still to be written.
+    seal: str = ""  # A checksum of all the above.
+
+    @property
+    def revision(self) -> str:
+        """Changes with every entry in the audit trail."""
+        return self.trail or digest(self.summary, self.checksums)
 
     def write(self, folder: Path) -> None:
         document = {"tracequant": True, "format_version": FORMAT_VERSION, **asdict(self)}
-        (folder / MANIFEST).write_text(json.dumps(document, ensure_ascii=False, indent=1), encoding="utf-8")
+        self.seal = document["seal"] = _seal(document)
+        (folder / MANIFEST).write_text(json.dumps(document, indent=1), encoding="utf-8")
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest | None":
-        """None where there is none of ours."""
+        """None where there is none of ours, or it has been changed."""
         try:
             document = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
             if not document["tracequant"]:
                 return None
             require_known_format(document["format_version"], folder / MANIFEST)
-            return cls(**{f.name: document[f.name] for f in fields(cls)} | {"summary": Summary(**document["summary"])})
-        except (OSError, ValueError, TypeError, KeyError):
+            if (document["format_version"] > 1 or "seal" in document) and document["seal"] != _seal(document):
+                return None
+            known = {f.name: document[f.name] for f in fields(cls) if f.name in document}
+            return cls(**known | {"summary": Summary(**document["summary"])})
+        except (OSError, ValueError, TypeError, KeyError, RecursionError):
             return None
+
+
+def _seal(document: dict[str, object]) -> str:
+    return digest(json.dumps(document | {"seal": ""}, sort_keys=True))

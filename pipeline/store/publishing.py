@@ -13,34 +13,33 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pipeline.errors import InputError
-from pipeline.store.manifest import MANIFEST, Manifest
-from pipeline.store.netcdf import load_results, read_attributes
+from pipeline.errors import InputError, Outdated
+from pipeline.store.files import (
+    AUDIT,
+    CONVERTED,
+    FILES,
+    HISTORY,
+    MANIFEST,
+    RESULTS,
+    SPARE_AUDIT,
+    kept_versions,
+    sha256_of,
+)
+from pipeline.store.manifest import Manifest
+from pipeline.store.netcdf import damaged, load_results, read_attributes
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FILES = (
-    "report.xlsx",
-    "report.html",
-    "results.csv",
-    "qc.csv",
-    "peaks.csv",
-    "checks.csv",
-    "calibration.csv",
-    "calibration_levels.csv",
-    "edits.csv",
-    "audit.csv",
-    "traces.json",
-    "results.nc",
-    MANIFEST,
-)
-HISTORY = "history"
 _LOCK, _STAGING, _REPLACED, _MOVING_IN = ".lock", ".staging", ".replaced", ".moving-in"
 _LOCK_SECONDS = 3600
+_FOLDERS = (HISTORY, CONVERTED)
+_OURS = {*FILES, *_FOLDERS, _LOCK, _STAGING}
+WHOLE = tuple(name for name in FILES if name != SPARE_AUDIT)
 
 
 class Output:
@@ -49,19 +48,44 @@ class Output:
     def __init__(self, path: Path) -> None:
         self.path = path
 
+    @cached_property
+    def manifest(self) -> Manifest | None:
+        return Manifest.read(self.path)
+
+    @cached_property
+    def results(self) -> xr.Dataset:
+        """Raises NoResults unless they are the ones that were written."""
+        results = load_results(self.path)
+        if self.is_altered(RESULTS):
+            raise damaged(self.path / RESULTS)
+        # As they were before they were stored: text of any length.
+        for name, variable in results.data_vars.variables.items():
+            if variable.dtype.kind == "U":
+                results.variables[name].values = variable.values.astype(object)
+        if self.manifest and self.manifest.folder:
+            results.attrs["folder"] = self.manifest.folder
+        return results
+
     @property
     def has_results(self) -> bool:
-        return (self.path / "results.nc").exists()
+        return (self.path / RESULTS).exists()
 
     @property
     def version(self) -> int:
         """The number that the current files will have in the history."""
-        kept = (self.path / HISTORY).iterdir() if (self.path / HISTORY).is_dir() else ()
-        return 1 + max((int(entry.name) for entry in kept if entry.name.isdecimal()), default=0)
+        return 1 + max((int(entry.name) for entry in kept_versions(self.path)), default=0)
+
+    def is_altered(self, name: str) -> bool:
+        """Whether the manifest knows a file, or its absence, to be other than it was written."""
+        written = self.manifest.files if self.manifest else {}
+        return bool(written) and sha256_of(self.path / name) != written.get(name, "")
+
+    def current(self, names: tuple[str, ...] = FILES) -> list[Path]:
+        return [self.path / name for name in names if (self.path / name).exists()]
 
     @contextmanager
-    def publishing(self) -> Iterator[Path]:
-        """A folder to write the new files to."""
+    def publishing(self, keep: tuple[str, ...] = FILES) -> Iterator[Path]:
+        """A folder to write the new files to. Of the files that they replace, `keep` go to the history."""
         stage = self.path / _STAGING
         try:
             stage.mkdir()
@@ -69,8 +93,8 @@ class Output:
             for file in stage.iterdir():
                 with file.open("r+b") as written:
                     os.fsync(written.fileno())
-            if not self._swap(stage):
-                self._move_in(stage)
+            if not (can_swap(self.path) and self._swap(stage, keep)):
+                self._move_in(stage, keep)
         except OSError as error:
             cause = ": ".join(filter(None, (Path(error.filename or "").name, error.strerror)))
             raise InputError(
@@ -80,26 +104,18 @@ class Output:
         finally:
             with suppress(OSError):
                 recover(self.path)
+            for cached in ("manifest", "results"):
+                vars(self).pop(cached, None)
 
-    def _current(self) -> list[Path]:
-        return [self.path / name for name in FILES if (self.path / name).exists()]
-
-    def _swap(self, stage: Path) -> bool:
-        ours = {*FILES, HISTORY, _LOCK, _STAGING}
-        if (
-            sys.platform != "linux"
-            or not {entry.name for entry in self.path.iterdir()} <= ours
-            or Path.cwd().is_relative_to(self.path)
-        ):
-            return False
+    def _swap(self, stage: Path, keep: tuple[str, ...]) -> bool:
         twin = _twin(self.path)
         try:
             twin.mkdir()
             shutil.copystat(self.path, twin)
             os.link(self.path / _LOCK, twin / _LOCK)
-            if (self.path / HISTORY).exists():
-                shutil.copytree(self.path / HISTORY, twin / HISTORY, symlinks=True, copy_function=os.link)
-            if current := self._current():
+            for folder in self.current(_FOLDERS):
+                shutil.copytree(folder, twin / folder.name, symlinks=True, copy_function=os.link)
+            if current := self.current(keep):
                 (archive := twin / HISTORY / f"{self.version:04}").mkdir(parents=True)
                 for file in current:
                     os.link(file, archive / file.name)
@@ -109,15 +125,21 @@ class Output:
             return False
         return _exchange(self.path, twin)
 
-    def _move_in(self, stage: Path) -> None:
+    def _move_in(self, stage: Path, keep: tuple[str, ...]) -> None:
         replaced = self.path / _REPLACED
         replaced.mkdir()
-        for file in reversed(self._current()):
+        for file in reversed(self.current()):
             file.rename(replaced / file.name)
-        (replaced / _MOVING_IN).touch()
+        (replaced / _MOVING_IN).write_text("\n".join(name for name in FILES if name not in keep), encoding="utf-8")
         for name in FILES:
             if (stage / name).exists():
                 (stage / name).rename(self.path / name)
+
+
+def can_swap(path: Path) -> bool:
+    if sys.platform != "linux" or Path.cwd().is_relative_to(path):
+        return False
+    return {entry.name for entry in path.iterdir()} <= _OURS
 
 
 def _twin(path: Path) -> Path:
@@ -138,6 +160,9 @@ def recover(path: Path) -> None:
     """Finish or undo a publication. Each step can itself be cut short and repeated."""
     replaced, marker = path / _REPLACED, path / _REPLACED / _MOVING_IN
     if marker.exists() and (path / MANIFEST).exists():
+        # The marker lists the files that the history does not keep.
+        for name in {*marker.read_text(encoding="utf-8").split()} & {*FILES}:
+            (replaced / name).unlink(missing_ok=True)
         if any(file != marker for file in replaced.iterdir()):
             (path / HISTORY).mkdir(exist_ok=True)
             replaced = replaced.rename(path / HISTORY / f"{Output(path).version:04}")
@@ -156,7 +181,7 @@ def recover(path: Path) -> None:
     if (twin := _twin(path)).exists():
         # A file that someone saved during the swap is now in the old folder.
         for entry in twin.iterdir():
-            if entry.name not in (*FILES, HISTORY, _LOCK, _STAGING):
+            if entry.name not in _OURS:
                 entry.rename(path / entry.name)
         shutil.rmtree(twin)
     shutil.rmtree(path / _STAGING, ignore_errors=True)
@@ -170,6 +195,7 @@ def locked(lock: Path) -> Iterator[None]:
     held = FileLock(lock, timeout=_LOCK_SECONDS)
     try:
         lock.parent.mkdir(parents=True, exist_ok=True)
+        _require_writable(lock.parent)
         held.acquire()
     except Timeout:
         raise InputError(
@@ -185,9 +211,21 @@ def locked(lock: Path) -> Iterator[None]:
         held.release()
 
 
+def _require_writable(folder: Path) -> None:
+    """On Windows, filelock takes a denied folder for a busy one, and would wait for it."""
+    if sys.platform == "win32":
+        # os.access ignores Windows' permissions, and tempfile tries name after name when it is denied.
+        probe = folder / f".probe-{os.urandom(8).hex()}"
+        os.close(os.open(probe, os.O_CREAT | os.O_WRONLY | getattr(os, "O_TEMPORARY", 0)))
+        probe.unlink(missing_ok=True)
+
+
 @contextmanager
-def open_output(path: Path) -> Iterator[Output]:
-    """Lock a folder and put it in order. Files that are not ours are never replaced."""
+def open_output(path: Path, revision: str | None = None) -> Iterator[Output]:
+    """Lock a folder and put it in order. Files that are not ours are never replaced.
+
+    Raises Outdated if `revision` is given, and is no longer the folder's.
+    """
     path = path.resolve()
     if path.is_dir() and not (path / _LOCK).exists():
         _require_ours(path)
@@ -199,20 +237,45 @@ def open_output(path: Path) -> Iterator[Output]:
                 f"{path}: an interrupted run could not be undone ({error}). Close its files, and try again."
             ) from None
         _require_ours(path)
+        if revision is not None and revision != revision_of(path):
+            raise Outdated(f"{path}: it has been changed from elsewhere. Look at it again, and then repeat the change.")
         yield Output(path)
+
+
+@contextmanager
+def open_existing(path: Path, revision: str | None = None) -> Iterator[Output]:
+    """As `open_output`, but a folder that is no output is neither made nor written to."""
+    require_output(path)
+    with open_output(path, revision) as output:
+        yield output
+
+
+def require_output(path: Path) -> None:
+    if path.is_file():
+        raise InputError(f"{path}: it is a file. Give the output folder.")
+    if not (needs_recovery(path) or (path / MANIFEST).exists() or (path / SPARE_AUDIT).exists()):
+        read_attributes(path)
+
+
+def revision_of(path: Path) -> str:
+    """A token that changes with every recorded change to an output. It needs no lock."""
+    manifest = Manifest.read(path)
+    return manifest.revision if manifest else ""
 
 
 def _require_ours(path: Path) -> None:
     taken = [name for name in FILES if (path / name).exists()]
-    if taken and Manifest.read(path) is None and not _is_our_netcdf(path):
+    if taken and Manifest.read(path) is None and not _has_our_records(path):
         raise InputError(
             f"{path}: it holds {taken[0]}, which is not from a tracequant batch and would be replaced."
             " Give an empty folder as --out."
         )
 
 
-def _is_our_netcdf(path: Path) -> bool:
-    return (path / "results.nc").exists() and (path / "audit.csv").exists() and bool(read_attributes(path))
+def _has_our_records(path: Path) -> bool:
+    if (path / SPARE_AUDIT).exists() or any(Manifest.read(version) for version in kept_versions(path)):
+        return True
+    return (path / RESULTS).exists() and (path / AUDIT).exists() and bool(read_attributes(path))
 
 
 def open_results(out: str | Path) -> xr.Dataset:

@@ -19,6 +19,11 @@ def inert(text: str) -> str:
     return "'" + text if text.lstrip("'").startswith(_FORMULA_SIGNS) else text
 
 
+def plain(text: str) -> str:
+    """The text that `inert` was given."""
+    return text[1:] if text[:1] == "'" and inert(text[1:]) == text else text
+
+
 def cell(value: object) -> str:
     if isinstance(value, str):
         return inert(value)
@@ -41,10 +46,7 @@ def read_csv(path: Path) -> list[dict[str, str]]:
     """One of our own files."""
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         rows = list(csv.DictReader(file, restval=""))
-    return [
-        {key: text[1:] if text[:1] == "'" and inert(text[1:]) == text else text for key, text in row.items() if key}
-        for row in rows
-    ]
+    return [{key: plain(text) for key, text in row.items() if key} for row in rows]
 
 
 def write_columns(path: Path, table: "Mapping[str, NDArray[Any]]") -> None:

@@ -1,0 +1,124 @@
+"""Tells whether an output folder is as it was written."""
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline.errors import NoResults
+from pipeline.store.audit import find_break, read_trail
+from pipeline.store.files import AUDIT, DATA, FILES, HISTORY, MANIFEST, SIGNOFF, SPARE_AUDIT, folder_digest, sha256_of
+from pipeline.store.manifest import Manifest
+from pipeline.store.publishing import Output, needs_recovery, open_existing, require_output, revision_of
+from pipeline.store.signoff import Signature, read_signoff
+from pipeline.text.csvfile import read_csv
+
+# The columns by which format 1's tables are held against its results.nc.
+_FORMAT_1_COLUMNS = {"results": ("sample", "compound", "reported", "value"), "checks": ("status",), "peaks": ("area",)}
+
+
+@dataclass
+class Verification:
+    faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    signatures: list[Signature] = field(default_factory=list)
+    trail: str = (
+        ""  # The audit trail's last hash. Whoever notes it elsewhere can later show that nothing was rewritten.
+    )
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults
+
+
+def verify(out: str | Path) -> Verification:
+    """Hold an output's files, history, audit trail and signatures against their checksums. It may be read-only."""
+    out = Path(out)
+    require_output(out)
+    revision = revision_of(out)
+    found = verify_output(Output(out))
+    if found.ok or not (needs_recovery(out) or revision != revision_of(out)):
+        return found
+    # A writer is at work, or was killed.
+    with open_existing(out) as output:
+        return verify_output(output)
+
+
+def verify_output(output: Output) -> Verification:
+    manifest = output.manifest
+    if manifest is None:
+        return Verification([f"{MANIFEST}: {_how(output.path / MANIFEST)}."])
+    found = Verification(list(altered_files(output).values()), trail=manifest.trail)
+    if not manifest.files:
+        found.notes.append("An earlier release wrote it without checksums, so its tables were held against results.nc.")
+        return found
+    for name, written in manifest.history.items():
+        if folder_digest(version := output.path / HISTORY / name) != written:
+            found.faults.append(f"{HISTORY}/{name}: {_how(version)}.")
+    found.signatures = read_signoff(output).signatures
+    found.faults += _signature_faults(output, manifest)
+    if manifest.stale:
+        found.notes.append('Its reports are still to be written: "tracequant review", "sign" or "nightly" does that.')
+    return found
+
+
+def _how(path: Path) -> str:
+    return "it has been changed" if path.exists() else "it is missing"
+
+
+def altered_files(output: Output) -> dict[str, str]:
+    """Each of the present version's files that is not as it was written, with the fault in words."""
+    manifest = output.manifest
+    if manifest and not manifest.files:
+        return _format_1_faults(output)
+    faults = {}
+    for name in (name for name in FILES if manifest and name != MANIFEST and output.is_altered(name)):
+        path = output.path / name
+        where = (
+            find_break(path.read_bytes(), manifest.trail)
+            if manifest and name in (AUDIT, SPARE_AUDIT) and path.is_file()
+            else ""
+        )
+        faults[name] = f"{name}: {where or _how(path)}."
+    return faults
+
+
+def _format_1_faults(output: Output) -> dict[str, str]:
+    from pipeline.store.tables import TABLES  # Late, because `nightly` does without numpy.
+
+    try:
+        results = output.results
+    except NoResults:
+        return {"results.nc": f"results.nc: {_how(output.path / 'results.nc')}."}
+    altered = []
+    for stem, columns in _FORMAT_1_COLUMNS.items():
+        table = TABLES[stem](results)
+        stored = [tuple(map(_as_written, row)) for row in zip(*(table[name].tolist() for name in columns), strict=True)]
+        try:
+            same = stored == [tuple(row[name] for name in columns) for row in read_csv(output.path / f"{stem}.csv")]
+        except (OSError, KeyError, csv.Error):
+            same = False
+        altered += [] if same else [f"{stem}.csv"]
+    if any(entry.action == "log restored" for entry in read_trail(output.path, output.manifest)[1]):
+        altered.append(AUDIT)
+    return {name: f"{name}: {_how(output.path / name)}." for name in altered}
+
+
+def _as_written(value: object) -> str:
+    return f"{value:.10g}".replace("nan", "") if isinstance(value, float) else str(value)
+
+
+def _signature_faults(output: Output, manifest: Manifest) -> list[str]:
+    """Each signature must fit the files as they are, and stand in the audit trail."""
+    signoff = read_signoff(output)
+    if [one.signer for one in signoff.signatures] != manifest.summary.signed:
+        return [f"{SIGNOFF}: it no longer holds the signatures of {', '.join(manifest.summary.signed)}."]
+    if not signoff.signatures:
+        return []
+    trail = read_trail(output.path, manifest)[0]
+    recorded = {(row["before"], row["after"]) for row in trail.rows() if row["action"] == "signed"}
+    present = {file.name: sha256_of(file) for file in output.current(DATA)}
+    return [
+        f"The signature of {one.signer} does not hold."
+        for one in signoff.signatures
+        if one.checksums != present or one.accepted != signoff.accepted or (one.trail, one.digest) not in recorded
+    ]
