@@ -30,8 +30,8 @@ _STEEP_SHARE, _HUMP_SHARE = 0.02, 0.4
 # Lower ground is sought this many cells further out, and is taken if it is lower by this many tolerances.
 _SOUGHT_CELLS, _LOWER_GROUND = 20, 1.5
 _CLIMBING = 3
-# A baseline slopes if it climbs this share of the height in a width.
-_SLOPING_SHARE = 0.01
+# A baseline slopes if it climbs this share of the height in a width, and this many s.d. of noise.
+_SLOPING_SHARE, _SLOPING_NOISE = 0.01, 0.5
 # Ground is solid where it stays level for this many cells.
 _SOLID_CELLS = 6
 # Two anchors differ if they are this many s.d. apart; the ground confirms a slope if it shows this share of it.
@@ -42,6 +42,7 @@ _TAIL_SHARE = 0.1
 _EDGE_WIDTHS = 1.0
 # A peak meets its baseline at this share of its height.
 _FOOT_SHARE = 0.0005
+_PAST_CELLS = 3
 # A shoulder is sought this many cells out. The flank's fall in a cell pauses by this share of the height, or s.d.
 _SHOULDER_CELLS, _SHOULDER_SHARE, _SHOULDER_NOISE = 12, 0.03, 3
 # A baseline on valleys is doubtful this share of the height above the lowest ground.
@@ -146,7 +147,7 @@ def _follow_flanks(found: Survey, peaks: Outline, sides: Sides) -> _Ends:
     ground_at = np.where(
         flat, flat_at + BLOCK * (rise < _CLIMBING * tolerance[:, :, 0]), first_true(down & common[:, :, None], NONE)
     )
-    sloping = np.abs(slope) * peaks.scale > np.maximum(_SLOPING_SHARE * peaks.height, sides.block_noise)
+    sloping = np.abs(slope) * peaks.scale > np.maximum(_SLOPING_SHARE * peaks.height, _SLOPING_NOISE * sides.block_noise)
     first, last = _level_stretch(sides, net, tolerance, np.maximum(ground_at, 0), np.where(flat, room, reach))
     middle = (first + last) // 2
     trend = (sides.mean(middle, last) - sides.mean(first, middle)) / (SIDES * size * (last - first) / 2)
@@ -236,7 +237,7 @@ def _close_in(found: Survey, peaks: Outline, sides: Sides, ends: _Ends, anchors:
     line = baseline(found.traces, peaks.row, anchors, peaks.apex[:, None] + sides.offset.reshape(len(peaks), -1))
     met = sides.block - line.reshape(sides.block.shape) < _FOOT_SHARE * peaks.height[:, None, None]
     past = (peaks.halves / sides.size[:, None])[:, :, None] <= STEPS
-    return np.asarray(np.minimum(first_true(met & past, CELLS) + BLOCK / 2 + 0.5, ends.border))
+    return np.asarray(np.minimum(first_true(met & past, CELLS) + _PAST_CELLS, ends.border))
 
 
 def _tangent_span(found: Survey, riders: Outline) -> Floats:

@@ -42,6 +42,9 @@ def hidden_heights(located: Located, rows: Indices) -> tuple[Floats, Indices]:
     inside = candidates(found, located.expected.window) & (found.snr > _LEAST_PEAKS * found.settings.min_snr[tops.row])
     stray = _tallest(located, stray_tops(located, inside))[rows]
     doubts |= Doubt.HIDDEN_BY_PEAK.where(stray > 0) | Doubt.CUT_OFF.where(_runs_off(located)[rows])
+    # A top at the very place that is too small to count is worth a word, but raises no limit.
+    there = np.abs(tops.apex - located.expected.time[tops.row]) < plan.width[tops.row]
+    doubts |= Doubt.WEAK.where((doubts == 0) & (_tallest(located, there & tops.whole)[rows] > least * noise.sd))
     return np.fmax(height, np.where(stray > 0, stray, np.nan)), doubts
 
 

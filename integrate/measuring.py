@@ -11,12 +11,14 @@ from integrate.survey import Survey
 from integrate.traces import Traces
 
 # Area over height × width is 1.06 for a Gaussian. Far above that, much of the area rests on where the tail is cut.
-_BROAD_RATIO = 1.4
+_BROAD_RATIO = 1.35
 # A border may stand this share of the height above the baseline: at a valley, and at the trace's edge.
 _FUSED_SHARE, _CUT_SHARE = 0.3, 0.05
 # A baseline is doubtful if it climbs by this share of the height, or if its tilt takes this share of the area.
 _STEEP_SHARE, _WEDGE_SHARE = 0.5, 0.2
 _SPIKE_SHARE = 0.03
+# A peak is also weak if a baseline at the bottom of the noise, not its middle, would add this share to its area.
+_UNSURE_SHARE = 0.18
 # A peak of fewer points than this has few to outweigh noise, so it must be taller to be as sure.
 _SURE_POINTS = 8
 _EMPTY_NOISE = 1e-3
@@ -110,6 +112,7 @@ def border_heights(found: Survey, rows: Indices, peaks: Measures) -> Floats:
 def _drawing_doubts(found: Survey, bounds: Bounds, peaks: Measures) -> Indices:
     traces, row = found.traces, bounds.row
     weak = peaks.height < CLEAR_SNR * peaks.noise
+    weak |= peaks.noise * (peaks.span[:, 1] - peaks.span[:, 0]) > _UNSURE_SHARE * peaks.area
     remains = border_heights(found, row, peaks) / np.maximum(peaks.height, peaks.noise)[:, None]
     at_edge = peaks.span == np.column_stack([traces.start[row], traces.end[row]])
     rise = np.abs(peaks.base[:, 1] - peaks.base[:, 0])
@@ -128,11 +131,12 @@ def is_peak(found: Survey, bounds: Bounds, peaks: Measures) -> Mask:
     """Whether each top is still a peak when it is measured against its own baseline."""
     traces, row = found.traces, bounds.row
     least = found.settings.min_snr[row] * peaks.noise
-    points = np.maximum(peaks.width / traces.step(row, peaks.apex), 2)
+    step = traces.step(row, peaks.apex)
+    points = np.maximum(peaks.width, found.width[row]) / step
     across = traces.value(row[:, None], peaks.apex[:, None] + found.width[row, None] * _ACROSS)
     across = np.sort(across) - peaks.base.mean(axis=1, keepdims=True)
     # Where the detector counted nothing on either side, there is no noise to outweigh.
     alone = (np.abs(peaks.base).max(axis=1) < _EMPTY_NOISE * peaks.noise) & (across[:, 0] > peaks.noise)
     tall = peaks.height >= least * np.where(alone, 1, np.sqrt(np.maximum(_SURE_POINTS / points, 1)))
-    lasts = (points >= _BURST_POINTS) | (across[:, len(_ACROSS) // 2] >= _BURST_SHARE * across[:, -1])
+    lasts = (peaks.width >= _BURST_POINTS * step) | (across[:, len(_ACROSS) // 2] >= _BURST_SHARE * across[:, -1])
     return np.asarray(tall & lasts & (peaks.area > _LEAST_BOX * least * peaks.width))

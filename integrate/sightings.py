@@ -16,8 +16,9 @@ from integrate.model import CLEAR_SNR, SIDES, Doubt, Span
 _NEIGHBOUR_SHARE = 0.05
 # A border at this share of the height, with a top this many widths away or nearer, splits a cluster.
 _SPLIT_SHARE, _SPLIT_WIDTHS = 0.1, 3
-# A peak this many widths from the expected time is contested if this share of its height is left there.
-_FAR_WIDTHS, _LEFT_SHARE = 1.5, 0.015
+# A peak is contested if signal is left at the expected time: this share of its height and this many s.d. of noise,
+# beyond this many times a Gaussian's flank.
+_LEFT_SHARE, _LEFT_NOISE, _FLANK_EXCESS = 0.015, 3, 3
 
 
 class Example(NamedTuple):
@@ -81,8 +82,8 @@ def sightings(number: int, example: Example, located: Located, result: Findings)
     ).tolist()
     expected = located.expected.time[rows]
     left_there = found.traces.mean(rows, expected - own.width / 4, expected + own.width / 4) - own.base.min(axis=1)
-    passed_over = np.abs(own.apex - expected) > _FAR_WIDTHS * own.width
-    passed_over &= left_there > np.maximum(_LEFT_SHARE * own.height, CLEAR_SNR * own.noise)
+    own_flank = _FLANK_EXCESS * np.exp2(-4 * np.minimum(((own.apex - expected) / own.width) ** 2, 9))
+    passed_over = left_there > np.maximum((_LEFT_SHARE + own_flank) * own.height, _LEFT_NOISE * own.noise)
     contested = (passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1])).tolist()
     seen = {}
     for i, (row, c) in enumerate(zip(rows.tolist(), result.compound[rows].tolist(), strict=True)):
