@@ -147,7 +147,9 @@ def _follow_flanks(found: Survey, peaks: Outline, sides: Sides) -> _Ends:
     ground_at = np.where(
         flat, flat_at + BLOCK * (rise < _CLIMBING * tolerance[:, :, 0]), first_true(down & common[:, :, None], NONE)
     )
-    sloping = np.abs(slope) * peaks.scale > np.maximum(_SLOPING_SHARE * peaks.height, _SLOPING_NOISE * sides.block_noise)
+    sloping = np.abs(slope) * peaks.scale > np.maximum(
+        _SLOPING_SHARE * peaks.height, _SLOPING_NOISE * sides.block_noise
+    )
     first, last = _level_stretch(sides, net, tolerance, np.maximum(ground_at, 0), np.where(flat, room, reach))
     middle = (first + last) // 2
     trend = (sides.mean(middle, last) - sides.mean(first, middle)) / (SIDES * size * (last - first) / 2)

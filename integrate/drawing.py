@@ -85,18 +85,19 @@ def carry_usual_borders(located: Located, result: Findings, rows: Indices) -> No
     """A peak that most runs part from its neighbour, but that is only a shoulder here, is cut where they cut it."""
     found, plan, time, tops = located.found, located.plan, located.expected.time, located.found.tops
     lost = (result.peaks.doubts[rows] & Doubt.HIDDEN_BY_FLANK > 0) & np.isfinite(plan.span[rows, 0])
-    for row in rows[lost & ~result.present[rows]]:
-        at = time[row] + plan.split_top[row] * [-1, 1]
-        own = np.flatnonzero((tops.row == row) & tops.whole)
-        beside = own[(np.abs(tops.apex[own, None] - at) < plan.width[row] / 2).any(axis=1)]
-        if not len(beside):
-            continue
-        neighbour = delimit(found, outline(found, np.column_stack([beside[:1], beside[:1]])))
-        bounds = redraw(found, neighbour, np.array([True]), time[row] + plan.span[[row]], np.array([False]))
-        bounds.apex[0], bounds.width[0], bounds.doubts[0] = time[row], plan.width[row], Doubt.SHOULDER
-        peaks = measure_found(found, bounds)
-        if is_peak(found, bounds, peaks).all():
-            result.take(bounds, peaks)
+    lost = np.isin(tops.row, rows[lost & ~result.present[rows]]) & tops.whole
+    at = time[tops.row, None] + SIDES * plan.split_top[tops.row]
+    beside = np.flatnonzero(lost & (np.abs(tops.apex[:, None] - at) < plan.width[tops.row, None] / 2).any(axis=1))
+    if not len(beside):
+        return
+    rows, first = np.unique(tops.row[beside], return_index=True)
+    neighbours = delimit(found, outline(found, beside[first, None].repeat(2, axis=1)))
+    everywhere = np.ones(len(rows), dtype=bool)
+    bounds = redraw(found, neighbours, everywhere, time[rows, None] + plan.span[rows], ~everywhere)
+    bounds.apex, bounds.width, bounds.doubts = time[rows], plan.width[rows], Doubt.SHOULDER.where(everywhere)
+    peaks = measure_found(found, bounds)
+    real = is_peak(found, bounds, peaks)
+    result.take(bounds[real], peaks[real])
 
 
 def draw_by_method(located: Located, result: Findings, row: int, query: Query) -> None:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from integrate.model import DEFAULTS, NONE, Columns, Floats, Indices, Mask, Settings, SettingsTable, Span
+from integrate.shapes import PLACES
 
 # Around a typed retention time, when the method gives no window.
 DEFAULT_WINDOW = 18.0
@@ -159,6 +160,7 @@ class Plan(Columns):
     split_valley: Floats  # On each side, as a distance.
     split_top: Floats
     span: Floats
+    shape: Floats
     contested: Mask
     settings: SettingsTable
 
@@ -208,6 +210,7 @@ class Plan(Columns):
             split_valley=splits[:, :, 0],
             split_top=splits[:, :, 1],
             span=np.array([model.span or (np.nan, np.nan) for model in learnt], dtype=float),
+            shape=np.array([model.shape or np.nan * PLACES for model in learnt]),
             contested=flags("contested"),
             settings=SettingsTable.of([query.settings for query in asked]),
         )

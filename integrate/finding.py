@@ -19,7 +19,6 @@ from integrate.measuring import is_peak, measure_found
 from integrate.model import NONE, Span
 from integrate.overlaps import fit_overlaps
 from integrate.resolution import valley_heights
-from integrate.shapes import PLACES
 from integrate.traces import Traces
 from integrate.width import guess_widths
 
@@ -61,14 +60,11 @@ class Finder:
         doubt_against_model(located, result)
         fixed = [row for row, query in enumerate(queries) if query.borders or query.sum_window]
         taught = [row for row, query in enumerate(queries) if query.lesson and row not in fixed]
-        shapes = {row: np.array(shape) for row, c in enumerate(compounds) if (shape := self.models[c].shape)}
         if run.kind == "resolution":
-            breadth = [np.trapezoid(shapes[row], PLACES) if row in shapes else np.nan for row in range(len(compounds))]
-            result.valley = valley_heights(located, result, located.plan.width * breadth)
+            result.valley = valley_heights(located, result)
         else:
-            free = np.setdiff1d(np.arange(len(compounds)), fixed + taught)
-            if shapes or located.expected.guided.any():
-                fit_overlaps(located, result, shapes, free)
+            free = np.delete(np.arange(len(compounds)), fixed + taught)
+            fit_overlaps(located, result, free)
             carry_usual_borders(located, result, free)
         for row in fixed:
             draw_by_method(located, result, row, queries[row])

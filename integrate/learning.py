@@ -11,8 +11,8 @@ import numpy as np
 from integrate.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Query, Split
 from integrate.finding import Finder, draw_chosen, typed_window, with_first_scatter
 from integrate.locating import BETWEEN_BATCHES, WITHIN_BATCH
-from integrate.overlaps import lends_shape, shape_of
 from integrate.retention import ENOUGH, find_guide, learn_retention, spread
+from integrate.shapes import lends_shape, tabulate
 from integrate.sightings import Example, Sighting, sightings
 from integrate.traces import Traces
 from integrate.width import guess_widths
@@ -28,6 +28,8 @@ _STEADY_WIDTHS = 2.5
 _ENOUGH_GROWTH = 3
 # A standard under this share of its expected height is another peak, left in place of a missing one.
 _MISSING_SHARE = 0.05
+# A standard gives the batch its shape from this S/N.
+_SHAPE_SNR = 300
 
 Models = dict[int, CompoundModel]
 
@@ -49,7 +51,7 @@ def learn_models(
             if not queries[c].standard:
                 model = find_guide(model, c, queries, apexes, kept)
             models[c] = replace(model, shape=shapes.get(c, model.shape))
-        if len(examples) < 2 and look == 0 and not moved:
+        if len(examples) < 2 and not moved:
             break
     return models
 
@@ -134,11 +136,12 @@ def _look(
                 drifts[c].append(drift)
         for c, sighting in sightings(number, example, located, result).items():
             seen[c].append(sighting)
-        if example.run.kind == "standard":
-            # The lowest standard that is clear enough is the least overloaded, and the examples come highest first.
-            rows = lends_shape(located, result, np.flatnonzero(result.peaks.height > 300 * result.peaks.noise))
-            for row in rows.tolist() if not first_look else ():
-                shapes[int(result.compound[row])] = tuple(shape_of(located, result, row).round(4).tolist())
+        # The lowest standard that is clear enough is the least overloaded, and the examples come highest first.
+        rows = np.flatnonzero(result.present & (result.peaks.height > _SHAPE_SNR * result.peaks.noise))
+        if example.run.kind == "standard" and not first_look and len(rows):
+            rows = rows[lends_shape(located.found, rows, result.peaks[rows])]
+            tables = tabulate(located.found, rows, result.peaks[rows]).round(4).tolist()
+            shapes |= zip(result.compound[rows].tolist(), map(tuple, tables), strict=True)
     # What all the standards have in common is no drift: it is where the batch is.
     for c, own in drifts.items():
         usual = median(own)

@@ -9,7 +9,7 @@ from integrate.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Lesso
 from integrate.findings import Findings
 from integrate.locating import Located
 from integrate.measuring import measure_found
-from integrate.model import CLEAR_SNR, NONE, Doubt, Floats, Indices, pick
+from integrate.model import CLEAR_SNR, NONE, OF_THE_DRAWING, Doubt, Floats, Indices, pick
 from integrate.survey import Survey
 
 # A lesson keeps the signal in these cells: from 0 at its start to 1 at its end, and a quarter of that on each side.
@@ -32,7 +32,7 @@ _HIGHER_BORDER = 0.25
 _RIVAL_SHARE = 0.3
 # A taught peak this many widths from the one that was found is another peak, and no label's.
 _OTHER_WIDTHS = 0.5
-_SETTLED = Doubt.FUSED | Doubt.SKIMMED | Doubt.BROAD | Doubt.BASELINE | Doubt.WIDE | Doubt.SHOULDER | Doubt.AMBIGUOUS
+_SETTLED = OF_THE_DRAWING | Doubt.AMBIGUOUS
 _HIDDEN = Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP
 
 

@@ -72,6 +72,10 @@ class Doubt(IntFlag):
         return tuple(str(doubt.name).lower() for doubt in self)
 
 
+# The doubts that a better drawing of the same peak settles.
+OF_THE_DRAWING = Doubt.FUSED | Doubt.SKIMMED | Doubt.BROAD | Doubt.BASELINE | Doubt.WIDE | Doubt.SHOULDER
+
+
 class Peak(NamedTuple):
     """One ion's peak, measured on raw data. `doubts` says why a person should look at it."""
 

@@ -1,209 +1,171 @@
 """Where a drop line would be wrong, fits the compound with its label's or the standards' shape."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from integrate.findings import Curve, Findings
-from integrate.fitting import NEAREST_WIDTHS, Fit, Stretch, Trust, decompose, share_out
-from integrate.ground import ground_line
+from integrate.findings import Findings
+from integrate.fitting import HEIGHT, NEAREST_WIDTHS, STRETCH, TAIL, TIME, Fits, Stretches, curves, decompose
 from integrate.locating import Located
 from integrate.measuring import border_heights
-from integrate.model import CLEAR_SNR, NONE, Doubt, Floats, Indices, Mask
-from integrate.shapes import PLACES, Shape, tabulate
-from integrate.traces import Traces
+from integrate.model import CLEAR_SNR, OF_THE_DRAWING, Columns, Doubt, Floats, Indices, Mask
+from integrate.shapes import LEAST_POINTS, PLACES, SHAPE_SNR, UNFIT, Shapes, lends_shape, tabulate
+from integrate.sharing import REACH_WIDTHS, Frames, own_signal, sample, take_fitted
 
 # A label in the same run gives the shape almost exactly. The standards' may have changed in matrix or with age.
-_BY_LABEL, _BY_STANDARDS = Trust(0.05, 0.03, 0.03, 0.015), Trust(0.2, 0.12, 0.15, 0.03)
-# A peak lends its shape from this S/N, if its borders are down to this share of its height.
-_SHAPE_SNR, _SHAPE_BORDER = 50, 0.25
-_LEAST_POINTS = 3
-_SHARP_WIDTHS = 0.35
+# Each has its freedom in time, stretch and tail, and the share of the signal by which a true fit may still be off.
+_BY_LABEL, _BY_STANDARDS = (0.05, 0.03, 0.03, 0.015), (0.2, 0.12, 0.2, 0.03)
 # A fit is tried where a border stands at this share of the height, or where the peak exceeds the shape by this.
 _HIGH_BORDER, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS = 0.04, 0.06, 0.12
-_COMPARED = np.linspace(-1.625, 1.625, 14)
-# The fit spans this many widths on each side, and starts with up to this many of the tops in or near that.
-_REACH_WIDTHS, _MOST_TOPS = 4.0, 5
+_COMPARED = slice(PLACES.searchsorted(-1.5), PLACES.searchsorted(1.5) + 1, 2)
+# An expected time that scatters by less than this many widths says where the compound is better than a top does.
+_SHARP_WIDTHS = 0.35
+# The fit starts with up to this many of the other tops, from this far beyond its stretch.
+_MOST_TOPS, _BEYOND_WIDTHS = 4, 1.5
 # The drop line stays if the fit is within this share of it. Beyond the second, the two truly disagree.
 _SAME_SHARE, _DIFFERENT_SHARE = 0.03, 0.1
 # A neighbour that shows no top, and lies within the second of these widths, must lie beyond the first and be alike.
-_APART_WIDTHS, _UNLIKE_STRETCH, _UNLIKE_TAIL = (0.75, 2.0), 0.25, 0.4
+_APART_WIDTHS, _UNLIKE_STRETCH, _UNLIKE_TAIL = (0.75, 2.0), 0.25, 0.5
 # A fitted peak is there if it is this many of its standard errors high, and is sure if it is this many.
 _THERE_ERRORS, _SURE_ERRORS = 4, 12
-_NEIGHBOUR_DOUBT = 0.2
-# A fitted peak's borders are where it has fallen to this share of its height.
-_FOOT_SHARE = 0.01
-_OF_THE_DRAWING = Doubt.FUSED | Doubt.SKIMMED | Doubt.BROAD | Doubt.BASELINE | Doubt.WIDE | Doubt.SHOULDER
+# The fit cannot know a neighbour's true shape: this share of the overlap may be misplaced.
+_MISPLACED_BY_LABEL, _MISPLACED_BY_STANDARDS = 0.25, 0.4
+# A fit tells nothing under this many times the least peak.
+_LEAST_PEAKS = 2
 _OWN_SHAPE = Doubt.SHOULDER | Doubt.BROAD
-_UNFIT = Doubt.CLIPPED | Doubt.CUT_OFF
 
 
-class _Pattern(NamedTuple):
+@dataclass(eq=False)
+class _Patterns(Columns):
+    row: Indices
     table: Floats
-    width: float
-    by_label: bool
+    width: Floats
+    by_label: Mask
 
 
-def lends_shape(located: Located, result: Findings, rows: Indices) -> Indices:
-    """Those of some rows whose peak is clean and clear enough to stand for the compound's shape."""
-    rows = rows[result.present[rows]]
-    peaks = result.peaks[rows]
-    low = (border_heights(located.found, rows, peaks) < _SHAPE_BORDER * peaks.height[:, None]).all(axis=1)
-    sampled = peaks.width > _LEAST_POINTS * located.found.traces.step(rows, peaks.apex)
-    return rows.compress(low & sampled & (peaks.height > _SHAPE_SNR * peaks.noise) & (peaks.doubts & _UNFIT == 0))
+class _Outcome(NamedTuple):
+    area: Floats
+    overlap: Floats  # The share of the signal under the compound that is its neighbours'.
+    seen: Indices  # How many of those show a top.
 
 
-def shape_of(located: Located, result: Findings, row: int) -> Floats:
-    peaks = result.peaks
-    apex, width = peaks.apex[row], peaks.width[row]
-    time, signal = located.found.traces.points(row, apex + width * (PLACES[0] - 1), apex + width * (PLACES[-1] + 1))
-    return tabulate(time, signal - np.interp(time, peaks.span[row], peaks.base[row]), apex, width, peaks.span[row])
-
-
-def fit_overlaps(located: Located, result: Findings, shapes: Mapping[int, Floats], free: Indices) -> None:
-    """Fit those of the `free` rows that need it. `shapes` are the standards', by row."""
-    plan, guided = located.plan, located.expected.guided
-    rows = free[plan.settings.fit[free] & (result.peaks.doubts[free] & _UNFIT == 0)]
-    labels = set(lends_shape(located, result, np.unique(plan.guide[rows[guided[rows]]])).tolist())
-    by_label = np.array([guided[row] and plan.guide[row] in labels for row in rows], dtype=bool)
-    has_shape = by_label | np.isin(rows, list(shapes))
-    rows, by_label = rows[has_shape], by_label[has_shape]
-    if not len(rows):
+def fit_overlaps(located: Located, result: Findings, free: Indices) -> None:
+    """Fit those of the `free` rows that have a shape and need it."""
+    rows = free[located.plan.settings.fit[free] & (result.peaks.doubts[free] & UNFIT == 0)]
+    if not len(patterns := _patterns(located, result, rows)):
         return
-    for row, labelled in zip(
-        rows[(needs := _needs_fit(located, result, rows, by_label, shapes))], by_label[needs], strict=True
-    ):
-        guide = plan.guide[row]
-        pattern = (
-            _Pattern(shape_of(located, result, guide), result.peaks.width[guide], True)
-            if labelled
-            else _Pattern(shapes[row], plan.width[row], False)
-        )
-        _fit_row(located, result, row, pattern)
+    if not len(patterns := patterns[_needs_fit(located, result, patterns)]):
+        return
+    rows, expected = patterns.row, located.expected[patterns.row]
+    vague = result.present[rows] & (expected.scatter > _SHARP_WIDTHS * patterns.width)
+    centre = np.where(vague, result.peaks.apex[rows], expected.time)
+    frames = Frames(rows, centre, patterns.width, Shapes.of(patterns.table))
+    trust = np.where(patterns.by_label[:, None], _BY_LABEL, _BY_STANDARDS)
+    trust[~vague, 0] = np.maximum(expected.scatter / patterns.width, _BY_LABEL[0])[~vague]
+    place, net, slack, points = sample(located, located.found.traces, rows, frames)
+    noise = located.found.noise[rows[:, None]].at(net)
+    weight = (points > 0) / np.hypot(noise / np.sqrt(np.maximum(points, 1)), trust[:, 3:] * np.maximum(net, 0))
+    seen = _other_tops(located, frames)
+    fits = decompose(Stretches(place, net, weight, slack, frames.shapes, trust[:, :3]), seen)
+    shapes = curves(frames.shapes, fits.parts, place)
+    own = own_signal(shapes, fits.parts[:, :, HEIGHT], net + fits.lowered[:, None] * slack, result.peaks.noise[rows])
+    area = np.trapezoid(own, place) * frames.width
+    parts = fits.parts[:, :, HEIGHT, None] * np.maximum(shapes, 0) + 1e-30
+    overlap = (parts[:, 0] * (1 - parts[:, 0] / parts.sum(axis=1))).sum(axis=1) / parts[:, 0].sum(axis=1)
+    taken = _judge(located, result, patterns, frames, fits, _Outcome(area, overlap, np.isfinite(seen).sum(axis=1)))
+    if taken.any():
+        take_fitted(located, result, frames[taken], fits[taken])
 
 
-def _needs_fit(located: Located, result: Findings, rows: Indices, by_label: Mask, shapes: Mapping[int, Floats]) -> Mask:
-    found, plan, peaks = located.found, located.plan, result.peaks[rows]
-    height = np.maximum(peaks.height, peaks.noise)
-    on_neighbour = (border_heights(found, rows, peaks) > _HIGH_BORDER * height[:, None]).any(axis=1)
-    guide = np.where(by_label, plan.guide[rows], rows)
-    model = result.peaks[guide]
-    width = np.where(by_label, model.width, plan.width[rows])
-    own = found.traces.cells(rows[:, None], peaks.apex[:, None] + np.outer(width, _COMPARED))
-    own = (own - peaks.base.mean(axis=1, keepdims=True)) / height[:, None]
-    shape = found.traces.cells(guide[:, None], model.apex[:, None] + np.outer(width, _COMPARED))
-    shape = (shape - model.base.mean(axis=1, keepdims=True)) / np.maximum(model.height, model.noise)[:, None]
-    for i in np.flatnonzero(~by_label):
-        shape[i] = np.interp((_COMPARED[1:] + _COMPARED[:-1]) / 2, PLACES, shapes[rows[i]])
-    allowed = np.where(by_label, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS) + 3 * found.noise[rows].at(height) / height
-    misshapen = (own - shape).max(axis=1) > allowed
-    # What the label shows as well is the compound's own shape, and no sign of another peak.
-    shared = by_label & ~misshapen
-    result.peaks.doubts[rows[shared]] &= ~_OWN_SHAPE
-    result.peaks.doubts[
-        guide[shared & (peaks.doubts & _OWN_SHAPE > 0) & (height > _SHAPE_SNR * peaks.noise)]
-    ] &= ~_OWN_SHAPE
-    drawn = (on_neighbour | misshapen | (peaks.doubts & (Doubt.SKIMMED | Doubt.BASELINE) > 0)) & (
-        height > CLEAR_SNR * peaks.noise
+def _patterns(located: Located, result: Findings, rows: Indices) -> _Patterns:
+    """Each row's shape: its label's in this run if that is clean, or else the standards'."""
+    found, plan = located.found, located.plan
+    guide = plan.guide[rows]
+    patterns = _Patterns(
+        rows, plan.shape[rows], plan.width[rows], located.expected.guided[rows] & result.present[guide]
     )
-    return np.asarray(np.where(result.present[rows], drawn, peaks.doubts & Doubt.HIDDEN_BY_FLANK > 0))
+    if len(some := np.flatnonzero(patterns.by_label)):
+        patterns.by_label[some] = lends_shape(found, guide[some], result.peaks[guide[some]])
+    if len(some := np.flatnonzero(patterns.by_label)):
+        labels = result.peaks[guide[some]]
+        patterns.table[some], patterns.width[some] = tabulate(found, guide[some], labels), labels.width
+    sampled = patterns.width > LEAST_POINTS * result.step[rows]
+    return patterns[np.isfinite(patterns.table[:, 0]) & sampled]
 
 
-def _fit_row(located: Located, result: Findings, row: int, pattern: _Pattern) -> None:
-    found, expected, peaks = located.found, located.expected, result.peaks
-    present, width = result.present[row], pattern.width
-    # A sharp expectation says where the compound is. A vague one is worse than the top that was chosen.
-    displaced = present and abs(peaks.apex[row] - expected.time[row]) > NEAREST_WIDTHS / 2 * width
-    centre, trust = expected.time[row], _BY_LABEL if pattern.by_label else _BY_STANDARDS
-    if present and expected.scatter[row] > _SHARP_WIDTHS * width:
-        centre = peaks.apex[row]
-    else:
-        trust = trust._replace(time=max(expected.scatter[row] / width, _BY_LABEL.time))
-    time, signal = found.traces.points(row, centre - _REACH_WIDTHS * width, centre + _REACH_WIDTHS * width)
-    place = (time - centre) / width
-    if np.count_nonzero(np.abs(place) < 1) < 2 * _LEAST_POINTS:
-        return
-    ground, slack = _ground(located, found.traces, row, row, centre, time)
-    net = signal - ground
-    noise = found.noise[[row]]
-    seen = _other_tops(located, row, centre, width)
-    fit = decompose(Stretch(place, net, noise.at(net), slack), Shape(pattern.table), seen, trust)
-    height, least = fit.parts[0, 0], found.settings.min_snr[row] * noise.sd.item()
-    if height < max(_THERE_ERRORS * fit.error, 2 * least):
-        if not present and fit.explains and not (np.abs(fit.parts[1:, 1]) < _APART_WIDTHS[0]).any():
-            _rule_out(result, row, height + 3 * fit.error, least)
-        return
-    own, _ = share_out(fit, place, net + fit.lowered * slack, noise.sd.item())
-    change = abs(np.trapezoid(own, time) / peaks.area[row] - 1) if present else np.inf
-    if change < _SAME_SHARE and fit.explains:
-        peaks.doubts[row] &= ~(Doubt.FUSED | Doubt.BASELINE)
-    elif not fit.explains or not _has_real_neighbours(fit, seen):
-        if present and change > _DIFFERENT_SHARE:
-            peaks.doubts[row] |= Doubt.SHOULDER if fit.explains else Doubt.POOR_FIT
-    else:
-        stale = _OF_THE_DRAWING | Doubt.HIDDEN_BY_FLANK | (Doubt.OFF_RETENTION if displaced else 0)
-        peaks.doubts[row] &= ~(stale | Doubt.WEAK | Doubt.HIDDEN_BY_PEAK)
-        # The fit cannot know a neighbour's true shape, so the more of it lies under the compound, the less sure.
-        under = fit.parts[1:, 0] @ fit.curves(fit.parts[:1, 1])[1:, 0]
-        sure = height > _SURE_ERRORS * np.hypot(fit.error, _NEIGHBOUR_DOUBT * under * (1 if pattern.by_label else 2))
-        sure &= present or height > CLEAR_SNR * np.hypot(fit.error, noise.sd.item())
-        peaks.doubts[row] |= 0 if sure else Doubt.SHOULDER
-        # Another part may be as near to the expected time.
-        off = np.abs(centre + width * fit.parts[:, 1] - expected.time[row])
-        peaks.doubts[row] |= Doubt.AMBIGUOUS if off[1:].min() < off[0] + 2 * expected.scatter[row] else 0
-        _take(located, result, row, fit, centre, width)
+def _needs_fit(located: Located, result: Findings, patterns: _Patterns) -> Mask:
+    found, rows = located.found, patterns.row
+    peaks, present = result.peaks[rows], result.present[rows]
+    height = np.maximum(peaks.height, peaks.noise)
+    at, half = peaks.apex[:, None] + np.outer(patterns.width, PLACES[_COMPARED]), patterns.width[:, None] / 8
+    own = (found.traces.mean(rows[:, None], at - half, at + half) - peaks.base.mean(axis=1)[:, None]) / height[:, None]
+    allowed = np.where(patterns.by_label, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS)
+    misshapen = (own - patterns.table[:, _COMPARED]).max(axis=1) > allowed + 3 * found.noise[rows].at(height) / height
+    # What the label shows as well is the compound's own shape, and no sign of another peak.
+    shared = patterns.by_label & present & ~misshapen
+    both = shared & (peaks.doubts & _OWN_SHAPE > 0) & (height > SHAPE_SNR * peaks.noise)
+    result.peaks.doubts[np.append(rows[shared], located.plan.guide[rows[both]])] &= ~_OWN_SHAPE
+    on_neighbour = (border_heights(found, rows, peaks) > _HIGH_BORDER * height[:, None]).any(axis=1)
+    on_neighbour |= peaks.doubts & (Doubt.SKIMMED | Doubt.BASELINE) > 0
+    overlapped = (on_neighbour | misshapen) & (height > CLEAR_SNR * peaks.noise)
+    return np.where(present, overlapped, peaks.doubts & Doubt.HIDDEN_BY_FLANK > 0)
 
 
-def _has_real_neighbours(fit: Fit, seen: Floats) -> bool:
+def _other_tops(located: Located, frames: Frames) -> Floats:
+    """The places of each row's nearest other tops, and then NaN."""
+    found, tops = located.found, located.found.tops
+    places = (tops.apex - frames.centre[:, None]) / frames.width[:, None]
+    counts = (tops.row == frames.row[:, None]) & (tops.prominence > CLEAR_SNR / 2 * found.noise.sd[tops.row])
+    counts &= (np.abs(places) > NEAREST_WIDTHS) & (np.abs(places) < REACH_WIDTHS + _BEYOND_WIDTHS)
+    places = np.where(counts, places, np.nan)
+    return np.take_along_axis(places, np.argsort(np.abs(places))[:, :_MOST_TOPS], axis=1)
+
+
+def _judge(
+    located: Located, result: Findings, patterns: _Patterns, frames: Frames, fits: Fits, outcome: _Outcome
+) -> Mask:
+    """Which fits replace the drop line. The doubts that the fits settle or raise are entered."""
+    rows, expected, (area, overlap, seen) = frames.row, located.expected[frames.row], outcome
+    peaks, present, height = result.peaks[rows], result.present[rows], fits.parts[:, 0, HEIGHT]
+    least = _LEAST_PEAKS * located.found.settings.min_snr[rows] * peaks.noise
+    there = height > np.maximum(_THERE_ERRORS * fits.error, least)
+    change = np.where(present, np.abs(area - peaks.area) / np.maximum(peaks.area, 1e-30), np.inf)
+    confirmed = there & fits.explains & (change < _SAME_SHARE)
+    taken = there & fits.explains & ~confirmed & _has_real_neighbours(fits, seen)
+    disputed = there & ~taken & present & (change > _DIFFERENT_SHARE)
+    # With no peak there, the fit bounds what the flank could hide.
+    crowded = (fits.used & (np.abs(fits.parts[:, :, TIME]) < _APART_WIDTHS[0]))[:, 1:].any(axis=1)
+    bounded = ~there & ~present & fits.explains & ~crowded & (peaks.doubts & Doubt.HIDDEN_BY_PEAK == 0)
+    bound = height + 3 * fits.error
+    result.hidden[rows[bounded]] = np.where(bound > least, np.minimum(bound, result.hidden[rows]), np.nan)[bounded]
+    displaced = np.abs(peaks.apex - expected.time) > NEAREST_WIDTHS / 2 * frames.width
+    settled = (
+        (Doubt.FUSED | Doubt.BASELINE).where(confirmed)
+        | Doubt.HIDDEN_BY_FLANK.where(bounded & (bound <= least))
+        | (OF_THE_DRAWING | Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_PEAK | Doubt.WEAK).where(taken)
+        | Doubt.OFF_RETENTION.where(taken & displaced)
+    )
+    misplaced = np.where(patterns.by_label, _MISPLACED_BY_LABEL, _MISPLACED_BY_STANDARDS) * overlap * height
+    sure = height > _SURE_ERRORS * np.hypot(fits.error, misplaced)
+    sure &= present | (height > CLEAR_SNR * np.hypot(fits.error, peaks.noise))
+    off = np.abs((frames.centre - expected.time)[:, None] + frames.width[:, None] * fits.parts[:, :, TIME])
+    as_near = (fits.used & (off < off[:, :1] + 2 * expected.scatter[:, None]))[:, 1:].any(axis=1)
+    result.peaks.doubts[rows] = (
+        peaks.doubts & ~settled
+        | Doubt.SHOULDER.where((taken & ~sure) | (disputed & fits.explains))
+        | Doubt.POOR_FIT.where(disputed & ~fits.explains)
+        | Doubt.AMBIGUOUS.where(taken & as_near)
+        | Doubt.WEAK.where(taken & (height < CLEAR_SNR * peaks.noise))
+    )
+    return np.asarray(taken)
+
+
+def _has_real_neighbours(fits: Fits, seen: Indices) -> Mask:
     """A peak that is only broadened, or tails, can be fitted too: but by parts that crowd it, or are unlike it."""
-    height, time, stretch, tail = fit.parts[1 + len(seen) :].T
-    matters = (height > _SAME_SHARE * fit.parts[0, 0]) & (np.abs(time) < _APART_WIDTHS[1])
-    unlike = (np.abs(time) < _APART_WIDTHS[0]) | (np.abs(stretch) > _UNLIKE_STRETCH) | (np.abs(tail) > _UNLIKE_TAIL)
-    return len(fit.parts) > 1 and not (matters & unlike).any()
-
-
-def _other_tops(located: Located, row: int, centre: float, width: float) -> Floats:
-    tops = located.found.tops
-    own = (tops.row == row) & (tops.prominence > CLEAR_SNR / 2 * located.found.noise.sd[row])
-    places = (tops.apex[own] - centre) / width
-    places = places[(np.abs(places) > NEAREST_WIDTHS) & (np.abs(places) < _REACH_WIDTHS + 1.5)]
-    return np.asarray(places[np.argsort(np.abs(places))[:_MOST_TOPS]])
-
-
-def _ground(located: Located, traces: Traces, own: int, row: int, centre: float, time: Floats) -> tuple[Floats, Floats]:
-    """The ground under a stretch, and how much lower it may be: in a forest of peaks, its line rests on valleys."""
-    noise = located.found.noise.sd[[row]]
-    level, slope = ground_line(traces, np.array([own]), np.array([centre]), located.plan.width[[row]], noise)
-    ground = level + slope * (time - centre)
-    return ground, ground - traces.points(own, -np.inf, np.inf)[1].min()
-
-
-def _rule_out(result: Findings, row: int, bound: float, least: float) -> None:
-    """The fit found no peak, and so bounds what the flank could hide."""
-    if not result.peaks.doubts[row] & Doubt.HIDDEN_BY_PEAK:
-        result.hidden[row] = min(result.hidden[row], bound) if bound > 2 * least else np.nan
-    if bound <= 2 * least:
-        result.peaks.doubts[row] &= ~Doubt.HIDDEN_BY_FLANK
-
-
-def _take(located: Located, result: Findings, row: int, fit: Fit, centre: float, width: float) -> None:
-    fine = np.linspace(-_REACH_WIDTHS, _REACH_WIDTHS, 161)
-    curve = fit.curves(fine)[0]
-    span = centre + width * fine[curve > _FOOT_SHARE][[0, -1]]
-    apex, own_width = centre + width * fit.parts[0, 1], width * np.exp(fit.parts[0, 2])
-    result.present[row], result.fitted[row], result.hidden[row] = True, True, np.nan
-    peaks = result.peaks
-    peaks.apex[row], peaks.span[row], peaks.width[row], peaks.height[row] = apex, span, own_width, fit.parts[0, 0]
-    peaks.doubts[row] |= Doubt.WEAK if fit.parts[0, 0] < CLEAR_SNR * peaks.noise[row] else 0
-    result.curves[row] = []
-    for traces, rows in located.ions:
-        if rows[row] == NONE:
-            result.curves[row].append(None)
-            continue
-        time, signal = traces.points(rows[row], centre - _REACH_WIDTHS * width, centre + _REACH_WIDTHS * width)
-        ground, slack = _ground(located, traces, rows[row], row, centre, time)
-        place, ground = (time - centre) / width, ground - fit.lowered * slack
-        own, height = share_out(fit, place, signal - ground, peaks.noise[row])
-        drawn = ground + height * fit.curves(place)[0]
-        result.curves[row].append(Curve(time, drawn, ground, float(np.trapezoid(own, time)), height))
+    size = np.abs(fits.parts)
+    added = fits.used & (np.arange(size.shape[1]) > seen[:, None])
+    matters = (size[:, :, HEIGHT] > _SAME_SHARE * size[:, :1, HEIGHT]) & (size[:, :, TIME] < _APART_WIDTHS[1])
+    unlike = (size[:, :, STRETCH] > _UNLIKE_STRETCH) | (size[:, :, TAIL] > _UNLIKE_TAIL)
+    unlike |= size[:, :, TIME] < _APART_WIDTHS[0]
+    return np.asarray(fits.used[:, 1] & ~(added & matters & unlike).any(axis=1))

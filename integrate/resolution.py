@@ -6,6 +6,7 @@ from integrate.findings import Findings
 from integrate.ground import ground_line
 from integrate.locating import Located
 from integrate.model import CLEAR_SNR, Floats
+from integrate.shapes import PLACES
 
 # A neighbour counts from this share of the compound's height.
 _NEIGHBOUR_SHARE = 0.05
@@ -13,17 +14,18 @@ _NEIGHBOUR_SHARE = 0.05
 _MERGED_RATIO = 1.2
 
 
-def valley_heights(located: Located, result: Findings, usual_breadth: Floats) -> Floats:
+def valley_heights(located: Located, result: Findings) -> Floats:
     """The higher valley beside each peak, over the true baseline; NaN without a neighbour.
 
-    An isomer that has merged with the peak leaves a valley of the peak's whole height. `usual_breadth` is area over
-    height in the standards.
+    An isomer that has merged with the peak leaves a valley of the peak's whole height.
     """
     found, tops, peaks = located.found, located.found.tops, result.peaks
     rows = np.flatnonzero(result.present)
     valleys = np.full(len(result.present), np.nan)
     level, slope = ground_line(found.traces, rows, peaks.apex[rows], located.plan.width[rows], peaks.noise[rows])
-    breadth = peaks.area[rows] / peaks.height[rows] / usual_breadth[rows]
+    breadth = (
+        peaks.area[rows] / peaks.height[rows] / (located.plan.width * np.trapezoid(located.plan.shape, PLACES))[rows]
+    )
     # An old column widens every peak alike.
     ageing = max(float(np.nanmedian(breadth)), 1) if np.isfinite(breadth).sum() > 2 else 1
     for i, row in enumerate(rows.tolist()):

@@ -33,6 +33,7 @@ class Traces:
         self._offset = room.cumsum() - room - self.start
         self._axis = self.time + self._offset.repeat(self.count)
         self._points = np.arange(len(self.time), dtype=np.float64)
+        self.lowest = np.minimum.reduceat(self.signal, self.first)
         self._accumulate()
 
     def _accumulate(self) -> None:
@@ -78,6 +79,14 @@ class Traces:
         at = self.inside(rows, at)
         point = self._position(rows, at).astype(np.intp)
         return np.asarray(self.signal[point] + self._slope[point] * (at - self.time[point]))
+
+    def curve(self, rows: Indices, at: Floats) -> Floats:
+        """The signal on a cubic through the points, which follows a sparsely sampled top better than a line."""
+        position = self._position(rows, self.inside(rows, at))
+        point = position.astype(np.intp)
+        around = np.clip(point + np.arange(-1, 3).reshape(4, *[1] * point.ndim), self.first[rows], self.last[rows])
+        (a, b, c, d), x = self.signal[around], position - point
+        return np.asarray(b + x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a))) / 2)
 
     def integral(self, rows: Indices, at: Floats) -> Floats:
         """The trapezoid sum from the trace's start to each time."""
