@@ -62,6 +62,8 @@ class Bounds(Columns):
     anchors: Floats  # Over (peak, side, start and end). They are the same for a level baseline.
     riders: Floats  # The same shape. What stands above the chord of such a stretch is another peak's.
     doubts: Indices
+    # A baseline that a person has dragged lies under its anchors by these shares of the signal's rise at the apex.
+    sunk: Floats
 
 
 @dataclass(eq=False)
@@ -101,7 +103,7 @@ def delimit(found: Survey, peaks: Outline) -> Bounds:
     riders = np.clip(riders, span[:, :1, None], span[:, 1:, None])
     doubts = Doubt.SKIMMED.where(skimmed) | Doubt.SHOULDER.where(_has_shoulder(found, peaks, sides, border))
     doubts |= Doubt.BASELINE.where(_is_held_up(found, peaks, sides, ends, anchors) & ~skimmed)
-    return Bounds(peaks.row, peaks.apex, peaks.halves.sum(axis=1), span, anchors, riders, doubts)
+    return Bounds(peaks.row, peaks.apex, peaks.halves.sum(axis=1), span, anchors, riders, doubts, np.zeros_like(span))
 
 
 def _has_shoulder(found: Survey, peaks: Outline, sides: Sides, border: Floats) -> Mask:

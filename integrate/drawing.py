@@ -28,12 +28,22 @@ class Drawn(NamedTuple):
     end: float = np.nan
     chord: bool = False
     absent: bool = False
+    heights: Span | None = None  # Of a baseline that was dragged, at the two borders, on the first ion.
 
-    def span(self, found: Survey, result: Findings, row: int) -> Floats | None:
+    def bounds(self, located: Located, result: Findings, row: int) -> Bounds | None:
         """None if it lies outside the trace, or lacks a border that no peak can lend."""
-        given = np.array([self.start, self.end])
+        found, given = located.found, np.array([self.start, self.end])
         span = np.where(np.isnan(given) & result.present[row], result.peaks.span[row], given)
-        return span if span[0] < span[1] and len(found.raw.points(row, *span)[0]) > 1 else None
+        if not span[0] < span[1] or len(found.raw.points(row, *span)[0]) < 2:
+            return None
+        chord = np.array([self.chord or self.heights is not None])
+        bounds = redraw(found, result.bounds[[row]], result.has_baseline[[row]], span[None], chord)
+        if self.heights is not None:
+            traces, place = located.ions[0]
+            ends = traces.value(place[[row]], bounds.span[0])
+            rise = traces.value(place[[row]], bounds.apex) - np.interp(bounds.apex, bounds.span[0], ends)
+            bounds.sunk[0] = (ends - self.heights) / (rise.item() or 1)
+        return bounds
 
 
 def redraw(found: Survey, earlier: Bounds, had_peak: Mask, span: Floats, chord: Mask) -> Bounds:
@@ -53,7 +63,9 @@ def redraw(found: Survey, earlier: Bounds, had_peak: Mask, span: Floats, chord: 
     kept = overlaps & (span[:, 0] < earlier.apex) & (earlier.apex < span[:, 1])
     apex = np.where(kept, earlier.apex, highest_between(found, rows, span))
     width = np.where(overlaps, earlier.width, np.minimum(earlier.width, span[:, 1] - span[:, 0]))
-    return Bounds(rows, apex, width, span, anchors, np.zeros_like(anchors), np.zeros(len(rows), dtype=np.intp))
+    return Bounds(
+        rows, apex, width, span, anchors, np.zeros_like(anchors), np.zeros(len(rows), dtype=np.intp), 0 * span
+    )
 
 
 def highest_between(found: Survey, rows: Indices, span: Floats) -> Floats:
@@ -123,9 +135,8 @@ def draw_by_hand(located: Located, result: Findings, row: int, drawn: Drawn) -> 
         result.present[row], result.peaks.doubts[row], result.hidden[row] = False, 0, np.nan
         result.fitted[row] = False
     else:
-        if (span := drawn.span(found, result, row)) is None:
+        if (bounds := drawn.bounds(located, result, row)) is None:
             return
-        bounds = redraw(found, result.bounds[[row]], result.has_baseline[[row]], span[None], np.array([drawn.chord]))
         peaks = measure_found(found, bounds)
         if not peaks.area[0] > 0:
             return

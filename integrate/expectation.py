@@ -59,6 +59,7 @@ class Lesson(NamedTuple):
     chord: bool
     profile: tuple[float, ...]
     clearance: float | None = None  # To the nearest peak that could be mistaken for it.
+    sunk: Span = (0, 0)  # How far the baseline was dragged under the chord, as `Bounds` has it.
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,7 @@ class Findings:
             span[:, :, None].repeat(2, axis=2),
             np.zeros((count, 2, 2)),
             np.zeros(count, dtype=np.intp),
+            np.zeros((count, 2)),
         )
         area, height, hidden, limit, valley = np.zeros(count), np.zeros(count), *np.full((3, count), np.nan)
         peaks = Measures(

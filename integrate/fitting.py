@@ -13,17 +13,17 @@ from integrate.shapes import Shapes
 # A neighbour is at least this many widths away. Any nearer, it could not be told from the compound.
 NEAREST_WIDTHS = 0.55
 # So many neighbours may be added, each at the best of these places, if it lowers the sum of squares by this much.
-_MOST_ADDED, _WORTH_ADDING = 3, 16
+_MOST_ADDED, _WORTH_ADDING = 2, 16
 _TRIED_PLACES = np.outer([-1, 1], np.arange(0.625, 4.1, 0.25)).ravel()
 # The mean square of the residuals that is still noise, in units of it, within this many widths of the compound.
 _NOISE_LEVEL, _JUDGED_WIDTHS = 2.0, 1.5
 # How freely a neighbour differs: in time from where it was first put, in the log of its width, and in its tail.
 _NEIGHBOUR_FREEDOM = (0.5, 0.2, 0.3)
-_NEIGHBOUR_STRETCH, _NEIGHBOUR_TAIL = (-0.7, 0.7), (-0.3, 1.0)
+_NEIGHBOUR_STRETCH, _NEIGHBOUR_TAIL = (-0.7, 0.7), (-0.3, 1.5)
 # The compound itself differs from its shape by no more than this many times its freedom.
 _MOST_FREEDOMS = 4
 # Levenberg-Marquardt: a fit is done after so many steps, or when one gains less than this.
-_MOST_STEPS, _LEAST_GAIN, _LEAST_GAIN_SHARE, _FIRST_DAMPING = 14, 0.5, 0.01, 1e-3
+_MOST_STEPS, _LEAST_GAIN, _LEAST_GAIN_SHARE, _FIRST_DAMPING = 10, 0.5, 0.02, 0.001
 HEIGHT, TIME, STRETCH, TAIL = range(4)
 
 
@@ -128,7 +128,7 @@ def _refine(stretches: Stretches, start: Floats, used: Mask) -> Fits:
         taken = going[better := gain > 0]
         numbers[taken], misfit[taken], slopes[taken] = moved[better], new_misfit[better], new_slopes[better]
         cost[taken] -= gain[better]
-        damping[going] *= np.where(better, 0.3, 10)
+        damping[going] *= np.where(better, 0.1, 10)
         if not len(going := going[np.abs(gain) > _LEAST_GAIN + _LEAST_GAIN_SHARE * cost[going]]):
             break
     parts = start.copy()

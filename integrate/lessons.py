@@ -39,8 +39,9 @@ _HIDDEN = Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP
 def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> tuple[Lesson, float] | None:
     """The lesson of one drawing, and how far its peak lies from the one that the batch's model leads to."""
     found, tops, rows = located.found, located.found.tops, np.array([row])
-    if (span := drawn.span(found, result, row)) is None:
+    if (bounds := drawn.bounds(located, result, row)) is None:
         return None
+    span, sunk = bounds.span[0], bounds.sunk[0].round(4).tolist()
     usual = result.peaks.apex[row] if result.present[row] else located.expected.time[row]
     inside = np.flatnonzero((tops.row == row) & tops.whole & (tops.apex > span[0]) & (tops.apex < span[1]))
     tallest = tops.height[inside].max(initial=0)
@@ -55,9 +56,8 @@ def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> t
     )
     clearance = float(np.abs(tops.apex[rivals] - apex).min()) if rivals.any() else None
     profile = _profile(found, rows, np.array([span[0]]), np.array([span[1] - span[0]]))[0]
-    lesson = Lesson(
-        float(span[0] - apex), float(span[1] - apex), drawn.chord, tuple(profile.round(3).tolist()), clearance
-    )
+    start, end, chord = float(span[0] - apex), float(span[1] - apex), drawn.chord or drawn.heights is not None
+    lesson = Lesson(start, end, chord, tuple(profile.round(3).tolist()), clearance, (sunk[0], sunk[1]))
     return lesson, float(apex - usual)
 
 
@@ -119,6 +119,7 @@ def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: li
     bounds = redraw(
         found, result.bounds[rows], result.has_baseline[rows], span, np.array([lesson.chord for lesson in lessons])
     )
+    bounds.sunk[:] = [lesson.sunk for lesson in lessons]
     peaks = measure_found(found, bounds)
     earlier = result.peaks.doubts[rows]
     peaks.doubts = (peaks.doubts | earlier) & ~(_SETTLED | _HIDDEN | Doubt.HIDDEN_BY_PEAK)

@@ -100,23 +100,27 @@ def _find_anchors(plan: Plan, signals: list[Signals], usual: Floats, reach: Reac
 
 def _window(plan: Plan, time: Floats, scatter: Floats, guided: Mask, least: Floats) -> Floats:
     """A little more than the retention limits, and always the window that the user typed."""
-    usual = plan.usual_limit(scatter) + MARGIN_WIDTHS * plan.width
-    reach = np.where(plan.tight | (plan.standard & plan.certain), usual, np.maximum(usual, DEFAULT_WINDOW))
-    reach = np.where(np.isfinite(plan.rule_limit) & ~plan.standard, plan.rule_limit + MARGIN_WIDTHS * plan.width, reach)
-    reach = np.where(np.isfinite(plan.typed_window), plan.typed_window, reach)
-    reach = np.maximum(
-        np.where(guided, np.minimum(reach, np.maximum(_GUIDED_WIDTHS * plan.width, usual)), reach), least
+    limit, margin = plan.usual_limit(scatter), MARGIN_WIDTHS * plan.width
+    ruled = np.isfinite(plan.rule_limit) & ~plan.standard
+    sharp = plan.tight | (plan.standard & plan.certain)
+    reach = np.select(
+        [guided & ~ruled, np.isfinite(plan.typed_window), ruled, sharp],
+        [limit, plan.typed_window, plan.rule_limit + margin, limit + margin],
+        np.maximum(limit + margin, DEFAULT_WINDOW),
+    )
+    reach = np.where(
+        guided, np.minimum(reach, np.maximum(_GUIDED_WIDTHS * plan.width, limit)), np.maximum(reach, least)
     )
     typed = np.where(guided, np.nan, plan.typed_window)
     return np.column_stack([np.fmin(time - reach, plan.typed_rt - typed), np.fmax(time + reach, plan.typed_rt + typed)])
 
 
 def _suspect_window(plan: Plan, time: Floats, guided: Mask, window: Floats, *, anchored: bool) -> Floats:
-    """A label shows where its compound is not, so only the limits that the lab gave are then answered for."""
+    """A label shows where its compound is not, so only what is close, or within the lab's limits, is then suspect."""
     beyond = window + SIDES * _STRAY_WIDTHS * plan.width[:, None]
     shifted = np.where(np.isnan(plan.typed_window) & (not anchored), _STRAY_SHARE * time, 0)
     suspect = np.column_stack([np.minimum(beyond[:, 0], time - shifted), np.maximum(beyond[:, 1], time + shifted)])
-    stated = np.fmax(plan.typed_window, np.nan_to_num(plan.rule_limit))
+    stated = np.fmax(np.fmax(plan.typed_window, plan.rule_limit), _GUIDED_WIDTHS * plan.width)
     return np.where(guided[:, None], time[:, None] + SIDES * stated[:, None], suspect)
 
 

@@ -53,6 +53,10 @@ def measure(traces: Traces, rows: Indices, bounds: Bounds, noise: Floats, apex: 
     apex = bounds.apex if apex is None else apex
     span = traces.inside(rows[:, None], bounds.span)
     line = baseline(traces, rows, bounds.anchors, np.column_stack([span, apex]))
+    if bounds.sunk.any():
+        depth = bounds.sunk * (traces.value(rows, bounds.apex) - line[:, 2])[:, None]
+        along = (apex - span[:, 0]) / (span[:, 1] - span[:, 0])
+        line -= np.column_stack([depth, depth[:, 0] + along * (depth[:, 1] - depth[:, 0])])
     area = np.diff(traces.integral(rows[:, None], span))[:, 0] - line[:, :2].mean(axis=1) * (span[:, 1] - span[:, 0])
     if (bounds.riders[:, :, 1] > bounds.riders[:, :, 0]).any():
         whole = np.diff(traces.integral(rows[:, None, None], bounds.riders))[:, :, 0]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from integrate.findings import Findings
 from integrate.fitting import HEIGHT, NEAREST_WIDTHS, STRETCH, TAIL, TIME, Fits, Stretches, curves, decompose
@@ -16,8 +17,10 @@ from integrate.sharing import REACH_WIDTHS, Frames, own_signal, sample, take_fit
 # A label in the same run gives the shape almost exactly. The standards' may have changed in matrix or with age.
 # Each has its freedom in time, stretch and tail, and the share of the signal by which a true fit may still be off.
 _BY_LABEL, _BY_STANDARDS = (0.05, 0.03, 0.03, 0.015), (0.2, 0.12, 0.2, 0.03)
+# A shape is least sure in its feet, which count as this share of the highest signal among this many points.
+_FOOT_SHARE, _FOOT_POINTS = 0.1, 25
 # A fit is tried where a border stands at this share of the height, or where the peak exceeds the shape by this.
-_HIGH_BORDER, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS = 0.04, 0.06, 0.12
+_HIGH_BORDER, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS = 0.08, 0.06, 0.12
 _COMPARED = slice(PLACES.searchsorted(-1.5), PLACES.searchsorted(1.5) + 1, 2)
 # An expected time that scatters by less than this many widths says where the compound is better than a top does.
 _SHARP_WIDTHS = 0.35
@@ -26,7 +29,7 @@ _MOST_TOPS, _BEYOND_WIDTHS = 4, 1.5
 # The drop line stays if the fit is within this share of it. Beyond the second, the two truly disagree.
 _SAME_SHARE, _DIFFERENT_SHARE = 0.03, 0.1
 # A neighbour that shows no top, and lies within the second of these widths, must lie beyond the first and be alike.
-_APART_WIDTHS, _UNLIKE_STRETCH, _UNLIKE_TAIL = (0.75, 2.0), 0.25, 0.5
+_APART_WIDTHS, _UNLIKE_STRETCH, _UNLIKE_TAIL = (0.75, 2.0), 0.35, 0.7
 # A fitted peak is there if it is this many of its standard errors high, and is sure if it is this many.
 _THERE_ERRORS, _SURE_ERRORS = 4, 12
 # The fit cannot know a neighbour's true shape: this share of the overlap may be misplaced.
@@ -65,7 +68,8 @@ def fit_overlaps(located: Located, result: Findings, free: Indices) -> None:
     trust[~vague, 0] = np.maximum(expected.scatter / patterns.width, _BY_LABEL[0])[~vague]
     place, net, slack, points = sample(located, located.found.traces, rows, frames)
     noise = located.found.noise[rows[:, None]].at(net)
-    weight = (points > 0) / np.hypot(noise / np.sqrt(np.maximum(points, 1)), trust[:, 3:] * np.maximum(net, 0))
+    unsure = trust[:, 3:] * np.maximum(net, _FOOT_SHARE * maximum_filter1d(net, _FOOT_POINTS))
+    weight = (points > 0) / np.hypot(noise / np.sqrt(np.maximum(points, 1)), unsure)
     seen = _other_tops(located, frames)
     fits = decompose(Stretches(place, net, weight, slack, frames.shapes, trust[:, :3]), seen)
     shapes = curves(frames.shapes, fits.parts, place)
@@ -104,11 +108,14 @@ def _needs_fit(located: Located, result: Findings, patterns: _Patterns) -> Mask:
     misshapen = (own - patterns.table[:, _COMPARED]).max(axis=1) > allowed + 3 * found.noise[rows].at(height) / height
     # What the label shows as well is the compound's own shape, and no sign of another peak.
     shared = patterns.by_label & present & ~misshapen
-    both = shared & (peaks.doubts & _OWN_SHAPE > 0) & (height > SHAPE_SNR * peaks.noise)
-    result.peaks.doubts[np.append(rows[shared], located.plan.guide[rows[both]])] &= ~_OWN_SHAPE
+    confirmed = located.plan.guide[rows[shared & (height > SHAPE_SNR * peaks.noise)]]
+    result.peaks.doubts[np.append(rows[shared], confirmed)] &= ~_OWN_SHAPE
+    misshapen &= ~np.isin(rows, confirmed)
     on_neighbour = (border_heights(found, rows, peaks) > _HIGH_BORDER * height[:, None]).any(axis=1)
     on_neighbour |= peaks.doubts & (Doubt.SKIMMED | Doubt.BASELINE) > 0
-    overlapped = (on_neighbour | misshapen) & (height > CLEAR_SNR * peaks.noise)
+    overlapped = (on_neighbour | misshapen | (peaks.doubts & Doubt.OFF_RETENTION > 0)) & (
+        height > CLEAR_SNR * peaks.noise
+    )
     return np.where(present, overlapped, peaks.doubts & Doubt.HIDDEN_BY_FLANK > 0)
 
 
@@ -141,7 +148,7 @@ def _judge(
     result.hidden[rows[bounded]] = np.where(bound > least, np.minimum(bound, result.hidden[rows]), np.nan)[bounded]
     displaced = np.abs(peaks.apex - expected.time) > NEAREST_WIDTHS / 2 * frames.width
     settled = (
-        (Doubt.FUSED | Doubt.BASELINE).where(confirmed)
+        (Doubt.FUSED | Doubt.BASELINE | Doubt.BROAD).where(confirmed)
         | Doubt.HIDDEN_BY_FLANK.where(bounded & (bound <= least))
         | (OF_THE_DRAWING | Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_PEAK | Doubt.WEAK).where(taken)
         | Doubt.OFF_RETENTION.where(taken & displaced)

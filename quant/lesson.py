@@ -16,6 +16,8 @@ class Lesson(Part):
     start_min: float
     end_min: float
     baseline: Literal["found", "chord"] = "found"
+    # With a chord: how far the baseline lies under it at each border, as a share of the peak's height.
+    baseline_depth: tuple[float, float] = (0, 0)
     reason: str = ""
     # The signal in and around the borders, by which other runs are aligned with it. Without it, the apex serves.
     profile: tuple[float, ...] = ()

@@ -74,7 +74,12 @@ def _lesson(spec: Compound) -> Lesson | None:
         return None
     start, end = (60 * (border - saved.rt_min) for border in (saved.start_min, saved.end_min))
     return Lesson(
-        start, end, saved.baseline == "chord", saved.profile, saved.clearance_min and 60 * saved.clearance_min
+        start,
+        end,
+        saved.baseline == "chord",
+        saved.profile,
+        saved.clearance_min and 60 * saved.clearance_min,
+        saved.baseline_depth,
     )
 
 

@@ -1,0 +1,318 @@
+"""Synthetic batches as plain arrays: the model is learnt from some runs, and then one more is measured."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from data.synthetic.crowded import Form
+from integrate import Settings
+from integrate.drawing import Drawn
+from integrate.expectation import CompoundModel, Injected, Limit, Query, Signal, Signals
+from integrate.finding import Finder
+from integrate.learning import learn_models
+from integrate.lessons import make_lesson, moved
+from integrate.model import Doubt
+from integrate.sightings import Example
+
+TIME = np.arange(200, 400, 0.4)
+FORM = Form(5, 0.4)
+HEIGHT_PER_AREA = FORM.density(np.linspace(-5, 5, 201)).max()
+HIDDEN = Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP | Doubt.HIDDEN_BY_PEAK
+TARGET, LABEL = Query(rt=300, mass=300), Query(standard=True, rt=300, mass=304)
+PAIR = [replace(TARGET, label=1, reference=1), LABEL]
+
+
+class Lab:
+    """A peak is (time, area) or (time, area, form). Noise has an s.d. of 1, on a background of 50."""
+
+    def __init__(self, queries, *, shared_trace=(), time=TIME):
+        self.queries, self.shared_trace, self.time = queries, shared_trace, time
+        self.random, self.examples = np.random.default_rng(0), []
+
+    def trace(self, peaks):
+        if isinstance(peaks, np.ndarray):
+            return Signal(self.time, peaks + self.random.normal(50, 1, len(self.time)))
+        clean = sum(area * (form or [FORM])[0].density(self.time - at) for at, area, *form in peaks)
+        return Signal(self.time, clean + self.random.normal(50, 1, len(self.time)))
+
+    def run(self, *traces, kind="extract", place=0):
+        signals = {}
+        for c, peaks in enumerate(traces):
+            if c in self.shared_trace[1:]:
+                signals[c] = signals[self.shared_trace[0]]
+            else:
+                ions = [self.trace(ion) for ion in (peaks if isinstance(peaks, tuple) else [peaks])]
+                signals[c] = Signals(ions[0], ions, c)
+        return Injected(signals, kind, place)
+
+    def add(self, *traces, kind="extract", level=None):
+        run = self.run(*traces, kind=kind, place=len(self.examples))
+        self.examples.append(Example(run, dict.fromkeys(range(len(traces)), level) if level else {}))
+        return run
+
+    def calibrate(self, at=300):
+        for level in (100, 30, 10, 3, 1):
+            peaks = [[(at, 3e4 if query.standard else 3000 * level)] for query in self.queries]
+            self.add(*peaks, kind="standard", level=level)
+        return self
+
+    def learn(self):
+        first = {c: CompoundModel(query.rt) for c, query in enumerate(self.queries)}
+        self.models = learn_models(self.queries, first, self.examples)
+        self.finder = Finder(self.queries, self.models)
+        return self
+
+    def measure(self, *traces, c=0, **how):
+        return self.of(self.run(*traces, **how), c)
+
+    def of(self, run, c=0):
+        return Found(self.finder.find(run)[1], c)
+
+
+class Found:
+    def __init__(self, findings, c):
+        self.area = findings.ions[0].area[c] if findings.present[c] else None
+        self.doubts, self.fitted, self.taught = (
+            Doubt(int(findings.peaks.doubts[c])),
+            findings.fitted[c],
+            findings.taught[c],
+        )
+        self.hidden, self.limit, self.valley = findings.hidden[c], findings.limit[c], findings.valley[c]
+        self.height, self.span = findings.peaks.height[c], findings.peaks.span[c]
+
+
+@pytest.fixture(scope="module")
+def labelled():
+    return Lab(PAIR).calibrate().learn()
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return Lab([TARGET]).calibrate().learn()
+
+
+def test_the_only_peak_in_a_typed_window_beats_a_ripple_at_the_typed_time():
+    lab = Lab([replace(TARGET, window=60)])
+    runs = [lab.add([(at, 1e5), (300, 80)]) for at in (262, 325, 341, 280)]
+    assert [lab.learn().of(run).area for run in runs] == approx([1e5] * 4, rel=0.01)
+
+
+def test_a_small_peak_at_the_typed_time_is_not_given_up_for_a_taller_neighbour():
+    lab = Lab([replace(TARGET, window=18)])
+    runs = [lab.add([(300, area), (315, 5e4)]) for area in (4000, 0, 5000, 0, 0, 3000)]
+    found = [lab.learn().of(run) for run in runs]
+    assert [one.area for one in found] == [
+        approx(4000, rel=0.1),
+        None,
+        approx(5000, rel=0.1),
+        None,
+        None,
+        approx(3000, rel=0.1),
+    ]
+    assert not found[1].doubts & Doubt.HIDDEN_BY_PEAK
+
+
+def test_the_ion_ratio_chooses_between_two_peaks_that_are_equally_near():
+    lab = Lab([replace(TARGET, window=30)])
+    for at in (290, 310, 296, 305):
+        lab.add(([(at, 1e4)], [(at, 5e3)]))
+    for right, wrong in ((288, 312), (312, 288)):
+        found = lab.learn().measure(([(right, 1e4), (wrong, 1.3e4)], [(right, 5e3), (wrong, 100)]))
+        assert found.area == approx(1e4, rel=0.02)
+
+
+def test_retention_is_followed_along_the_sequence_and_out_of_the_typed_window():
+    lab = Lab([replace(TARGET, window=4)]).calibrate()
+    runs = [lab.add([(300 + 1.2 * i, 1e4)]) for i in range(12)]
+    lab.learn()
+    assert [(lab.of(run).area, lab.of(run).doubts) for run in runs] == [(approx(1e4, rel=0.01), 0)] * 12
+
+
+def test_retention_is_followed_with_the_level():
+    lab = Lab([TARGET])
+    for level in (100, 60, 30, 10, 3, 1):
+        lab.add([(300 - 0.05 * level, 3000 * level)], kind="standard", level=level)
+    assert [lab.learn().measure([(300 - 0.05 * level, 3000 * level)]).doubts for level in (2, 90)] == [0, 0]
+
+
+def test_standards_that_agree_set_a_limit_and_a_typed_window_lifts_it(alone):
+    found = alone.measure([(311, 1e5)])
+    assert (found.area, found.limit) == (None, approx(5.3, rel=0.1))
+    assert Doubt.HIDDEN_BY_PEAK in found.doubts
+    assert found.hidden == approx(1e5 * HEIGHT_PER_AREA, rel=0.05)
+    typed = Lab([replace(TARGET, window=18)]).calibrate().learn().measure([(311, 1e5)])
+    assert (typed.area, typed.doubts) == (approx(1e5, rel=0.01), Doubt.OFF_RETENTION)
+    assert np.isnan(typed.limit)
+
+
+def test_a_labelled_form_is_found_from_the_data_and_guides_its_compound():
+    other = Query(standard=True, rt=250, mass=500)
+    lab = Lab([replace(TARGET, reference=2), LABEL, other])
+    for level in (100, 10, 1):
+        lab.add([(300, 3000 * level)], [(299.5, 3e4)], [(250, 3e4)], kind="standard", level=level)
+    assert lab.learn().models[0].guide == 1
+    # The label has moved and the reference has not. An isomer stands where the compound used to be.
+    found = lab.measure([(300, 5e4), (316, 6000)], [(315.5, 3e4)], [(250, 3e4)])
+    assert found.area == approx(6000, rel=0.05)
+
+
+@pytest.mark.parametrize("shift", [0, 14, -14, 30])
+def test_a_lost_label_is_not_replaced_by_the_standard_on_its_ions(shift):
+    times = (300, 314, 280, 340)
+    lab = Lab([Query(standard=True, rt=at) for at in times], shared_trace=(0, 1))
+    for _ in range(3):
+        lab.add([(300, 3e4), (314, 3e4)], None, [(280, 3e4)], [(340, 3e4)], kind="standard")
+    run = lab.learn().run([(314 + shift, 3e4)], None, [(280 + shift, 3e4)], [(340 + shift, 3e4)])
+    assert [lab.of(run, c).area for c in (0, 1)] == [None, approx(3e4, rel=0.01)]
+
+
+def test_sampling_that_changes_along_a_trace_changes_nothing():
+    time = np.concatenate([np.arange(200, 320, 1.4), np.arange(320.5, 400, 0.2)])
+    lab = Lab([TARGET, replace(TARGET, rt=340)], shared_trace=(0, 1), time=time)
+    runs = [lab.add([(300, area), (340, 2 * area)], None) for area in (1e3, 1e4, 1e5)]
+    assert [lab.learn().of(runs[1], c).area for c in (0, 1)] == approx([1e4, 2e4], rel=0.01)
+
+
+def test_one_more_compound_changes_no_other():
+    areas = []
+    for count in (1, 3):
+        lab = Lab([TARGET, replace(TARGET, rt=350), replace(TARGET, rt=240)], shared_trace=(0, 1))
+        runs = [lab.add([(300 + i, 900), (309 + i, 700), (350, 1e6)], None, [(240 - 3 * i, 1e9)]) for i in range(4)]
+        lab.queries = lab.queries[:count]
+        areas.append([lab.learn().of(run).area for run in runs])
+    assert areas[0] == areas[1]
+
+
+def test_an_empty_trace_is_a_clean_non_detect(labelled, alone):
+    for found in (labelled.measure([], [(300, 3e4)]), alone.measure([]), alone.measure(0.2 * TIME)):
+        assert (found.area, found.doubts) == (None, 0)
+        assert np.isnan(found.hidden)
+
+
+def test_a_label_shows_that_an_isomer_nearby_is_not_the_compound(labelled):
+    found = labelled.measure([(322, 1e5)], [(300, 3e4)])
+    assert (found.area, found.doubts) == (None, 0)
+
+
+@pytest.mark.parametrize(
+    ("peak", "why"),
+    [((289, 1e8, Form(5, 1.5)), Doubt.HIDDEN_BY_FLANK), ((330, 3e6, Form(50, 0.2)), Doubt.HIDDEN_BY_HUMP)],
+)
+def test_a_non_detect_says_what_is_in_its_way(labelled, peak, why):
+    found = labelled.measure([peak], [(300, 3e4)])
+    assert (found.area, found.doubts & HIDDEN) == (None, why)
+    assert found.hidden > 10
+
+
+neighbours = st.lists(
+    st.tuples(
+        st.floats(260, 340),
+        st.floats(2, 7).map(lambda power: 10**power),
+        st.builds(Form, st.floats(3, 12), st.floats(0.1, 3)),
+    ),
+    max_size=5,
+)
+
+
+@given(snr=st.floats(20, 300), off=st.floats(-1, 1), others=neighbours, by_label=st.booleans())
+def test_a_planted_peak_is_never_an_unflagged_non_detect(labelled, alone, snr, off, others, by_label):
+    peaks = [(300 + off, snr / HEIGHT_PER_AREA), *others]
+    found = labelled.measure(peaks, [(300 + off, 3e4)]) if by_label else alone.measure(peaks)
+    assert found.area or (found.doubts & HIDDEN and found.hidden >= 0.7 * snr)
+
+
+@pytest.mark.parametrize(
+    "others",
+    [[(293, 2e4), (307, 1.5e4)], [(291, 2e5)], [(294, 4000)], [(306, 5e4)], [(292, 3e4, Form(6.5, 0.8))]],
+    ids=["between", "on a flank", "branched", "before a large one", "beside another shape"],
+)
+def test_an_overlap_is_fitted_with_the_labels_shape(labelled, others):
+    found = labelled.measure([(300, 1e4), *others], [(300, 3e4)])
+    assert (found.area, found.fitted) == (approx(1e4, rel=0.05 if len(others[0]) == 2 else 0.15), True)
+
+
+def test_the_standards_shape_serves_without_a_label_and_a_method_can_forbid_it(alone):
+    peaks = [(300, 1e4), (293.5, 3e4)]
+    assert alone.measure(peaks).area == approx(1e4, rel=0.05)
+    found = Lab([replace(TARGET, settings=Settings(fit=False))]).calibrate().learn().measure(peaks)
+    assert not found.fitted
+    assert found.doubts
+
+
+def test_a_peak_that_is_only_broadened_is_doubted_and_not_split(labelled):
+    found = labelled.measure([(300, 1e5, Form(7.5, 0.4))], [(300, 3e4)])
+    assert (found.area, found.fitted) == (approx(1e5, rel=0.01), False)
+    assert Doubt.WIDE in found.doubts
+
+
+def test_a_doubled_top_that_the_label_shares_is_one_peak(labelled):
+    def doubled(area):
+        return [(297.5, area / 2, Form(3.5, 0.4)), (302.5, area / 2, Form(3.5, 0.4))]
+
+    run = labelled.run(doubled(1e4), doubled(3e4))
+    assert [labelled.of(run, c).area for c in (0, 1)] == approx([1e4, 3e4], rel=0.01)
+
+
+def test_a_cluster_is_split_alike_where_one_run_shows_no_valley():
+    lab = Lab([replace(TARGET, window=4)])
+    runs = [lab.add([(300, 1e4), (307, area)]) for area in (8000, 9000, 7000, 1e4, 2500)]
+    ends = [lab.learn().of(run).span[1] for run in runs]
+    assert ends == approx([303.9] * 5, abs=0.7)
+
+
+@pytest.mark.parametrize(("gap", "valley"), [(12, 4), (7, 57), (4, 100)])
+def test_the_valley_is_measured_from_the_true_baseline(alone, gap, valley):
+    found = alone.measure([(300 - gap, 1e4), (300, 1e4), (300 + gap, 1e4)], kind="resolution")
+    assert 100 * found.valley / found.height == approx(valley, abs=4)
+
+
+@pytest.mark.parametrize(
+    ("ceiling", "overload", "clipped"), [(2**27, 1.3, True), (2**27, 0.5, False), (3.1e6, 3, True), (3.1e6, 0.3, False)]
+)
+def test_a_soft_ceiling_is_noticed(alone, ceiling, overload, clipped):
+    signal = overload * FORM.density(TIME - 300) / HEIGHT_PER_AREA
+    assert (Doubt.CLIPPED in alone.measure(ceiling * signal / (1 + signal**12) ** (1 / 12)).doubts) == clipped
+
+
+def test_merged_isomers_are_not_taken_for_saturation(alone):
+    assert Doubt.CLIPPED not in alone.measure([(295.5, 1e6), (300, 1e6), (304.5, 1e6)]).doubts
+
+
+def test_a_rule_of_the_method_is_searched_a_little_past_its_limit():
+    lab = Lab([replace(TARGET, limit=Limit(seconds=6))]).calibrate().learn()
+    assert [bool(lab.measure([(300 + off, 1e4)]).area) for off in (8, 12)] == [True, False]
+
+
+def taught(lab, run, drawn):
+    lesson, shift = make_lesson(*lab.finder.find(run), 0, drawn)
+    lab.finder = Finder([replace(lab.queries[0], lesson=lesson)], {0: moved(lab.models[0], shift)})
+    return lab
+
+
+def test_a_lesson_moves_the_compound_to_another_peak_and_follows_retention():
+    lab = Lab([replace(TARGET, window=30)])
+    runs = [lab.add([(300 + off, 5e4), (318 + off, 4000 + 500 * off)]) for off in (0, 2, -2, 3)]
+    taught(lab.learn(), runs[0], Drawn(310, 328))
+    found = [lab.of(run) for run in runs]
+    assert [one.area for one in found] == approx([4000, 5000, 3000, 5500], rel=0.03)
+    assert [one.span[0] for one in found] == approx([310, 312, 308, 313], abs=0.4)
+    assert all(one.taught and not one.doubts for one in found)
+
+
+def test_a_run_that_does_not_fit_the_lesson_is_doubted_and_not_forced():
+    lab = Lab([replace(TARGET, window=10)])
+    runs = [lab.add([(300, 1e4)]) for _ in range(3)]
+    found = taught(lab.learn(), runs[0], Drawn(294, 307, chord=True)).measure([(300, 1e4), (306.5, 2.5e4)])
+    assert (found.taught, Doubt.UNLIKE_LESSON in found.doubts) == (False, True)
+
+
+def test_a_dragged_baseline_stands_where_it_was_put_and_scales_with_the_peak():
+    lab = Lab([replace(TARGET, window=10)])
+    runs = [lab.add([(300, area)]) for area in (1e4, 3e4, 1e4)]
+    drawn = Drawn(285, 318, heights=(20, 20))
+    assert lab.learn().finder.find(runs[0], {0: drawn})[1].ions[0].area[0] == approx(1e4 + 30 * 33, rel=0.002)
+    assert taught(lab, runs[0], drawn).of(runs[1]).area == approx(3 * (1e4 + 30 * 33), rel=0.01)
