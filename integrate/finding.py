@@ -108,7 +108,9 @@ def draw_chosen(located: Located) -> Findings:
     """The chosen tops that prove to be peaks, with their borders and baselines."""
     found, result = located.found, Findings.empty(located)
     if len(rows := np.flatnonzero(located.choice.top != NONE)):
-        bounds = delimit(found, outline_chosen(located, rows))
+        outlines = outline_chosen(located, rows)
+        result.joined[rows] = outlines.apex != found.tops.apex[located.choice.top[rows]]
+        bounds = delimit(found, outlines)
         peaks = measure_found(found, bounds)
         real = is_peak(found, bounds, peaks)
         result.take(bounds[real], peaks[real])

@@ -37,6 +37,7 @@ class Findings:
     hidden: Floats  # With no peak: the height that other signal could be hiding.
     limit: Floats  # The retention limit that the standards set, where the method has none.
     valley: Floats  # In a resolution run: the higher of the valleys beside it.
+    joined: Mask  # Whether its peak has several tops.
     fitted: Mask
     taught: Mask
     edited: Mask
@@ -61,7 +62,7 @@ class Findings:
         peaks = Measures(
             time.copy(), span.copy(), area, height, found.noise.sd.copy(), width.copy(), 0 * span, bounds.doubts.copy()
         )
-        present, has_baseline, fitted, taught, edited = np.zeros((5, count), dtype=bool)
+        present, has_baseline, joined, fitted, taught, edited = np.zeros((6, count), dtype=bool)
         return cls(
             located.plan.compound,
             located.expected,
@@ -74,6 +75,7 @@ class Findings:
             hidden,
             limit,
             valley,
+            joined,
             fitted,
             taught,
             edited,

@@ -229,6 +229,6 @@ def _splits(seen: list[Sighting]) -> tuple[Split, ...]:
     seen, splits = extracts if len(extracts) >= ENOUGH else seen, []
     for later in (False, True):
         own = [split for one in seen for split in one.splits if (split.top > 0) == later]
-        if 2 * len(own) >= len(seen):
+        if 2 * len(own) > len(seen):
             splits.append(Split(median(split.valley for split in own), median(split.top for split in own)))
     return tuple(splits)

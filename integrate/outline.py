@@ -92,7 +92,7 @@ def _is_ripple(found: Survey, top: Indices, parent_height: Floats, ground: Float
 
 
 def _rides(found: Survey, top: Indices, parent: Indices, side: Indices) -> Mask:
-    """Whether each top is small, and sits high on the tail of a parent that lies on the given side of it."""
+    """Whether each top is small, and sits high on the tail of a parent on the given side. A front has no riders."""
     tops: Tops = found.tops
     near, far = (side + 1) // 2, (1 - side) // 2
     base = tops.valley_level[top, far]
@@ -101,4 +101,4 @@ def _rides(found: Survey, top: Indices, parent: Indices, side: Indices) -> Mask:
     # Beside a flank that falls like a Gaussian's, the valley is mostly the small peak's own, and a skim would halve it.
     halves_away = np.abs(tops.valley[top, near] - tops.apex[parent]) / tops.halves[parent, far]
     tail = valley > _TAIL_EXCESS * crest * np.exp2(-(np.minimum(halves_away, 30) ** 2))
-    return np.asarray(tops.whole[top] & small & tail & (valley > rise / 2))
+    return np.asarray(tops.whole[top] & (side < 0) & small & tail & (valley > rise / 2))

@@ -116,6 +116,7 @@ def _needs_fit(located: Located, result: Findings, patterns: _Patterns) -> Mask:
     overlapped = (on_neighbour | misshapen | (peaks.doubts & Doubt.OFF_RETENTION > 0)) & (
         height > CLEAR_SNR * peaks.noise
     )
+    overlapped &= ~result.joined[rows]
     return np.where(present, overlapped, peaks.doubts & Doubt.HIDDEN_BY_FLANK > 0)
 
 

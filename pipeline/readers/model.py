@@ -55,6 +55,7 @@ class Trace:
     collision_energy: float | None = None
     unit: str = ""
     origin: Origin | None = None
+    compensation_voltage: float | None = None
 
     def __post_init__(self) -> None:
         if len(self.time) != len(self.signal):
@@ -89,6 +90,7 @@ class Scans:
     selected_ions: bool = False
     profile: bool = False
     collision_energy: float | None = None
+    compensation_voltage: float | None = None
 
 
 @dataclass(slots=True, eq=False)
