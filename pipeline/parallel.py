@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import gc
 import os
+import queue
+import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -22,7 +24,14 @@ Progress = Callable[[int, int], None]
 
 # Enough chunks to keep all workers busy to the end, and few enough to keep the overhead small.
 _CHUNKS_PER_WORKER, _MAX_CHUNK = 30, 25
-_WAIT_SECONDS = 30
+_WAIT_SECONDS, _POLL_SECONDS = 30, 1
+# ProcessPoolExecutor refuses more there.
+_MOST_ON_WINDOWS = 61
+
+
+def is_portable() -> bool:
+    """Whether to do without what only Linux has: forked workers, and swapping two folders in one step."""
+    return sys.platform != "linux" or bool(os.environ.get("TRACEQUANT_PORTABLE"))
 
 
 def worker_count(asked: int | None, *, small: bool) -> int:
@@ -30,7 +39,8 @@ def worker_count(asked: int | None, *, small: bool) -> int:
     if asked is not None and asked < 1:
         raise InputError(f"--workers: {asked} is too few. Give 1 or more.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return asked or (1 if small else min(cores, 32))
+    count = asked or (1 if small else min(cores, 32))
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
 def spread(
@@ -80,6 +90,7 @@ def spread(
 
 
 _job: Callable[[Any], Any]
+_busy = threading.Event()
 
 
 def _work(job: Callable[[Item], Result], chunk: dict[int, Item]) -> dict[int, Result]:
@@ -87,26 +98,61 @@ def _work(job: Callable[[Item], Result], chunk: dict[int, Item]) -> dict[int, Re
 
 
 def _work_here(chunk: dict[int, Any]) -> dict[int, Any]:
-    return _work(_job, chunk)
+    _busy.set()
+    try:
+        return _work(_job, chunk)
+    finally:
+        _busy.clear()
 
 
-def _start_worker(job: Callable[[Any], Any]) -> None:
-    """Keep the job, so that it is sent once and its caches last; and die with the parent, whose locks we share."""
+def _start_worker(job: Callable[[Any], Any], stop: Any) -> None:
+    """Keep the job, so that it is sent once and its caches last; and die with the parent, whose locks we share.
+
+    Ctrl-C is the parent's to handle. It then writes to the pipe `stop`.
+    """
     import multiprocessing
-    import signal
 
     global _job
     _job = job
     # The collector would otherwise walk, and so copy, all that the parent has imported.
     gc.freeze()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if parent := multiprocessing.parent_process():
 
-        def watch() -> None:
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
+    def obey_stop() -> None:
+        with suppress(OSError):
+            stop.poll(None)
+        # Not while a result is on its way: the pool would wait for ever for the rest of it.
+        _busy.wait()
+        os._exit(1)
+
+    for watch in (follow_parent, obey_stop):
         threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Ctrl-C takes effect afterwards. In the middle of starting a process, it is lost or leaves the pool hanging."""
+    earlier = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(earlier):
+        yield
+        return
+    caught = []
+    signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+    # A spawned process inherits no handler, but it does inherit the mask.
+    masked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if sys.platform != "win32" else ()
+    try:
+        yield
+    finally:
+        if sys.platform != "win32":
+            signal.pthread_sigmask(signal.SIG_SETMASK, masked)
+        signal.signal(signal.SIGINT, earlier)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _on_processes(
@@ -123,10 +169,15 @@ def _on_processes(
     from dask.local import get_async
 
     # A fork starts with everything imported; only Linux does it safely.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context("spawn" if is_portable() else "fork")
     graph = {("chunk", n): (partial(_work_here, chunk),) for n, chunk in enumerate(chunks)}
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (job,))
+    stopped, stop = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (job, stopped))
     loader = threading.Thread(target=lambda: [import_module(name) for name in preload])
+
+    def submit(*task: Any) -> Future[Any]:
+        with _interrupt_deferred():
+            return pool.submit(*task)
 
     def finished(_key: object, done: dict[int, Result], *_: object) -> None:
         # Not before the first result: a process with a thread must not be forked.
@@ -137,9 +188,13 @@ def _on_processes(
     try:
         with suppress(BrokenProcessPool), Callback(posttask=finished):
             # Two tasks for each worker, so that none waits while we handle a result.
-            get_async(pool.submit, 2 * workers, graph, list(graph), chunksize=1)
+            get_async(submit, 2 * workers, graph, list(graph), chunksize=1)
+    except BaseException:
+        stop.send_bytes(b"")
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        with _interrupt_deferred(), stopped, stop:
+            pool.shutdown(cancel_futures=True)
         if loader.ident is not None:
             loader.join()
 
@@ -150,7 +205,7 @@ def _on_cluster(
     collect: Callable[[dict[int, Result]], None],
     address: str,
 ) -> None:
-    from distributed import Client, KilledWorker, as_completed
+    from distributed import Client, KilledWorker
 
     try:
         client = Client(address, timeout=10, set_as_default=False)
@@ -164,15 +219,30 @@ def _on_cluster(
             client.submit(partial(_work, job, chunk), pure=False, key=f"tracequant-{client.id}-{n}")
             for n, chunk in enumerate(chunks)
         ]
-        for future in as_completed(futures, loop=client.loop):
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        for _ in futures:
             try:
-                collect(future.result())
+                done = _next_ended(ended, client, address).result()
             except KilledWorker:
                 _require_workers(client, address)
             except (OSError, CancelledError) as error:
                 raise InputError(
                     f'--scheduler: lost "{address}" ({error!r}). Start it again, and repeat the command.'
                 ) from None
+            else:
+                collect(done)
+
+
+def _next_ended(ended: queue.SimpleQueue[Any], client: Any, address: str) -> Any:
+    """A scheduler that has lost its last worker keeps the tasks, and tells nobody."""
+    while True:
+        try:
+            return ended.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            if not client.nthreads():
+                _require_workers(client, address)
 
 
 def _require_workers(client: Any, address: str) -> None:

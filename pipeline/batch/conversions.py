@@ -13,7 +13,7 @@ from pipeline.batch.converter import ConversionError, Converter
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.formats import looks_like_run
 from pipeline.store.files import CONVERTED
-from pipeline.text.names import part_names, run_stem
+from pipeline.text.names import file_of, part_names, run_stem
 from pipeline.vendors import SEVERAL_SAMPLES, is_raw
 
 CACHE = CONVERTED
@@ -50,7 +50,7 @@ def convert(folder: Path, name: str, cache: Path, converter: Converter | None) -
         earlier = None
     if converter is None or (earlier and earlier.command == converter.command and not earlier.error):
         return earlier
-    return _convert_anew(folder / name, sha256, cache / name, converter)
+    return _convert_anew(file_of(folder / name), sha256, cache / name, converter)
 
 
 def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter) -> Conversion:

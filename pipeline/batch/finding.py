@@ -10,7 +10,11 @@ from pipeline.vendors import is_archive, is_raw
 
 
 def find_batches(
-    root: Path, *, skip: Path | None = None, unreadable: Callable[[Path, OSError], None]
+    root: Path,
+    *,
+    skip: Path | None = None,
+    unreadable: Callable[[Path, OSError], None],
+    has_runs: Callable[[Path], object] = run_files,
 ) -> Iterator[Path]:
     """Folders that hold runs or a sample sheet. Outputs, hidden folders and vendors' raw folders are not entered."""
     seen: set[Path] = set()
@@ -25,13 +29,13 @@ def find_batches(
         folders[:] = sorted(
             sub for sub in folders if not sub.startswith(".") and sub != "golden" and not is_raw(Path(sub))
         )
-        has_sheet, has_runs = bool(sheets(folder, "samples")), bool(run_files(folder))
-        if has_sheet and not has_runs:
+        has_sheet, runs = bool(sheets(folder, "samples")), has_runs(folder)
+        if has_sheet and not runs:
             # The sheet names runs in subfolders, which are no batches of their own.
             folders[:] = [
                 sub for sub in folders if os.access(folder / sub, os.R_OK) and sheets(folder / sub, "samples")
             ]
-        if has_sheet or has_runs or any(not is_archive(path) for path in unread_runs(folder)):
+        if has_sheet or runs or any(not is_archive(path) for path in unread_runs(folder)):
             yield folder
 
 

@@ -25,6 +25,7 @@ from pipeline.store.recording import recording
 from pipeline.store.recovery import last_results
 from pipeline.store.signoff import require_unsigned
 from pipeline.store.summary import summarise
+from pipeline.text.names import as_text
 from quant.method import Method
 from quant.peak_table import EDITS, PeakTable
 
@@ -63,6 +64,7 @@ def stamp(edit: Edit, raw: Path) -> Edit:
 
 def evaluate_work(work: Work) -> xr.Dataset:
     table = PeakTable.join([work.peaks])
+    table.error[:] = [as_text(error) for error in table.error]
     _exclude(table, work)
     peaks = table.to_dataset(work.method.names)
     doubts = [work.layout.doubts.get(c, "") for c in range(len(work.method.names))]
@@ -75,12 +77,12 @@ def evaluate_work(work: Work) -> xr.Dataset:
     peaks.attrs["left_out"] = json.dumps(work.left_out, ensure_ascii=False)
     return evaluate_edited(peaks, work.method, work.edits).assign_attrs(
         format_version=FORMAT_VERSION,
-        folder=str(work.folder),
+        folder=as_text(str(work.folder)),
         method=work.method.model_dump_json(exclude_defaults=True),
         layout=work.layout.to_json(work.method.names),
-        edits=edits_to_json(work.edits),
-        checksums=json.dumps(work.checksums, ensure_ascii=False, sort_keys=True),
-        warnings=json.dumps(work.warnings, ensure_ascii=False),
+        edits=as_text(edits_to_json(work.edits)),
+        checksums=as_text(json.dumps(work.checksums, ensure_ascii=False, sort_keys=True)),
+        warnings=as_text(json.dumps(work.warnings, ensure_ascii=False)),
         versions=json.dumps(audit.versions()),
         user=audit.user(),
         time=audit.now(),

@@ -16,7 +16,7 @@ from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection, read_samples
 from pipeline.tables.standards import Standards, apply_standards
 from pipeline.text.decoding import fold
-from pipeline.text.names import file_of, run_stem
+from pipeline.text.names import as_text, file_of, run_stem
 from quant.method import SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
 
 
@@ -68,15 +68,16 @@ def read_plan(
         return None
     for injection in injections:
         injection.cache = sources.cache
+        injection.file, injection.sample = as_text(injection.file), as_text(injection.sample)
     used = {injection.file for injection in injections}
     left_out = [
-        run
+        as_text(run)
         for path in files
         for run in (sources.runs_in(path) if path.resolve() in read else [path.name])
-        if run not in used
+        if as_text(run) not in used
     ]
     findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out] + passed
-    others = [path for path in input_files(folder) if path.name not in used] + tables
+    others = [path for path in input_files(folder) if as_text(path.name) not in used] + tables
     return Plan(folder, complete, injections, {input_name(folder, path): checksum(path) for path in others}, left_out)
 
 
@@ -144,8 +145,8 @@ def input_name(folder: Path, path: Path) -> str:
     """Relative inside the batch folder, absolute outside it."""
     for base in (folder, folder.resolve()):
         if path.is_relative_to(base):
-            return path.relative_to(base).as_posix()
-    return str(path)
+            return as_text(path.relative_to(base).as_posix())
+    return as_text(str(path))
 
 
 def _sheet(folder: Path, stem: str, findings: Findings) -> Path | None:

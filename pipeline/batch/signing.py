@@ -18,6 +18,7 @@ from pipeline.store.publishing import WHOLE, Output, open_existing
 from pipeline.store.recording import own_manifest, recording
 from pipeline.store.signoff import ROLES, Acceptance, Signature, Signoff, read_signoff, require_unsigned, signers
 from pipeline.store.verifying import altered_files
+from pipeline.text.names import as_text
 
 _SHOWN_EXCEPTIONS = 20
 
@@ -61,7 +62,7 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
     """
     if role not in ROLES:
         raise InputError(f'--role: "{role}" is not known. Use {" or ".join(ROLES)}.')
-    name = " ".join(name.split())
+    name = " ".join(as_text(name).split())
     _require_text(name, "--name: a signature needs the signer's name. Give it.")
     if accept is not None:
         _require_text(accept, "--accept: exceptions are accepted with a reason. Give one.")
@@ -80,7 +81,7 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
         signature = Signature(role, name, audit.user(), audit.now(), checksums, signoff.accepted, manifest.trail)
         signoff.signatures.append(signature)
         # A signed version goes to the history whole, whatever follows it.
-        manifest.live = False
+        manifest.live, manifest.folder = False, output.results.attrs["folder"]
         entries.append(Entry("signed", detail=signature.signer, before=signature.trail, after=signature.digest))
         return _amend(output, manifest, signoff, entries)
 
@@ -120,10 +121,12 @@ def _chosen(output: Output, signoff: Signoff, keys: Iterable[str]) -> list[Batch
 
 
 def _accept(signoff: Signoff, exceptions: Sequence[BatchException], comment: str, name: str) -> list[Entry]:
-    who, entries = (name, audit.user(), audit.now()), []
+    who, entries = (as_text(name), audit.user(), audit.now()), []
     for one in exceptions:
         file = one.file or one.sample
-        signoff.acceptances[one.key] = Acceptance(one.key, one.state, file, one.compound, one.cause, comment, *who)
+        signoff.acceptances[one.key] = Acceptance(
+            one.key, one.state, file, one.compound, one.cause, as_text(comment), *who
+        )
         entries.append(Entry("accepted", file, one.compound, one.cause, "", one.key, comment))
     return entries
 

@@ -9,7 +9,7 @@ from pipeline.errors import UnreadableFile
 from pipeline.readers.model import Run
 from pipeline.readers.read import IonFilter, read_file, runs_in
 from pipeline.tables.samples import Injection
-from pipeline.text.names import join_run, split_run
+from pipeline.text.names import as_text, join_run, split_run
 from pipeline.vendors import is_raw
 
 
@@ -30,7 +30,7 @@ class Sources:
         return self._runs[path]
 
     def _converted_runs(self, raw: Path) -> list[str]:
-        name = raw.relative_to(self.folder).as_posix()
+        name = as_text(raw.relative_to(self.folder).as_posix())
         if self.cache is None or (conversion := convert(self.folder, name, self.cache, self.converter)) is None:
             return []
         self.conversions[name] = conversion

@@ -9,6 +9,7 @@ from pipeline.batch.converter import DEFAULT_SECONDS, Converter
 from pipeline.cli import options
 from pipeline.cli.options import CHECK_FAILED, OK
 from pipeline.errors import InputError
+from pipeline.text.decoding import printable
 
 _SHOWN_LINES = 40
 
@@ -28,7 +29,7 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     for path in (path for path in files if not path.exists()):
         path.write_bytes(files[path])
-    print(f"The demo batch, which is synthetic, is in {folder}.")
+    print(f"The demo batch, which is synthetic, is in {printable(folder)}.")
     run(folder, folder / "results", lang=lang)
 
 
@@ -85,6 +86,9 @@ def nightly(
     settle: Annotated[
         float, typer.Option(metavar="MINUTES", min=0, help="A batch written to this recently waits.")
     ] = 10,
+    full: Annotated[
+        bool, typer.Option("--full", help="Read all raw data and outputs, whatever their size and time say.")
+    ] = False,
     lang: options.Lang = None,
     no_report: options.NoReport = False,
     workers: options.Workers = None,
@@ -98,7 +102,6 @@ def nightly(
 
     from pipeline.methods.batch_files import option_text
     from pipeline.nightly import Night, run_night
-    from pipeline.text.decoding import printable
 
     def log(line: str) -> None:
         print(time.strftime("%Y-%m-%dT%H:%M:%S%z"), printable(line), flush=True)
@@ -111,10 +114,11 @@ def nightly(
         lang and str(lang),
         not no_report,
         Converter(convert, convert_timeout) if convert else None,
+        full,
     )
     outcomes = run_night(night, workers=workers, scheduler=scheduler, log=log)
     counts = ", ".join(f"{count} {status}" for status, count in Counter(outcome.status for outcome in outcomes).items())
-    log(f"done: {counts or 'no batch found'}; see {night.out / 'index.html'}")
+    log(f"done: {counts}; see {night.out / 'index.html'}")
     raise typer.Exit(CHECK_FAILED if any(outcome.needs_attention for outcome in outcomes) else OK)
 
 
@@ -130,7 +134,6 @@ def regress(
 ) -> None:
     """Compare each batch's peaks, results and verdicts with its golden/ folder."""
     from pipeline import regression
-    from pipeline.text.decoding import printable
 
     print(f"Tolerances: {tolerance:g} %, {rt_tolerance:g} min. Verdicts, flags and reported text must be equal.")
     comparisons = []

@@ -8,6 +8,7 @@ import typer
 from pipeline.cli import options
 from pipeline.cli.options import CHECK_FAILED, OK
 from pipeline.errors import InputError, UnreadableFile
+from pipeline.text.decoding import printable
 
 
 def inspect(
@@ -24,7 +25,6 @@ def inspect(
     from pipeline import exploring
     from pipeline.cli.terminal import print_table, warn
     from pipeline.readers.read import read_file
-    from pipeline.text.decoding import printable
 
     run = read_file(file)
     exploring.add_ions(run, mz or [], ppm=ppm)
@@ -84,7 +84,7 @@ def peaks(
     if len(faults) == len(paths):
         raise InputError(*faults)
     warn(faults)
-    print(f"{len(rows)} peaks in {len(paths) - len(faults)} files: {exploring.write_peaks(out, rows)}")
+    print(f"{len(rows)} peaks in {len(paths) - len(faults)} files: {printable(exploring.write_peaks(out, rows))}")
     if plot:
         from pipeline.plotting import save_picture
 

@@ -7,6 +7,7 @@ import typer
 
 from pipeline.cli.options import CHECK_FAILED, OK, PLAIN
 from pipeline.errors import InputError
+from pipeline.text.decoding import printable
 
 app = typer.Typer(help="List, show, check and draft methods.", **PLAIN)
 Name = Annotated[str, typer.Argument(metavar="NAME|FILE", help="A built-in method, a TOML file or a compound list.")]
@@ -30,7 +31,6 @@ def show(name: Name, as_json: Annotated[bool, typer.Option("--json", help="Every
     from pipeline.cli.terminal import print_table
     from pipeline.methods.loading import load_method
     from pipeline.readers.model import ion_name
-    from pipeline.text.decoding import printable
 
     method = load_method(name)
     if as_json:
@@ -94,7 +94,9 @@ def check(name: Name) -> None:
     bare = sum(
         bool(ion.mz or ion.precursor_mz) and not ion.formula for spec in method.compounds.values() for ion in spec.ions
     )
-    print(f"{method.name} loads. {len(rows) - len(wrong)} of {len(rows)} masses and ratios agree with their formulas.")
+    print(
+        f"{printable(method.name)} loads. {len(rows) - len(wrong)} of {len(rows)} masses and ratios agree with their formulas."
+    )
     if bare:
         print(f"{bare} ions have no formula, and were not verified.")
     raise typer.Exit(CHECK_FAILED if wrong else OK)
@@ -123,5 +125,5 @@ def init(
         folder, method = Path(), str(folder)
     written, remarks = draft(folder, out or folder, method)
     warn(remarks)
-    print(*(f"wrote {path}" for path in written), sep="\n")
+    print(*(f"wrote {printable(path)}" for path in written), sep="\n")
     print("These are drafts. Check each run's type and level, and enter the sample sizes and the certificate values.")

@@ -2,13 +2,16 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pipeline.cli.options import CHECK_FAILED, OK
 from pipeline.errors import InputError
 from pipeline.text.decoding import printable
+
+if TYPE_CHECKING:
+    from pipeline.report.words import Words
 
 Folder = Annotated[Path, typer.Argument(metavar="OUT", help="A batch's output folder.")]
 
@@ -48,7 +51,7 @@ def verify(out: Folder) -> None:
     found = verifying.verify(out)
     _say(out, "{} is as it was written." if found.ok else "{} is NOT as it was written.", out)
     for line in (*found.faults, *found.notes):
-        print(f"  {printable(line)}")
+        print(f"  {printable(_words(out).note(line))}")
     for one in found.signatures if found.ok else ():
         _say(out, "Signed by {} as {} at {}, from the login {}.", one.name, Role(one.role), one.time, one.user)
     if found.ok and not found.signatures:
@@ -58,13 +61,17 @@ def verify(out: Folder) -> None:
     raise typer.Exit(OK if found.ok else CHECK_FAILED)
 
 
-def _say(out: Path, phrase: str, *values: object) -> None:
+def _words(out: Path) -> "Words":
     """In the batch's language."""
     from pipeline.report.words import Words
     from pipeline.store.manifest import Manifest
 
     manifest = Manifest.read(out)
-    words = Words(manifest.lang if manifest else "en")
+    return Words(manifest.lang if manifest else "en")
+
+
+def _say(out: Path, phrase: str, *values: object) -> None:
+    words = _words(out)
     print(printable(words(phrase, *(words.term(value) if isinstance(value, Role) else value for value in values))))
 
 

@@ -29,7 +29,7 @@ def visible(folder: Path) -> list[Path]:
 
 def run_files(folder: Path) -> list[Path]:
     """The folder's instrument files, broken ones too. Raw data that has been converted beside itself is left out."""
-    entries = [path for path in visible(folder) if not _is_own_sheet(path)]
+    entries = [path for path in visible(folder) if not is_own_sheet(path)]
     found = {path for path in entries if looks_like_run(path)}
     # Among text exports, an empty or foreign file of the same ending is a broken run, not a note.
     suffixes = {path.suffix.lower() for path in found}
@@ -38,7 +38,7 @@ def run_files(folder: Path) -> list[Path]:
     return [path for path in entries if path in found and not (is_raw(path) and _has_twin(path, converted))]
 
 
-def _is_own_sheet(path: Path) -> bool:
+def is_own_sheet(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES.get(path.stem.lower(), ())
 
 
@@ -67,7 +67,7 @@ def stray_sheets(folder: Path, runs: list[Path]) -> list[Path]:
         path
         for path in visible(folder)
         if path not in taken
-        and not _is_own_sheet(path)
+        and not is_own_sheet(path)
         and (
             path.suffix.lower() in _SPREADSHEETS
             or (path.suffix.lower() in ("", ".txt") and _SHEET_WORDS.search(path.name))

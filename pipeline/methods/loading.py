@@ -19,6 +19,7 @@ from pipeline.methods.layers import Document, expand, mark_lab_limits, overlay, 
 from pipeline.methods.spelling import respell
 from pipeline.tables.reader import Findings
 from pipeline.text.decoding import decode, fold
+from pipeline.text.names import as_text
 from quant import method as model
 from quant import rules
 from quant.consistency import method_faults
@@ -108,7 +109,7 @@ def _read(path: Path, layers: dict[Path, Document], findings: Findings) -> Docum
     else:
         mark_lab_limits(document)
         yield_to_lab(base, document)
-        document.setdefault("name", f"{base['name']} ({path.name})" if base.get("name") else path.name)
+        document.setdefault("name", as_text(f"{base['name']} ({path.name})" if base.get("name") else path.name))
     return overlay(base, document)
 
 

@@ -15,7 +15,7 @@ from pipeline.errors import UnreadableFile
 from pipeline.readers.formats import HEAD_BYTES, detect_format, may_hold_several
 from pipeline.readers.model import MAX_ARRAY_BYTES, FormatError, Run
 from pipeline.text.cells import MAX_TEXT_BYTES
-from pipeline.text.names import file_of, join_run, part_names, split_run
+from pipeline.text.names import as_text, file_of, join_run, part_names, split_run
 from pipeline.vendors import vendor_advice
 
 if TYPE_CHECKING:
@@ -38,13 +38,13 @@ def read_file(path: Path, *, wanted: IonFilter | None = None) -> Run:
     file = file_of(path)
     runs = _read_runs(file, wanted)
     parts = dict(zip(part_names(run.sample for run in runs), runs, strict=True))
-    if file == path:
+    if as_text(file.name) == as_text(path.name):
         run = runs[0] if len(runs) == 1 else _together(parts)
     elif (part := split_run(path.name)[1]) in parts:
         run = parts[part]
     else:
         raise UnreadableFile(f'{file.name}: it holds no sample "{part}", only {", ".join(parts)}. Check the name.')
-    run.file = path.name
+    run.file = as_text(path.name)
     return run
 
 

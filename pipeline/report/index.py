@@ -1,6 +1,7 @@
 """summary.csv and index.html: a line for each batch under a nightly root."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
@@ -8,9 +9,11 @@ from urllib.parse import quote
 from pipeline.errors import InputError
 from pipeline.store.manifest import Summary
 from pipeline.text.csvfile import to_csv
+from pipeline.text.names import as_text
 
 _COUNTS = ("runs", "samples", "failed", "not_evaluated", "doubtful", "edits")
-_COLUMNS = ("batch", "status", "verdict", "method", "processed_at", *_COUNTS, "report", "message")
+_CHANGES = ("changed_values", "changed_settings")
+_COLUMNS = ("batch", "status", "verdict", "method", "processed_at", *_COUNTS, "report", "message", *_CHANGES, "signed")
 _MARKS = {"summary.csv": ",".join(_COLUMNS[:3]), "index.html": '<meta name="generator" content="tracequant">'}
 
 
@@ -19,9 +22,11 @@ class Outcome:
     """`summary` is that of the results which the output folder holds, even if tonight brought none."""
 
     batch: str
-    status: Literal["processed", "unchanged", "waiting", "error"]
+    status: Literal["processed", "unchanged", "waiting", "error", "signed", "gone"]
     summary: Summary | None = None
     message: str = ""
+    warnings: list[str] = field(default_factory=list)
+    alarm: bool = False  # Whether a warning needs attention tonight.
 
     @property
     def verdict(self) -> str:
@@ -34,12 +39,16 @@ class Outcome:
 
     @property
     def needs_attention(self) -> bool:
-        return self.status == "error" or (self.status == "processed" and self.verdict == "fail")
+        return (
+            self.alarm or self.status in ("error", "signed") or (self.status == "processed" and self.verdict == "fail")
+        )
 
     def line(self) -> str:
-        counts = (
-            f"{self.summary.runs} runs, {self.summary.failed} failed checks" if self.summary and self.verdict else ""
-        )
+        summary, counts = self.summary, ""
+        if summary and self.verdict:
+            counts = f"{summary.runs} runs, {summary.failed} failed checks"
+            if summary.changed_values or summary.changed_settings:
+                counts += f"; {summary.changed_values} reported values and {summary.changed_settings} settings changed"
         return f"{self.status:9} {self.batch}: {self.message or counts}"
 
 
@@ -56,7 +65,7 @@ def write_overview(out: Path, outcomes: list[Outcome], lang: str) -> None:
     from pipeline.report.pages import render  # Late, because jinja2 is slow to import.
 
     rows = [_row(out, outcome) for outcome in outcomes]
-    links = [quote(str(row["report"]), errors="replace") for row in rows]
+    links = [row["report"] and _link(outcome.batch) for row, outcome in zip(rows, outcomes, strict=True)]
     texts = {
         "index.html": render("index.html.j2", lang, rows=list(zip(rows, links, strict=True))),
         "summary.csv": "\ufeff" + to_csv([_COLUMNS, *([row[name] for name in _COLUMNS] for row in rows)]),
@@ -72,15 +81,21 @@ def write_overview(out: Path, outcomes: list[Outcome], lang: str) -> None:
             ) from None
 
 
+def _link(batch: str) -> str:
+    return quote(os.fsencode((Path(batch) / "report.html").as_posix()))
+
+
 def _row(out: Path, outcome: Outcome) -> dict[str, object]:
     summary, report = outcome.summary, Path(outcome.batch) / "report.html"
+    said = [outcome.message, *(summary.failures if summary else ()), *outcome.warnings]
     return {
-        "batch": outcome.batch,
+        "batch": as_text(outcome.batch),
         "status": outcome.status,
         "verdict": outcome.verdict,
         "method": summary.method if summary else "",
         "processed_at": summary.time if summary else "",
-        **{name: getattr(summary, name, "") for name in _COUNTS},
-        "report": report.as_posix() if (out / report).exists() else "",
-        "message": outcome.message or (summary.failures[0] if summary and summary.failures else ""),
+        **{name: getattr(summary, name, "") for name in (*_COUNTS, *_CHANGES)},
+        "signed": "; ".join(summary.signed) if summary else "",
+        "report": as_text(report.as_posix()) if (out / report).exists() else "",
+        "message": as_text(next(filter(None, said), "")),
     }

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.errors import InputError, Outdated
+from pipeline.parallel import is_portable
 from pipeline.store.files import (
     AUDIT,
     CONVERTED,
@@ -137,7 +138,7 @@ class Output:
 
 
 def can_swap(path: Path) -> bool:
-    if sys.platform != "linux" or Path.cwd().is_relative_to(path):
+    if is_portable() or Path.cwd().is_relative_to(path):
         return False
     return {entry.name for entry in path.iterdir()} <= _OURS
 

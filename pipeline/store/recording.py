@@ -94,3 +94,16 @@ def add_to_trail(output: Output, entries: Sequence[Entry], manifest: Manifest | 
     """Log something that changes no result and no report. A trail that has been altered is restored first."""
     with recording(output, manifest or own_manifest(output), None, entries, carry=(*DATA, *REPORTS, PICTURES, SIGNOFF)):
         pass
+
+
+def relocate(output: Output, folder: Path) -> Manifest:
+    """Record that the batch is now in `folder`. Its results stay as they are, so it may be signed."""
+    manifest = own_manifest(output)
+    old = Path(manifest.folder)
+    manifest.folder, manifest.summary.out = str(folder), str(output.path)
+    manifest.options = {
+        name: str(folder / Path(value).relative_to(old)) if Path(value).is_relative_to(old) else value
+        for name, value in manifest.options.items()
+    }
+    add_to_trail(output, [Entry("moved", before=str(old), after=str(folder))], manifest)
+    return manifest

@@ -11,6 +11,7 @@ from pipeline.errors import InputError, NoResults
 from pipeline.store.audit import read_trail
 from pipeline.store.edits import Edit, edits_from_json
 from pipeline.store.files import EDITS, HISTORY, RESULTS, kept_versions
+from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import Output
 from pipeline.text.csvfile import read_csv
 
@@ -31,6 +32,14 @@ def last_results(output: Output) -> xr.Dataset | None:
     return None
 
 
+def last_manifest(out: Path) -> Manifest | None:
+    """The output's manifest, or else the latest in its history. None too for that of a later release."""
+    try:
+        return Manifest.read(out) or next(filter(None, map(Manifest.read, reversed(kept_versions(out)))), None)
+    except InputError:
+        return None
+
+
 def _whole_results(output: Output) -> xr.Dataset | None:
     try:
         return output.results if output.has_results else None
@@ -40,7 +49,7 @@ def _whole_results(output: Output) -> xr.Dataset | None:
 
 def kept_edits(output: Output) -> KeptEdits:
     """The edits that hold. Raises InputError if there were some, and they cannot all be had."""
-    if (results := _whole_results(output)) is not None:
+    if (results := _whole_results(output)) is not None and not _is_put_back(output, results):
         return KeptEdits(edits_from_json(results.attrs["edits"]))
     edited = [row for row in read_trail(output.path, output.manifest)[0].rows() if row["action"] == "edit"]
     if not (output.manifest.summary.edits if output.manifest else edited):
@@ -56,6 +65,11 @@ def kept_edits(output: Output) -> KeptEdits:
         " Restore either file from a backup. Or move this folder away, and make the edits again:"
         " its audit.csv lists them."
     )
+
+
+def _is_put_back(output: Output, results: xr.Dataset) -> bool:
+    """Whether results.nc is an earlier version's. Format 1 has no checksum that would tell."""
+    return output.manifest is not None and output.manifest.summary.time not in ("", results.attrs["time"])
 
 
 def _listed_edits(output: Output) -> list[Edit]:

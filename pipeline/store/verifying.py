@@ -57,7 +57,7 @@ def verify_output(output: Output) -> Verification:
     found.signatures = read_signoff(output).signatures
     found.faults += _signature_faults(output, manifest)
     if manifest.stale:
-        found.notes.append('Its reports are still to be written: "tracequant review", "sign" or "nightly" does that.')
+        found.notes.append("Its reports are still to be written. The next review, signature or night does that.")
     return found
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pipeline.errors import suggestion
 from pipeline.tables.rows import Row
-from pipeline.text.names import join_run, part_names, run_stem, split_run
+from pipeline.text.names import as_text, join_run, part_names, run_stem, split_run
 from pipeline.vendors import SEVERAL_SAMPLES, is_raw
 
 # The names of a file's runs; none for raw data that has not been converted.
@@ -16,7 +16,7 @@ RunsIn = Callable[[Path], list[str]]
 
 
 def plain(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", as_text(name)).casefold().split())
 
 
 class FileNames:

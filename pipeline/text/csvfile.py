@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pipeline.text.names import as_text
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -26,7 +28,7 @@ def plain(text: str) -> str:
 
 def cell(value: object) -> str:
     if isinstance(value, str):
-        return inert(value)
+        return inert(as_text(value))
     if isinstance(value, float):
         return f"{value:.12g}" if value == value else ""
     return "" if value is None else str(value).lower()

@@ -5,6 +5,8 @@ import math
 import re
 import unicodedata
 
+from pipeline.text.names import as_text
+
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,7 +61,7 @@ def tidy(cell: str) -> str:
 
 def printable(text: object) -> str:
     """Users' text must not steer a terminal, or break an XML file."""
-    return "".join(c if c.isprintable() else "?" for c in str(text))
+    return "".join(c if c.isprintable() else "?" for c in as_text(str(text)))
 
 
 def fold(name: str) -> str:

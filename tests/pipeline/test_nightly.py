@@ -11,7 +11,7 @@ import pytest
 
 from data.synthetic.batches import Simulator, Vial
 from pipeline import run_batch
-from pipeline.parallel import spread
+from pipeline.parallel import is_portable, spread
 from tests.support import COMMAND, ROOT, replace_in, result, row, rows, snapshot, tables, tracequant
 
 BATCHES = ("2026/a", "2026/b #1", "c")
@@ -112,7 +112,7 @@ def die_on_three(number):
     return os._exit(1) if number == 3 else number * 2
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="a spawned process cannot import this test")
+@pytest.mark.skipif(is_portable(), reason="a spawned process cannot import this test")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_crash_costs_only_the_item_that_caused_it():
     assert spread(die_on_three, range(6), workers=2, chunk=2, on_crash=lambda _: "lost") == [0, 2, 4, "lost", 8, 10]

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from pipeline import InputError, run_batch
+from pipeline.parallel import is_portable
 from pipeline.store import publishing as store
 from tests.support import COMMAND, rows, snapshot, tables, tracequant
 
@@ -52,7 +53,7 @@ def test_a_kill_at_every_step_leaves_one_whole_version(tmp_path, foreign):
                 os._exit(0)
         finished = os.waitpid(child, 0)[1] == 0
         assert len(set(contents(out))) <= 1
-        if not foreign and os.uname().sysname == "Linux":
+        if not foreign and not is_portable():
             assert len(contents(out)) == len(store.FILES)
         store.recover(out)
         kept = [contents(version) for version in (out / "history").glob("*")]
@@ -63,6 +64,16 @@ def test_a_kill_at_every_step_leaves_one_whole_version(tmp_path, foreign):
         if finished:
             assert (step > 20, contents(out)) == (True, new)
             break
+
+
+def test_a_conversion_cache_keeps_the_one_step_swap(out):
+    publish(out, "old")
+    (out / ".converted/a.raw").mkdir(parents=True)
+    (out / ".converted/a.raw/a.mzML").write_text("converted")
+    folder = out.stat().st_ino
+    publish(out, "new")
+    assert (out / ".converted/a.raw/a.mzML").read_text() == "converted"
+    assert (out.stat().st_ino == folder) == is_portable()
 
 
 @pytest.mark.parametrize("trouble", ["full disk", "open in Excel"])

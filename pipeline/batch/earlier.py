@@ -1,0 +1,99 @@
+"""What a run takes over from earlier work: its own output's edits, and another batch's calibration."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from pipeline.batch.layout import Layout
+from pipeline.batch.plan import Plan
+from pipeline.errors import InputError
+from pipeline.methods.batch_files import checksum
+from pipeline.store.audit import Entry
+from pipeline.store.edits import Edit, edits_from_json
+from pipeline.store.publishing import Output, open_results
+from pipeline.store.recovery import kept_edits
+from pipeline.tables.reader import Findings
+from pipeline.text.names import split_run
+from quant.method import Method
+from quant.peak_table import PeakTable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def earlier_edits(output: Output, plan: Plan, findings: Findings) -> tuple[list[Edit], list[Entry]]:
+    """The edits that an output holds, under their runs' present names, and the audit trail's entries for that."""
+    edits, source = kept_edits(output)
+    entries = []
+    if source:
+        findings.warnings.append(f"results.nc was missing or damaged. Its edits were recovered from {source}.")
+        entries.append(Entry("edits recovered", source, after=str(len(edits))))
+    files = {"", *(injection.file for injection in plan.injections)}
+    names = _new_names([edit for edit in edits if edit.file not in files], plan)
+    entries += [Entry("edits followed", new, before=old, after=new) for old, new in names.items()]
+    # First, so that an edit which was made under the new name wins.
+    renamed = [replace(edit, file=names[edit.file]) for edit in edits if edit.file in names]
+    edits = renamed + [edit for edit in edits if edit.file not in names]
+    lost = dict.fromkeys(edit.file for edit in edits if edit.file not in files)
+    findings.warnings += [f"{file} has an edit, which is kept, but is no longer in the batch." for file in lost]
+    return edits, entries
+
+
+def _new_names(orphans: list[Edit], plan: Plan) -> dict[str, str]:
+    """For each of these edits' runs, the one run of the batch that has its content, if there is one."""
+    if not orphans:
+        return {}
+    runs: dict[tuple[str, str], list[str]] = {}
+    for file in (injection.file for injection in plan.injections):
+        runs.setdefault((checksum(plan.folder / file), split_run(file)[1]), []).append(file)
+    found = {edit.file: runs.get((edit.sha256, split_run(edit.file)[1]), []) for edit in orphans if edit.sha256}
+    return {old: names[0] for old, names in found.items() if len(names) == 1}
+
+
+class EarlierCalibration(NamedTuple):
+    runs: PeakTable
+    layout: Layout
+    curves: list[Edit]  # The models and weightings that were chosen by hand.
+
+    def with_curves(self, edits: list[Edit]) -> list[Edit]:
+        """The edits with the earlier batch's choices of curve, where they make no later one."""
+        chosen = {edit.subject: edit for edit in sorted([*self.curves, *edits], key=lambda edit: edit.time)}
+        own = [edit for edit in edits if edit.action != "calibration"]
+        return own + [edit for edit in chosen.values() if edit.action == "calibration"]
+
+
+def earlier_calibration(out: Path, method: Method, findings: Findings) -> EarlierCalibration | None:
+    """An earlier batch's calibration runs, as they were integrated and edited, and its retention times."""
+    try:
+        table = open_results(out)
+    except InputError as error:
+        findings.faults += error.faults
+        return None
+    peaks = PeakTable.from_dataset(table)
+    runs = peaks.take([run for run, kind in enumerate(peaks.type) if kind == "calibration"])
+    runs.reused[:] = True
+    if not len(runs):
+        findings.faults.append(
+            f"{out}: that batch has no calibration runs. Give --calibration the output of one that has."
+        )
+    elif differing := _differences(table, method):
+        findings.faults.append(
+            f"{out}: its method differs from this one in {' | '.join(differing[:5])}."
+            " Use the same compounds, ions and references, or calibrate again."
+        )
+    curves = [edit for edit in edits_from_json(table.attrs["edits"]) if edit.action == "calibration"]
+    return EarlierCalibration(runs, Layout.from_json(table.attrs["layout"], method.names), curves)
+
+
+def _differences(table: xr.Dataset, method: Method) -> list[str]:
+    earlier = Method.model_validate_json(table.attrs["method"])
+    if earlier.names != method.names:
+        return sorted({*earlier.names} ^ {*method.names}) or ["the order of its compounds"]
+    keys = ("ions", "reference", "unit")
+    return [
+        name
+        for name, spec in method.compounds.items()
+        if any(getattr(spec, key) != getattr(earlier.compounds[name], key) for key in keys)
+    ]
