@@ -11,7 +11,7 @@ from pipeline.methods.batch_files import run_files
 from pipeline.readers.extraction import extract_ion
 from pipeline.readers.model import Run, Trace
 from pipeline.readers.read import runs_in
-from pipeline.store.manifest import MANIFEST
+from pipeline.store.files import MANIFEST
 from pipeline.text.csvfile import write_csv
 
 _COLUMNS = (

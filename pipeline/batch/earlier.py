@@ -12,6 +12,7 @@ from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum
 from pipeline.store.audit import Entry
 from pipeline.store.edits import Edit, edits_from_json
+from pipeline.store.files import RESULTS
 from pipeline.store.publishing import Output, open_results
 from pipeline.store.recovery import kept_edits
 from pipeline.tables.reader import Findings
@@ -55,13 +56,14 @@ def _new_names(orphans: list[Edit], plan: Plan) -> dict[str, str]:
 class EarlierCalibration(NamedTuple):
     runs: PeakTable
     layout: Layout
-    curves: list[Edit]  # The models and weightings that were chosen by hand.
+    curves: list[Edit]  # The models and weightings chosen by hand there, marked with that output's checksum.
 
-    def with_curves(self, edits: list[Edit]) -> list[Edit]:
-        """The edits with the earlier batch's choices of curve, where they make no later one."""
-        chosen = {edit.subject: edit for edit in sorted([*self.curves, *edits], key=lambda edit: edit.time)}
-        own = [edit for edit in edits if edit.action != "calibration"]
-        return own + [edit for edit in chosen.values() if edit.action == "calibration"]
+
+def with_curves(edits: list[Edit], earlier: EarlierCalibration | None) -> list[Edit]:
+    """A reused curve keeps the model that it now has in its own batch, unless one was chosen here."""
+    own = [edit for edit in edits if not (edit.action == "calibration" and edit.sha256)]
+    chosen = {edit.subject for edit in own}
+    return own + [edit for edit in (earlier.curves if earlier else ()) if edit.subject not in chosen]
 
 
 def earlier_calibration(out: Path, method: Method, findings: Findings) -> EarlierCalibration | None:
@@ -83,7 +85,8 @@ def earlier_calibration(out: Path, method: Method, findings: Findings) -> Earlie
             f"{out}: its method differs from this one in {' | '.join(differing[:5])}."
             " Use the same compounds, ions and references, or calibrate again."
         )
-    curves = [edit for edit in edits_from_json(table.attrs["edits"]) if edit.action == "calibration"]
+    edits = edits_from_json(table.attrs["edits"])
+    curves = [replace(edit, sha256=checksum(out / RESULTS)) for edit in edits if edit.action == "calibration"]
     return EarlierCalibration(runs, Layout.from_json(table.attrs["layout"], method.names), curves)
 
 

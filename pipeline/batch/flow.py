@@ -10,7 +10,7 @@ from pathlib import Path
 from pipeline.batch import editing
 from pipeline.batch.conversions import CACHE
 from pipeline.batch.converter import DEFAULT_SECONDS, Converter
-from pipeline.batch.earlier import earlier_calibration, earlier_edits
+from pipeline.batch.earlier import earlier_calibration, earlier_edits, with_curves
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store_pass
 from pipeline.batch.learning import learn
 from pipeline.batch.measuring import Measured, Measurer, unmeasured
@@ -84,7 +84,7 @@ def run_batch(
     with open_output(Path(out)) as output:
         new = [(place, stamp(edit, folder / edit.file)) for place, edit in new]
         kept, entries = earlier_edits(output, plan, findings)
-        kept = editing.merge(earlier.with_curves(kept) if earlier else kept, new, findings)
+        kept = editing.merge(with_curves(kept, earlier), new, findings)
         if findings.faults:
             raise InputError(*findings.faults)
         layout = learn(folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)

@@ -95,7 +95,8 @@ def check(name: Name) -> None:
         bool(ion.mz or ion.precursor_mz) and not ion.formula for spec in method.compounds.values() for ion in spec.ions
     )
     print(
-        f"{printable(method.name)} loads. {len(rows) - len(wrong)} of {len(rows)} masses and ratios agree with their formulas."
+        f"{printable(method.name)} loads."
+        f" {len(rows) - len(wrong)} of {len(rows)} masses and ratios agree with their formulas."
     )
     if bare:
         print(f"{bare} ions have no formula, and were not verified.")

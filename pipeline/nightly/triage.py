@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from pipeline.batch.conversions import CACHE, cached, convert
@@ -65,7 +66,7 @@ class Triage:
         if held is not None:
             return signed_outcome(night, name, held)
         same_inputs = tables.items() <= manifest.checksums.items() and self.memory.holds(
-            "inputs", name, state_of(stamps, manifest.checksums), lambda: _has_inputs(folder, manifest)
+            "inputs", name, state_of(stamps, manifest.checksums), partial(_has_inputs, folder, manifest)
         )
         if same_inputs and manifest.folder not in ("", str(folder)):
             with open_output(out) as output:

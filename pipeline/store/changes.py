@@ -35,10 +35,8 @@ def compare(
     before: xr.Dataset | None, after: xr.Dataset, *, edits: Sequence[Edit] = (), products: tuple[str, str] = ("", "")
 ) -> Difference:
     """`edits` are the new ones, and `products` the fingerprints of the releases that integrated each version."""
-    made = [
-        Entry("converted", name, "", command, "", sha256, error)
-        for name, command, sha256, error in _new_conversions(after)
-    ]
+    conversions = json.loads(after.attrs.get("conversions", "[]"))
+    made = [Entry("converted", name, "", command, "", sha256, error) for name, command, sha256, error in conversions]
     made += [Entry("edit", edit.file, edit.compound, edit.describe(), reason=edit.reason) for edit in edits]
     if before is None:
         return Difference(made, [])
@@ -57,11 +55,6 @@ def compare(
     effects = [Entry("value changed", *change, cause) for change in changes]
     effects += [entry._replace(reason=cause) for entry in (*_flags(before, after), *_verdicts(before, after))]
     return Difference([*software, *inputs, *method, *sheet, *made, *effects], changes, reported, len(method + sheet))
-
-
-def _new_conversions(results: xr.Dataset) -> list[list[str]]:
-    conversions: list[list[str]] = json.loads(results.attrs.get("conversions", "[]"))
-    return conversions
 
 
 def _differing(old: dict[Any, str], new: dict[Any, str]) -> list[tuple[Any, str, str]]:
@@ -125,7 +118,8 @@ def _align(before: xr.Dataset, after: xr.Dataset, name: str) -> tuple[list[str],
     """The labels of both versions together, and where each version has them; -1 where it has not."""
     old, new = (_positions(table, name) for table in (before, after))
     keys = list(new | old)
-    return [label for label, _ in keys], *(np.array([at.get(key, -1) for key in keys], dtype=int) for at in (old, new))
+    in_old, in_new = (np.array([at.get(key, -1) for key in keys], dtype=int) for at in (old, new))
+    return [label for label, _ in keys], in_old, in_new
 
 
 def _positions(table: xr.Dataset, name: str) -> dict[tuple[str, bool], int]:
@@ -158,7 +152,7 @@ class _Grid:
 
 def _differs(old: NDArray[Any], new: NDArray[Any]) -> NDArray[np.bool_]:
     if old.dtype.kind == new.dtype.kind == "f":
-        return ~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True)
+        return np.asarray(~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True))
     return np.asarray(old != new)
 
 
@@ -209,8 +203,8 @@ def _verdicts(before: xr.Dataset, after: xr.Dataset) -> list[Entry]:
     """The checks that fail in one version only."""
     old, new = _failed(before), _failed(after)
     return [
-        Entry("verdict changed", *key, was or "no failure", now or "no failure")
-        for key, was, now in _differing(old, new)
+        Entry("verdict changed", file, compound, check, was or "no failure", now or "no failure")
+        for (file, compound, check), was, now in _differing(old, new)
     ]
 
 

@@ -40,14 +40,19 @@ def write_results(results: xr.Dataset, folder: Path) -> None:
 
 def _to_bytes(results: xr.Dataset) -> memoryview:
     import netCDF4
-    from xarray.backends import NetCDF4DataStore
 
     file = netCDF4.Dataset("memory", "w", memory=0)
     try:
-        results.dump_to_store(NetCDF4DataStore(file))
+        results.dump_to_store(_as_store(file))
     finally:
         data = file.close()
     return data
+
+
+def _as_store(file: netCDF4.Dataset) -> Any:
+    from xarray.backends import NetCDF4DataStore
+
+    return NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
 
 
 @contextmanager
@@ -83,9 +88,8 @@ def read_attributes(out: Path) -> dict[str, Any]:
 
 def load_results(out: Path) -> xr.Dataset:
     import xarray as xr
-    from xarray.backends import NetCDF4DataStore
 
     with _opened(out) as file:
-        results = xr.open_dataset(NetCDF4DataStore(file)).load()
+        results = xr.open_dataset(_as_store(file)).load()
     results.set_close(None)
     return results

@@ -139,7 +139,7 @@ def start(process, real=multiprocessing.process.BaseProcess.start):
 multiprocessing.process.BaseProcess.start = start
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    spread(time.sleep, [0, 600, 600], workers=2, on_crash=print, progress=lambda *_: os.killpg(0, signal.SIGINT))
+    spread(time.sleep, [0, 600, 600], workers=3, on_crash=print, progress=lambda *_: os.killpg(0, signal.SIGINT))
 except KeyboardInterrupt:
     print("interrupted")
 """
@@ -154,7 +154,7 @@ def test_ctrl_c_ends_the_workers_at_once(moment, portable):
         env=os.environ | {"TRACEQUANT_PORTABLE": portable},
         start_new_session=True,
         capture_output=True,
-        timeout=120,
+        timeout=60,
     )
     assert (done.stdout, done.stderr) == (b"interrupted\n", b"")
 

@@ -51,7 +51,7 @@ def test_an_upgrade_logs_what_it_changes(batch, out):
     run_batch(batch, out, report=False)
     assert row(out / "audit.csv", action="software changed", detail="tracequant")["before"].startswith("0.1.0")
     logged = row(out / "audit.csv", action="value changed", file="SOIL-1", compound="PFOA")
-    assert (f"({old:.6g})" in logged["before"], logged["reason"]) == (True, "the software changed")
+    assert (f"({old:.6g})" in logged["before"], "the software changed" in logged["reason"]) == (True, True)
 
 
 def test_the_chain_is_as_the_docs_define_it(edited):

@@ -28,11 +28,7 @@ def exceptions(out):
 @pytest.fixture
 def failing(batch, out):
     """The demo, with twice the spike on its sheet, so that both compounds' recoveries fail."""
-    sheet = rows(batch / "samples.csv")
-    spike = next(line for line in sheet if line["type"] == "spike")
-    replace_in(
-        batch / "samples.csv", ",".join(spike.values()), ",".join((spike | {"spike": 2 * spike["spike"]}).values())
-    )
+    replace_in(batch / "samples.csv", "9.64", "19.3")
     run_batch(batch, out, report=False)
     return [one.key for one in exceptions(out)]
 
