@@ -37,11 +37,12 @@ class Traces:
         self._accumulate()
 
     def _accumulate(self) -> None:
-        steps = np.diff(self.time, append=np.inf)
-        steps[self.last] = np.inf
-        self._slope = np.diff(self.signal, append=0) / steps
-        steps[self.last] = 0
-        slices = (self.signal + self._slope * steps / 2) * steps
+        steps, rises = np.ones(len(self.time)), np.zeros(len(self.time))
+        np.subtract(self.time[1:], self.time[:-1], out=steps[:-1])
+        np.subtract(self.signal[1:], self.signal[:-1], out=rises[:-1])
+        steps[self.last], rises[self.last] = 1, 0
+        self._slope = rises / steps
+        slices = (self.signal + rises / 2) * steps
         self._total = np.zeros(len(slices))
         for first, stop in pairwise([*self.first.tolist(), len(slices)]):
             slices[first : stop - 1].cumsum(out=self._total[first + 1 : stop])

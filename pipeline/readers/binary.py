@@ -136,7 +136,7 @@ def _encoding(terms: tuple[str, ...]) -> tuple[Unpack | None, Decode | None, str
     return unpack, decode, dtype, MAX_ARRAY_BYTES
 
 
-def decode_array(text: str | None, terms: tuple[str, ...]) -> Floats:
+def decode_array(text: str | bytes | None, terms: tuple[str, ...]) -> Floats:
     """The values of a <binary> element, given the accessions of its cvParams."""
     if not text or text.isspace():
         return np.empty(0)
@@ -152,8 +152,8 @@ def decode_array(text: str | None, terms: tuple[str, ...]) -> Floats:
     raise too_large()
 
 
-def _from_base64(text: str) -> bytes:
+def _from_base64(text: str | bytes) -> bytes:
     try:
         return pybase64.b64decode(text, validate=True)
     except binascii.Error:
-        return pybase64.b64decode("".join(text.split()), validate=True)
+        return pybase64.b64decode(b"".join((text.encode() if isinstance(text, str) else text).split()), validate=True)

@@ -2,39 +2,53 @@
 
 from __future__ import annotations
 
+import io
 import re
-from collections.abc import Callable
 from typing import TYPE_CHECKING, BinaryIO
 
 from lxml import etree
 
-from pipeline.readers.model import FormatError, Kind, Run, Trace, empty_trace, ion_name, unused
+from pipeline.readers.chromatograms import IonFilter, describe
+from pipeline.readers.model import FormatError, Run
+from pipeline.readers.recurring import MAX_BYTES, split_off_chromatograms
 from pipeline.readers.stamps import iso_stamp
-from pipeline.readers.terms import (
-    COLLISION_ENERGY,
-    SELECTED_MZ,
-    TARGET_MZ,
-    Element,
-    Terms,
-    Vocabulary,
-    number,
-    polarity,
-    seconds_per_unit,
-)
+from pipeline.readers.terms import Vocabulary
 
 if TYPE_CHECKING:
     from pipeline.readers.spectra import SpectrumCollector
 
 _TAGS = ("chromatogram", "spectrum", "run", "sample", "referenceableParamGroup")
-_TIME_ARRAY, _TIC = "MS:1000595", "MS:1000235"
-_OPTICAL = frozenset({"MS:1000811", "MS:1000812", "MS:1000813"})
 _PROLOG = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?!!)", re.DOTALL)
 
 
-def read_mzml(file: BinaryIO, head: bytes, wanted: Callable[[float | None, float | None], bool] | None) -> Run:
+def read_mzml(file: BinaryIO, head: bytes, wanted: IonFilter | None) -> Run:
     # Entities can only be declared in a DOCTYPE, which no instrument writes.
     if not _PROLOG.match(head):
         raise FormatError("it declares a DOCTYPE or XML entities, which mzML never needs and we never expand")
+    run = _by_short_cut(file, wanted) if b"<spectrum " not in head else None
+    if run is None:
+        file.seek(0)
+        run = _stream(file, wanted)
+    if run.notes and not run.scans and not any(len(trace.time) for trace in run.traces):
+        raise FormatError(run.notes[0])
+    if not run.traces and not run.scans and not run.selected and wanted is None:
+        raise FormatError("it holds no chromatogram and no spectrum")
+    return run
+
+
+def _by_short_cut(file: BinaryIO, wanted: IonFilter | None) -> Run | None:
+    data = file.read(MAX_BYTES)
+    if len(data) == MAX_BYTES or (split := split_off_chromatograms(data, wanted)) is None:
+        return None
+    try:
+        run = _stream(io.BytesIO(split.rest), wanted)
+    except FormatError:  # Its line numbers would be wrong.
+        return None
+    run.traces[:0] = split.traces
+    return run
+
+
+def _stream(file: BinaryIO, wanted: IonFilter | None) -> Run:
     run = Run("mzML", [])
     words: Vocabulary | None = None
     spectra: SpectrumCollector | None = None
@@ -52,8 +66,8 @@ def read_mzml(file: BinaryIO, head: bytes, wanted: Callable[[float | None, float
             words = words or Vocabulary(element.tag[: element.tag.find("}") + 1])
             tag = element.tag[len(words.ns) :]
             if tag == "chromatogram":
-                if trace := _trace(element, words, wanted, run.notes):
-                    run.traces.append(trace)
+                if (described := describe(element, words)).is_wanted(wanted):
+                    run.traces.append(described.trace(words, run.notes))
                 element.clear()
             elif tag == "spectrum":
                 spectra = spectra or _collector(words)
@@ -68,10 +82,6 @@ def read_mzml(file: BinaryIO, head: bytes, wanted: Callable[[float | None, float
         raise FormatError(f"the XML is cut short or broken at line {error.lineno}") from None
     if spectra:
         spectra.finish(run)
-    if run.notes and not run.scans and not any(len(trace.time) for trace in run.traces):
-        raise FormatError(run.notes[0])
-    if not run.traces and not run.scans and not run.selected and wanted is None:
-        raise FormatError("it holds no chromatogram and no spectrum")
     return run
 
 
@@ -79,45 +89,6 @@ def _collector(words: Vocabulary) -> SpectrumCollector:
     from pipeline.readers.spectra import SpectrumCollector
 
     return SpectrumCollector(words)
-
-
-def _trace(
-    element: Element, words: Vocabulary, wanted: Callable[[float | None, float | None], bool] | None, notes: list[str]
-) -> Trace | None:
-    precursor = product = energy = None
-    for side in element.iterchildren(words.ns + "precursor", words.ns + "product"):
-        terms = words.within(side)
-        if side.tag.endswith("product"):
-            product = number(terms, TARGET_MZ) or None
-        else:
-            precursor, energy = number(terms, TARGET_MZ, SELECTED_MZ) or None, number(terms, COLLISION_ENERGY)
-    if wanted and product and not wanted(precursor, product):
-        return None
-    terms = words.own(element)
-    kind = _kind(terms, precursor, product)
-    name = ion_name(precursor, product) if kind in ("srm", "sim") else element.get("id", "")
-    try:
-        time, signal, time_term, signal_term = words.arrays(element, _TIME_ARRAY)
-        if signal_term is None and kind == "other":
-            time = time[:0]
-        if time_term is not None and len(time):
-            time = time * seconds_per_unit(time_term)
-        unit = "" if signal_term is None else signal_term.get("unitName", "")
-        return Trace(name, kind, time, signal, precursor, product, polarity(terms), energy, unit)
-    except FormatError as error:
-        if kind in ("srm", "sim"):
-            raise FormatError(f'chromatogram "{element.get("id")}": {error}') from None
-        # A broken pressure or UV trace does not cost the ions.
-        notes.append(unused(name, error))
-        return empty_trace(name, kind)
-
-
-def _kind(terms: Terms, precursor: float | None, product: float | None) -> Kind:
-    if _TIC in terms:
-        return "tic"
-    if product or precursor:
-        return "srm" if product else "sim"
-    return "other" if _OPTICAL.isdisjoint(terms) else "signal"
 
 
 def _unescape(name: str) -> str:

@@ -1,5 +1,7 @@
 """The controlled-vocabulary terms of an mzML element, and the arrays under it."""
 
+from typing import NamedTuple
+
 from lxml import etree
 
 from pipeline.readers.binary import decode_array
@@ -15,6 +17,14 @@ _SIGNALS = frozenset((_INTENSITY, "MS:1000821", "MS:1000820", "MS:1000822"))
 _EMPTY = decode_array(None, ())
 _SECONDS = {"UO:0000010": 1.0, "UO:0000031": 60.0, "MS:1000038": 60.0, "UO:0000028": 1e-3, "UO:0000032": 3600.0}
 _SECONDS_BY_NAME = {"second": 1.0, "minute": 60.0, "millisecond": 1e-3, "hour": 3600.0}
+
+
+class Encoded(NamedTuple):
+    """An array as the file has it, with its accessions and the term that names it."""
+
+    text: str | bytes | None
+    terms: tuple[str, ...]
+    term: Element
 
 
 class Vocabulary:
@@ -49,27 +59,33 @@ class Vocabulary:
                 terms[term.get("accession", "")] = term
         return terms
 
-    def arrays(self, element: Element, first: str) -> tuple[Floats, Floats, Element | None, Element | None]:
-        """The array with accession `first` and the signal array, then the term that names each."""
-        axis = signal = _EMPTY
-        axis_term = signal_term = None
+    def encoded(self, element: Element, first: str) -> tuple[Encoded | None, Encoded | None]:
+        """The array with accession `first`, and the signal array."""
+        axis = signal = None
         unnamed = []
         for array in element.iter(self._array):
             terms = self.own(array)
             if first in terms:
-                axis, axis_term = decode_array(array[-1].text, tuple(terms)), terms[first]
-            elif (names := _SIGNALS.intersection(terms)) and (signal_term is None or _INTENSITY in names):
-                signal, signal_term = decode_array(array[-1].text, tuple(terms)), terms[min(names)]
+                axis = Encoded(array[-1].text, tuple(terms), terms[first])
+            elif (names := _SIGNALS.intersection(terms)) and (signal is None or _INTENSITY in names):
+                signal = Encoded(array[-1].text, tuple(terms), terms[min(names)])
             elif _NON_STANDARD in terms:
-                unnamed.append((array, terms))
-        if signal_term is None and len(unnamed) == 1:
-            # The vocabulary has no array for a UV or other analogue signal.
-            array, terms = unnamed[0]
-            signal, signal_term = decode_array(array[-1].text, tuple(terms)), terms[_NON_STANDARD]
-        self._decoded += axis.nbytes + signal.nbytes
+                unnamed.append(Encoded(array[-1].text, tuple(terms), terms[_NON_STANDARD]))
+        # The vocabulary has no array for a UV or other analogue signal.
+        return axis, unnamed[0] if signal is None and len(unnamed) == 1 else signal
+
+    def decode(self, array: Encoded | None) -> Floats:
+        values = _EMPTY if array is None else decode_array(array.text, array.terms)
+        self._decoded += values.nbytes
         if self._decoded > MAX_FILE_BYTES:
             raise FormatError(f"its arrays decode to more than the limit of {MAX_FILE_BYTES >> 30} GB")
-        return axis, signal, axis_term, signal_term
+        return values
+
+    def arrays(self, element: Element, first: str) -> tuple[Floats, Floats, Element | None, Element | None]:
+        """The two arrays decoded, and then the term that names each."""
+        axis, signal = self.encoded(element, first)
+        terms = (None if array is None else array.term for array in (axis, signal))
+        return self.decode(axis), self.decode(signal), next(terms), next(terms)
 
 
 def number(terms: Terms, *accessions: str) -> float | None:
