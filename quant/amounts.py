@@ -8,9 +8,10 @@ from quant.batch import Batch
 from quant.equations import content
 from quant.fitting import Fits, amount_ratios
 from quant.limits import Limits, find_limits, reference_level
-from quant.method import SAMPLE_TYPES, SIZES
+from quant.method import SIZES
 from quant.peak_table import Floats, Mask, Texts
 from quant.rules import holds
+from quant.subtraction import CarryOver, find_carry_over, subtract
 from quant.units import derived_unit, unit_scale
 
 
@@ -20,7 +21,8 @@ class Amounts:
 
     ratio: Floats
     blank: Floats
-    blank_spread: Floats  # Between the highest and the lowest of the blanks whose mean is `blank`.
+    blank_spread: Floats  # Between the highest and the lowest of the blanks whose mean is `blank`; NaN without one.
+    carry_over: CarryOver
     factor: Floats
     terms: dict[str, Floats]
     whole_ng: Floats
@@ -30,44 +32,54 @@ class Amounts:
     limits: Limits
     quantifiable: Mask
     detected: Mask
-    above_range: Mask
+    share_of_top: Floats
+    saturated: Mask  # Clipped, or above the range with its ion ratio squeezed.
+    over_range: Mask  # Above the range, or saturated.
     below_range: Mask
 
 
-def quantify(batch: Batch, fits: Fits, identified: Mask) -> Amounts:
+def quantify(batch: Batch, fits: Fits, identified: Mask, squeezed: Mask) -> Amounts:
+    """`squeezed` peaks fail identification only as saturation would make them, which above the range it has."""
     ratio, slopes = amount_ratios(batch, fits)
+    top, bottom = (fits.in_force(batch, key) for key in ("top", "bottom"))
+    above, below = np.isfinite(ratio) & ~holds(ratio, None, top), np.isfinite(ratio) & ~holds(ratio, bottom, None)
+    saturated = batch.peaks.clipped | (squeezed & above)
+    identified = identified | (squeezed & above)
+
     terms, unit, whole_ng = _terms(batch)
     parts = {name: terms[name] for name in ("size", "dry_fraction", "dilution", "acid_factor")}
     factor = content(np.ones_like(ratio), terms["reference_amount"], **parts) * terms["scale"]
     terms["slope"] = slopes
     referenced = np.isfinite(batch.reference_response)
     readable = batch.measured & referenced & np.isfinite(slopes * factor)
-    blank, spread = _blank(batch, np.where(identified, ratio, np.nan), readable, whole_ng)
+    carry_over = find_carry_over(batch, ratio / top)
+    blank, spread = subtract(batch, np.where(identified, ratio, np.nan), readable, whole_ng, carry_over)
     value = (ratio - blank) * factor
+
     unlabelled = batch.of_type("solvent")[:, None] & ~referenced
     per_response = factor / slopes / np.where(unlabelled, batch.usual_reference, batch.reference_response)
     limits = find_limits(batch, fits, terms, factor, per_response)
     quantifiable = readable & (np.isfinite(value) | ~batch.present)
     # A peak has met the noise's limit already. The value must meet a stated limit, also after a blank is taken off.
     enough = np.where(np.isfinite(limits.stated) | (blank > 0), ~(value < limits.lod), True) & (value > 0)
-    detected = quantifiable & identified & enough
-    top, bottom = (fits.in_force(batch, key) for key in ("top", "bottom"))
-    above, below = np.isfinite(ratio) & ~holds(ratio, None, top), np.isfinite(ratio) & ~holds(ratio, bottom, None)
     return Amounts(
-        ratio,
-        blank,
-        spread,
-        factor,
-        terms,
-        whole_ng,
-        per_response,
-        unit,
-        value,
-        limits,
-        quantifiable,
-        detected,
-        above,
-        below,
+        ratio=ratio,
+        blank=blank,
+        blank_spread=spread,
+        carry_over=carry_over,
+        factor=factor,
+        terms=terms,
+        whole_ng=whole_ng,
+        per_response=per_response,
+        unit=unit,
+        value=value,
+        limits=limits,
+        quantifiable=quantifiable,
+        detected=quantifiable & identified & enough,
+        share_of_top=ratio / top,
+        saturated=saturated,
+        over_range=above | saturated,
+        below_range=below,
     )
 
 
@@ -121,26 +133,3 @@ def _terms(batch: Batch) -> tuple[dict[str, Floats], Texts, Floats]:
         unit,
         whole_ng,
     )
-
-
-def carried(batch: Batch, whole_ng: Floats, blank: int) -> Floats:
-    """What an amount ratio of 1 in a blank is in each other run, by the dilution and volume of each.
-
-    What the blank does not state is taken to be as in the sample, which is GB/T 43968 eq. 2 as it stands.
-    """
-    volumes = np.nan_to_num(whole_ng[blank] / whole_ng, nan=1)
-    dilution = batch.dilution[blank] if np.isfinite(batch.peaks.dilution[blank]) else batch.first_dilution
-    return np.asarray(volumes * (dilution / batch.dilution)[:, None])
-
-
-def _blank(batch: Batch, ratio: Floats, readable: Mask, whole_ng: Floats) -> tuple[Floats, Floats]:
-    """The mean and the spread of the laboratory blanks, to take from each sample, even below the lowest standard."""
-    total, count = np.zeros_like(ratio), np.zeros(ratio.shape[1])
-    lowest, highest = np.full((2, *ratio.shape), np.nan)
-    for run in batch.runs("blank") if batch.method.result.subtract_blank else ():
-        own = np.where(readable[run], np.maximum(np.nan_to_num(ratio[run]), 0), np.nan)
-        found = own * carried(batch, whole_ng, run)
-        total, count = total + np.nan_to_num(found), count + readable[run]
-        lowest, highest = np.fmin(lowest, found), np.fmax(highest, found)
-    samples = batch.of_type(*SAMPLE_TYPES)[:, None]
-    return np.where(samples, total / np.maximum(count, 1), 0), np.where(samples, highest - lowest, np.nan)

@@ -100,7 +100,9 @@ class Batch:
     def series_in(self, position: Indices) -> Series:
         levels = [row.tobytes() for row in np.nan_to_num(self.nominal[:, self.targets])]
         parting = np.isin(self.peaks.type, (*SAMPLE_TYPES, "check", "tune"))
-        sequence = Sequence(position, self.hours, self.peaks.type == "calibration", levels, parting)
+        firm = self.measured & (self.snr >= FIRM_SNR) & ~self.peaks.clipped
+        response = np.where(firm, self.response / self.of_reference(self.response), np.nan)[:, self.targets]
+        sequence = Sequence(position, self.hours, self.peaks.type == "calibration", levels, parting, response)
         return recognise(sequence, self._tuned_injections, self.method.calibration.series)
 
     @cached_property

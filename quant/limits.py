@@ -19,11 +19,18 @@ class Limits:
     loq: Floats
     edl: Floats  # From the noise alone.
     stated: Floats  # The method's LOD for this sample; NaN if it has none.
+    stated_loq: Floats
+    lowest_standard: Floats  # Of the range.
     hidden: Mask  # Other signal could hide more than the limit, which is raised to that.
 
     @property
+    def promised(self) -> Floats:
+        """What a reader takes a bare ND to be under: the method's limit, or with none the lowest standard."""
+        return np.where(np.isnan(self.stated), self.lowest_standard, self.stated)
+
+    @property
     def raised(self) -> Mask:
-        return self.hidden | (self.lod > self.stated)
+        return self.hidden | (self.lod > self.promised)
 
 
 def find_limits(batch: Batch, fits: Fits, terms: dict[str, Floats], factor: Floats, per_response: Floats) -> Limits:
@@ -40,7 +47,7 @@ def find_limits(batch: Batch, fits: Fits, terms: dict[str, Floats], factor: Floa
     hideable = np.where(batch.present, np.nan, batch.peaks.hidden_response) * per_response
     hidden = hideable > np.nan_to_num(lod)
     lod = np.where(hidden, hideable, lod)
-    return Limits(lod, np.maximum(loq, lod), edl, stated, hidden)
+    return Limits(lod, np.maximum(loq, lod), edl, stated, stated_loq, fits.in_force(batch, "bottom") * factor, hidden)
 
 
 def reference_level(batch: Batch, c: int) -> float:
@@ -66,12 +73,7 @@ def _unseen_level(batch: Batch, fits: Fits) -> Floats:
     """The highest level under the range whose standard showed no peak. A non-detect cannot be known to be less."""
     unseen = fits.dropped & ~batch.present & np.isfinite(batch.reference_response)
     unseen &= batch.nominal_ratio < fits.in_force(batch, "bottom")
-    levels = np.where(unseen, batch.nominal_ratio, np.nan)
-    by_curve = [
-        np.fmax.reduce(levels[np.isin(batch.series.member, parts)], axis=0, initial=np.nan)
-        for parts in batch.series.curves
-    ]
-    return np.asarray(np.array(by_curve)[batch.series.in_force])
+    return batch.series.over_standards(np.fmax, np.where(unseen, batch.nominal_ratio, np.nan), np.nan)
 
 
 def _stated(batch: Batch, terms: dict[str, Floats], factor: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quant.amounts import Amounts
-from quant.batch import Batch
+from quant.batch import FIRM_SNR, Batch
 from quant.order import Indices
 from quant.peak_table import Floats, Mask, Texts
 
@@ -28,7 +28,7 @@ class Repeats:
     unit: Texts
     cv_pct: Floats
     drift_pct: Floats
-    quantitative: Mask  # Its mean is above the LOQ.
+    quantitative: Mask  # The mean of its peaks is above the LOQ.
 
 
 def find_repeats(batch: Batch, amounts: Amounts) -> list[Repeats]:
@@ -55,7 +55,11 @@ def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indice
         units = np.array([spec.unit or batch.method.result.calibration_unit for spec in batch.specs], dtype=object)
     calibrated = np.isfinite(found).any(axis=0)
     values = np.where(calibrated, found, batch.response_ratio[runs])
-    counted = np.isfinite(values) & batch.measured[runs] & batch.is_target
+    seen = np.isfinite(values) & batch.measured[runs] & batch.is_target
+    # Where some injections have a peak, one that has none holds nothing; to skip it would hide the worst scatter.
+    lost = ~batch.present[runs] & np.isfinite(batch.reference_response[runs]) & ~amounts.limits.hidden[runs]
+    counted = seen | (lost & batch.measured[runs] & seen.any(axis=0))
+    values = np.where(seen, values, 0)
     n = counted.sum(axis=0)
 
     def centred(numbers: Floats) -> tuple[Floats, Floats]:
@@ -68,5 +72,6 @@ def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indice
     slope = (places * deviations).sum(axis=0) / (places**2).sum(axis=0)
     drift = np.where(n >= LEAST_FOR_TREND, 100 * slope * np.ptp(places, axis=0) / np.abs(mean), np.nan)
     unit = np.where(calibrated, units, "response")
-    quantitative = ~(centred(amounts.value[runs])[0] < centred(amounts.limits.loq[runs])[0])
+    excess = np.where(calibrated, amounts.value[runs] - amounts.limits.loq[runs], batch.snr[runs] - FIRM_SNR)
+    quantitative = ~(np.where(seen, excess, 0).sum(axis=0) < 0)
     return Repeats(name, kind, runs, n, batch.peaks.nominal[runs[0]], mean, unit, cv, drift, quantitative)

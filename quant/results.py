@@ -8,44 +8,37 @@ from numpy.typing import NDArray
 
 from quant.amounts import Amounts
 from quant.batch import Batch
-from quant.equations import fat_percent, relative_deviation, toxic_equivalent
+from quant.equations import fat_percent, toxic_equivalent
 from quant.fitting import Fits
+from quant.injections import SampleRuns, choose_injections
 from quant.method import BLANK_TYPES, SAMPLE_TYPES, Method
-from quant.order import Indices
 from quant.peak_table import Floats, Mask, Texts
 
 BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
-# Injections of one extract that are further apart than this, as |a − b| / (a + b), may be two samples under one name.
-_REPEAT_PERCENT = 20
 # These say where one compound lies, and nothing about a sum that it is part of.
 _NOT_INHERITED = ("below_loq", "below_lod", "below_range")
 
 
-class Results:
+class Results(SampleRuns):
     """Arrays are over (sample) or (sample, analyte). The analytes are the targets, then the sums, then the TEQs."""
 
     def __init__(self, batch: Batch, runs: dict[str, list[int]]) -> None:
+        super().__init__(list(runs.values()), len(batch.files))
         self.samples = list(runs)
         self.targets = batch.targets
         self.parts = _totals(batch.method) if runs else {}
         self.analytes = [*(batch.names[c] for c in batch.targets), *self.parts] if runs else []
         self.column = {name: i for i, name in enumerate(self.analytes)}
-        # The samples' runs, sample by sample; where each sample starts in that list; and each run's sample, or -1.
-        self.runs: Indices = np.array([run for own in runs.values() for run in own], dtype=np.intp)
-        counts = [len(own) for own in runs.values()]
-        self.starts: Indices = np.cumsum([0, *counts])[:-1]
-        self.of_run: Indices = np.full(len(batch.files), -1)
-        self.of_run[self.runs] = np.repeat(np.arange(len(runs)), counts)
-        self.first_run = self.runs[self.starts]
         self.fat_pct = _fat(batch)[self.first_run]
         shape = (len(self.samples), len(self.analytes))
         self.value, self.lod, self.loq, self.edl, self.empc = np.full((5, *shape), np.nan)
         # What a non-detect is known to be under; the method's own LOD; and (UB − LB) / UB of a TEQ, in %.
         self.limit, self.stated, self.gap_pct = np.full((3, *shape), np.nan)
-        self.detected, self.computed, self.saturated, self.raised = np.zeros((4, *shape), dtype=bool)
+        self.detected, self.computed, self.saturated, self.over_range, self.raised = np.zeros((5, *shape), dtype=bool)
         self.unit: Texts = np.full(shape, "", dtype=object)
         self.source_run = np.full(shape, -1, dtype=np.int32)
         self.sources: Mask = np.zeros_like(batch.present)  # Over (run, compound): the peaks that give the results.
+        self.replaced: Mask = np.zeros_like(batch.present)  # And those over range that a rerun has made good.
         self.flags: dict[str, Mask] = defaultdict(lambda: np.zeros(shape, dtype=bool))
 
     @property
@@ -53,14 +46,14 @@ class Results:
         """The values, with a non-detect as zero and no result as NaN."""
         return np.where(self.detected, self.value, np.where(self.computed, 0, np.nan))
 
-    def by_sample(self, reduce: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
-        """From (run, compound) to (sample, compound)."""
-        return np.asarray(reduce.reduceat(values[self.runs], self.starts, axis=0))
+    def by_target(self, reduce: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """From (run, compound) to (sample, target)."""
+        return self.by_sample(reduce, values)[:, self.targets]
 
     def flag_peaks(self, flag: str, where: Mask) -> None:
         """Flag the results that come from some peaks."""
         if (where := where & self.sources).any():
-            self.flag_targets(flag, self.by_sample(np.logical_or, where)[:, self.targets])
+            self.flag_targets(flag, self.by_target(np.logical_or, where))
 
     def flag_targets(self, flag: str, where: Mask) -> None:
         """Flag some results over (sample, target), and the sums and TEQs that they are part of."""
@@ -111,77 +104,54 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> Results:
     return results
 
 
-def _least(results: Results, among: Mask, key: NDArray[Any]) -> Mask:
-    """Of each sample's injections in `among`, those with the least `key`."""
-    keys = np.where(among, np.nan_to_num(key, nan=np.finfo(float).max), np.inf)
-    return np.asarray(among & (keys == results.by_sample(np.minimum, keys)[results.of_run]))
-
-
-def _choose_injections(batch: Batch, amounts: Amounts, results: Results) -> tuple[Mask, Mask]:
-    """The injections to average, and those that contradict them.
-
-    The least diluted in which the compound is within range give the result, so a diluted rerun supplies only what
-    was over range. A peak above the range yields to one within it, but not to a non-detect.
-    """
-    good = amounts.quantifiable & (results.of_run >= 0)[:, None]
-    over, dilution = amounts.above_range | batch.peaks.clipped, batch.dilution[:, None]
-    unidentified = amounts.value > amounts.limits.lod
-    chosen = _least(results, good, np.select([amounts.detected & ~over, amounts.detected, unidentified], [0, 1, 2], 3))
-    chosen = _least(results, chosen, batch.peaks.clipped)
-    chosen = _least(results, chosen, np.where(amounts.detected, np.where(over, -dilution, dilution), 0))
-    # A more diluted injection may well miss what was measured within range.
-    reach = results.by_sample(np.maximum, np.where(chosen & amounts.detected, np.where(over, np.inf, dilution), 0))
-    return chosen, good & ~amounts.detected & (dilution <= reach[results.of_run])
-
-
 def _merge(batch: Batch, amounts: Amounts, empc: Mask, results: Results) -> None:
-    def by_target(reduce: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
-        return results.by_sample(reduce, values)[:, batch.targets]
-
-    chosen, contrary = _choose_injections(batch, amounts, results)
+    chosen, contrary, results.replaced = choose_injections(batch, amounts, results)
     numbers = np.arange(len(batch.files))[:, None]
-    best = _least(results, _least(results, chosen, amounts.limits.lod), numbers)
+    best = results.least(results.least(chosen, amounts.limits.lod), numbers)
     chosen = best | (chosen & amounts.detected)
-    unquantified = batch.peaks.home & ~results.by_sample(np.logical_or, chosen)[results.of_run]
+    unquantified = batch.peaks.home & ~results.over_sample(np.logical_or, chosen)
     results.sources = (chosen | unquantified) & (results.of_run >= 0)[:, None] & batch.is_target
-    source = by_target(np.maximum, np.where(best | _least(results, unquantified, numbers), numbers, -1))
-    count = by_target(np.add, chosen.astype(int))
+    source = results.by_target(np.maximum, np.where(best | results.least(unquantified, numbers), numbers, -1))
+    count = results.by_target(np.add, chosen.astype(int))
     computed, own = count > 0, np.s_[:, : len(batch.targets)]
     at = np.where(source < 0, results.first_run[:, None], source), np.array(batch.targets, dtype=np.intp)
 
-    value = by_target(np.add, np.where(chosen, amounts.value, 0)) / count
+    value = results.by_target(np.add, np.where(chosen, amounts.value, 0)) / count
     for name in ("lod", "loq", "edl", "stated"):
         getattr(results, name)[own] = np.where(computed, getattr(amounts.limits, name)[at], np.nan)
     lod, detected = results.lod[own], amounts.detected[at] & computed
-    estimated = computed & empc[at] & (value > lod)
+    estimated = computed & ~detected & empc[at] & (value > lod)
     results.value[own], results.unit[own], results.source_run[own] = value, amounts.unit[at], source
     results.computed[own], results.detected[own] = computed, detected
     results.empc[own] = np.where(estimated, value, np.nan)
     results.limit[own] = np.where(detected, lod, np.fmax(lod, value))
-    results.saturated[own] = detected & batch.peaks.clipped[at]
+    results.saturated[own] = detected & amounts.saturated[at]
+    results.over_range[own] = computed & amounts.over_range[at]
     results.raised[own] = computed & amounts.limits.raised[at]
 
-    extremes = (by_target(reduce, np.where(chosen, amounts.value, np.nan)) for reduce in (np.fmin, np.fmax))
-    differ = by_target(np.logical_or, contrary) | (relative_deviation(*extremes) > _REPEAT_PERCENT)
     flags = {
         "empc": estimated,
         "below_loq": detected & (value < results.loq[own]),
         "below_lod": ~detected & (value < lod),
         "not_identified": ~detected & ~estimated & ~(value < lod) & (value > 0),
         "mean": count > 1,
-        "injections_differ": differ,
+        "injections_differ": results.by_target(np.logical_or, contrary),
     }
-    home, excluded = batch.peaks.home, batch.peaks.excluded
-    unexplained = ~computed
-    for flag, why in {
-        "not_quantified": by_target(np.logical_or, home & batch.peaks.acquired & ~excluded),
-        "excluded": by_target(np.logical_or, home & excluded),
-        "file": (source < 0) & results.by_sample(np.logical_or, batch.peaks.error != "")[:, None],
-        "not_acquired": unexplained,
-    }.items():
-        flags[flag], unexplained = unexplained & why, unexplained & ~why
-    for flag, where in flags.items():
+    for flag, where in (flags | _why_no_result(batch, results, ~computed, no_run=source < 0)).items():
         results.flag_targets(flag, where)
+
+
+def _why_no_result(batch: Batch, results: Results, missing: Mask, *, no_run: Mask) -> dict[str, Mask]:
+    """The first reason that holds for each of `missing`, over (sample, target)."""
+    peaks, flags = batch.peaks, {}
+    for flag, why in {
+        "not_quantified": results.by_target(np.logical_or, peaks.home & peaks.acquired & ~peaks.excluded),
+        "excluded": results.by_target(np.logical_or, peaks.home & peaks.excluded),
+        "file": no_run & results.by_sample(np.logical_or, peaks.error != "")[:, None],
+        "not_acquired": missing,
+    }.items():
+        flags[flag], missing = missing & why, missing & ~why
+    return flags
 
 
 def _total(results: Results, name: str) -> Mask:
@@ -190,7 +160,7 @@ def _total(results: Results, name: str) -> Mask:
     whole = results.computed[:, parts].all(axis=1) & bool(parts)
     results.unit[:, i] = results.unit[:, parts[0]] if parts else ""
     results.flags["incomplete"][:, i] = ~whole
-    for marks in (results.detected, results.saturated, results.raised):
+    for marks in (results.detected, results.saturated, results.over_range, results.raised):
         marks[:, i] = whole & marks[:, parts].any(axis=1)
     return np.asarray(whole)
 

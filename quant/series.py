@@ -1,9 +1,10 @@
 """Recognises each calibration series in the sequence, and which one is in force for each run."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quant.method import SeriesChoice
 from quant.order import Indices, in_order, latest_before
@@ -11,6 +12,9 @@ from quant.peak_table import Floats, Mask
 
 # Standards that are further apart than a night's pause were not injected as one series.
 _PAUSE_HOURS = 12
+# A second pass through the levels is a new calibration, and no replicate, when a compound's response has moved by
+# more than this share at the median of at least so many levels, and the same way at this share of them.
+_SHIFT, _SHIFTED_LEVELS, _SAME_WAY = 0.1, 3, 0.8
 NO_SERIES = -1
 
 
@@ -22,6 +26,10 @@ class Sequence(NamedTuple):
     standard: Mask  # Typed as calibration.
     level: list[bytes]  # Equal for standards of equal concentrations.
     parting: Mask  # Ends a block of standards, as a sample does and a blank does not.
+    response: Floats  # Over (run, target), relative to its reference; NaN unless the peak is firm.
+
+    def levels(self, runs: list[int]) -> set[bytes]:
+        return {self.level[run] for run in runs}
 
 
 @dataclass
@@ -44,6 +52,13 @@ class Series:
     def resting_on(self, series: int) -> Mask:
         """The runs that are read from a series, alone or in a bracket."""
         return np.asarray(np.array([series in parts for parts in self.curves])[self.in_force])
+
+    def over_standards(self, reduce: np.ufunc, values: NDArray[Any], initial: float) -> NDArray[Any]:
+        """For each run, a reduction of `values` over the standards of the curve that it is read from."""
+        by_curve = [
+            reduce.reduce(values[np.isin(self.member, parts)], axis=0, initial=initial) for parts in self.curves
+        ]
+        return np.asarray(np.array(by_curve)[self.in_force])
 
 
 def recognise(sequence: Sequence, injections: list[Mask], choice: SeriesChoice) -> Series:
@@ -84,14 +99,10 @@ def _paused(sequence: Sequence, one: int, other: int) -> bool:
 
 def _series(sequence: Sequence, blocks: list[list[int]]) -> list[list[int]]:
     """Blocks make one series for as long as they bring new levels. A series has more than half of all the levels."""
-
-    def levels(runs: list[int]) -> set[bytes]:
-        return {sequence.level[run] for run in runs}
-
-    every = levels([run for block in blocks for run in block])
-    least = max(2, len(every) // 2 + 1)
+    levels = sequence.levels
+    least = max(2, len(levels([run for block in blocks for run in block])) // 2 + 1)
     chains: list[list[int]] = []
-    for block in blocks:
+    for block in (part for whole in blocks for part in _recalibrations(sequence, whole, least)):
         last = chains[-1] if chains else []
         if last and not levels(last) & levels(block) and not _paused(sequence, last[-1], block[0]):
             last += block
@@ -111,3 +122,42 @@ def _series(sequence: Sequence, blocks: list[list[int]]) -> list[list[int]]:
 def _mostly_together(sequence: Sequence, chain: list[int], least: int) -> bool:
     partings = np.sort(sequence.position[sequence.parting])
     return bool(np.bincount(np.searchsorted(partings, sequence.position[chain])).max() >= least)
+
+
+def _recalibrations(sequence: Sequence, block: list[int], least: int) -> list[list[int]]:
+    """A block, parted where it goes through its levels again with another response."""
+    first, *others = _passes(sequence, block, least)
+    parts = [first]
+    for again in others:
+        if _shifted(sequence, parts[-1], again):
+            parts.append(again)
+        else:
+            parts[-1] = parts[-1] + again
+    return parts
+
+
+def _passes(sequence: Sequence, block: list[int], least: int) -> list[list[int]]:
+    """Cut where the two sides share the most levels, and rather between two levels than between twins."""
+
+    def merit(cut: int) -> tuple[int, bool]:
+        shared = sequence.levels(block[:cut]) & sequence.levels(block[cut:])
+        return len(shared), sequence.level[block[cut - 1]] != sequence.level[block[cut]]
+
+    cut = max(range(1, len(block)), key=merit, default=0)
+    if not cut or merit(cut)[0] < least:
+        return [block]
+    return [block[:cut], *_passes(sequence, block[cut:], least)]
+
+
+def _shifted(sequence: Sequence, before: list[int], after: list[int]) -> bool:
+    earlier = {sequence.level[run]: run for run in before}
+    twins = np.array([(earlier[level], run) for run in after if (level := sequence.level[run]) in earlier], dtype=int)
+    if len(twins) < _SHIFTED_LEVELS:
+        return False
+    for changes in (sequence.response[twins[:, 1]] / sequence.response[twins[:, 0]] - 1).T:
+        known = changes[np.isfinite(changes)]
+        if len(known) >= _SHIFTED_LEVELS:
+            shift = np.median(known)
+            if abs(shift) > _SHIFT and np.mean(known * shift > 0) >= _SAME_WAY:
+                return True
+    return False

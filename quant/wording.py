@@ -40,8 +40,10 @@ def reported(results: Results, method: Method, scale: Floats) -> Texts:
         "{}L" if style.non_detect == "L" else "<{}",
         results.limit,
     )
-    write(bounded & flags["empc"], "≤{} (EMPC)", results.limit)
-    write(bounded & flags["not_identified"], "≤{} (not identified)", results.limit)
+    for flag, remark in (("empc", "EMPC"), ("not_identified", "not identified")):
+        # Above the range a peak may read far too low, so it bounds nothing from above.
+        write(bounded & flags[flag] & ~results.over_range, f"≤{{}} ({remark})", results.limit)
+        write(bounded & flags[flag] & results.over_range, f">{{}} ({remark})", results.limit)
     texts[~results.computed] = "not computed"
     for flag, text in _NO_RESULT.items():
         texts[~results.computed & targets & flags[flag]] = text

@@ -4,18 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quant.amounts import Amounts, carried
+from quant.amounts import Amounts
 from quant.batch import Batch
 from quant.checks.log import FAIL, NO_RESULT, NONE, NOT_EVALUATED, PASS, Log, verdicts
 from quant.fitting import Fits
 from quant.method import BLANK_TYPES, SAMPLE_TYPES
-from quant.order import latest_before
 from quant.peak_table import Floats, Mask
 from quant.rules import DEFAULT, Rule, within
+from quant.subtraction import carried
 
-# A blank shows carry-over, and not a dirty preparation, when the run before it held this many times as much, and
-# was in the upper half of the range or above it.
-_SOURCE_TIMES, _SOURCE_SHARE_OF_TOP = 20, 0.5
 _SHARE_NOTE = "in % of the lowest result that it bears on"
 _CARRY_OVER = "; carry-over, which bears on the runs after it"
 
@@ -27,9 +24,12 @@ class _Blanks:
     value: Floats  # In the blank's own unit; 0 without a peak.
     shows: Mask  # It holds more than its detection limit.
     under_range: Mask
+    limit: Floats  # The detection or quantitation limit that it is held to, which its own noise never raises.
+    blind: Mask  # It shows nothing, but its noise or other signal could hide more than that.
     conclusive: Mask  # If it shows nothing, that proves something.
     carry_over: Mask
     results: Mask  # The detected compounds of the samples.
+    erased: Mask  # And those that subtraction made non-detects, with a blank too large to take on trust.
 
 
 def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
@@ -37,15 +37,15 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
     blanks = _survey(batch, fits, amounts, log)
     for kind in BLANK_TYPES:
         key = "solvent" if kind == "solvent" and "solvent" in batch.method.checks else "blank"
-        share = "blank_subtracted" if kind == "blank" and batch.method.result.subtract_blank else "blank_share"
         for c in batch.targets if batch.own(kind).any() else ():
             runs = batch.own(kind) & batch.measured[:, c]
             if rule := batch.method.rule(key, batch.names[c]):
                 _against_limit(batch, amounts, blanks, runs, c, key, rule, log)
-            elif rule := batch.method.rule(share, batch.names[c]):
-                _against_samples(batch, amounts, blanks, runs, c, share, rule, log)
+            else:
+                _against_samples(batch, amounts, blanks, runs, c, log)
     for c in batch.targets if batch.method.result.subtract_blank else ():
         _subtraction(batch, fits, amounts, c, log)
+        _unsubtracted(batch, amounts, blanks, c, log)
 
 
 def _survey(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> _Blanks:
@@ -56,29 +56,47 @@ def _survey(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> _Blanks:
     failed, labels_failed = log.failed(value.shape), np.zeros_like(batch.present)
     for c in np.flatnonzero(~batch.is_target).tolist():
         labels_failed[:, batch.dependants[c]] |= failed[:, [c]]
-    conclusive = batch.measured & np.isfinite(value) & ~labels_failed & ~amounts.limits.hidden
-    carry_over = np.broadcast_to(solvent, value.shape).copy()
-    high = amounts.ratio >= _SOURCE_SHARE_OF_TOP * fits.in_force(batch, "top")
-    for runs in batch.injections:
-        source = latest_before(batch.position, runs & ~batch.of_type(*BLANK_TYPES))
-        after_high = (source >= 0)[:, None] & high[source] & (batch.response[source] > _SOURCE_TIMES * batch.response)
-        carry_over[runs] |= after_high[runs]
-    shows = (value > 0) & ~(value < amounts.limits.lod)
-    under_range = value / amounts.factor < fits.in_force(batch, "bottom")
-    results = amounts.detected & batch.of_type(*SAMPLE_TYPES)[:, None]
-    return _Blanks(value, shows, under_range, conclusive, carry_over, results)
+    shows, limit = (value > 0) & ~(value < amounts.limits.lod), _limits(batch, amounts)
+    blind = amounts.limits.hidden | (~shows & (amounts.limits.lod > limit) & ~labels_failed)
+    bottom, samples = fits.in_force(batch, "bottom"), batch.of_type(*SAMPLE_TYPES)[:, None]
+    # A trace in the reagents rightly takes the same trace from a clean sample.
+    large = (amounts.blank >= bottom) | (amounts.value < -amounts.limits.loq)
+    wiped = (amounts.value < amounts.limits.lod) & (amounts.ratio * amounts.factor >= amounts.limits.lod)
+    return _Blanks(
+        value=value,
+        shows=shows,
+        under_range=value / amounts.factor < bottom,
+        limit=limit,
+        blind=blind,
+        conclusive=batch.measured & np.isfinite(value) & ~labels_failed & ~blind,
+        carry_over=amounts.carry_over.shown,
+        results=samples & amounts.detected,
+        erased=samples & wiped & large,
+    )
+
+
+def _limits(batch: Batch, amounts: Amounts) -> Floats:
+    """The method's limit. With none, the blank's own, unless that is above the lowest standard."""
+    limits = amounts.limits
+    lod = np.where(np.isfinite(limits.stated) | limits.raised, limits.promised, limits.lod)
+    loq = np.fmax(lod, np.where(np.isfinite(limits.stated) | limits.raised, limits.stated_loq, limits.loq))
+    for c in batch.targets:
+        rule = batch.method.rule("blank", batch.names[c])
+        if rule and rule.mode != "snr" and rule.high is not None:
+            lod[:, c] = rule.high
+        elif not rule or rule.mode == "loq":
+            lod[:, c] = loq[:, c]
+    return lod
 
 
 def _against_limit(
     batch: Batch, amounts: Amounts, blanks: _Blanks, runs: Mask, c: int, key: str, rule: Rule, log: Log
 ) -> None:
-    lod, loq = amounts.limits.lod[:, c], amounts.limits.loq[:, c]
-    highs = np.full_like(lod, np.nan if rule.high is None else rule.high)
     if rule.mode == "snr":
         values = np.where(batch.present[:, c], batch.snr[:, c], 0)
+        highs = np.full_like(values, np.nan if rule.high is None else rule.high)
     else:
-        values = blanks.value[:, c]
-        highs = np.where(np.isnan(highs), lod if rule.mode == "lod" else np.fmax(lod, loq), highs)
+        values, highs = np.where(blanks.blind[:, c], 0, blanks.value[:, c]), blanks.limit[:, c]
     status = np.where(values == 0, PASS, verdicts(rule, values, (rule.low, highs)))
     notes = np.full(len(runs), "S/N of the weakest ion", dtype=object)
     if rule.mode != "snr":
@@ -98,41 +116,46 @@ def _against_limit(
         if rule.clause == DEFAULT and blanks.under_range[run, c] and not reach.any():
             verdict, note = NOT_EVALUATED, f"{notes[run]}; under the range, and too little to matter to any result"
         log.judge(key, rule, run, c, values[run], note, status=verdict, limits=(rule.low, highs[run]), reach=reach)
-    _inconclusive(batch, amounts, blanks, runs & ~passed & (status != FAIL), c, key, rule, log)
+    for run in np.flatnonzero(runs & ~passed & (status != FAIL)).tolist():
+        _inconclusive(batch, amounts, blanks, run, c, key, rule, log)
 
 
-def _against_samples(
-    batch: Batch, amounts: Amounts, blanks: _Blanks, runs: Mask, c: int, key: str, rule: Rule, log: Log
-) -> None:
+def _against_samples(batch: Batch, amounts: Amounts, blanks: _Blanks, runs: Mask, c: int, log: Log) -> None:
     """For a compound on which the method sets the blank no limit."""
-    failed = np.zeros_like(runs)
-    for run in np.flatnonzero(runs & blanks.shows[:, c]).tolist():
-        shares = _shares(batch, amounts, blanks, run, c)
-        worst = np.fmax.reduce(shares, initial=0)
-        failed[run] = not within(rule, worst)
-        if failed[run] or blanks.conclusive[run, c]:
-            note = _SHARE_NOTE + _CARRY_OVER * bool(blanks.carry_over[run, c])
-            log.judge(key, rule, run, c, worst, note, reach=_beyond(rule, shares))
-    clean = runs & ~blanks.shows[:, c] & blanks.conclusive[:, c]
-    log.judge(key, rule, np.flatnonzero(clean), c, 0.0, _SHARE_NOTE)
-    _inconclusive(batch, amounts, blanks, runs & ~failed & ~blanks.conclusive[:, c], c, key, rule, log)
+    for run in np.flatnonzero(runs).tolist():
+        key = "blank_subtracted" if _is_subtracted(batch, amounts, run, c) else "blank_share"
+        if not (rule := batch.method.rule(key, batch.names[c])):
+            continue
+        worst, reach, note = 0.0, None, _SHARE_NOTE
+        if blanks.shows[run, c]:
+            shares = _shares(batch, amounts, blanks, run, c)
+            worst, reach = np.fmax.reduce(shares, initial=0), _beyond(rule, shares)
+            note += _CARRY_OVER * bool(blanks.carry_over[run, c])
+        if blanks.conclusive[run, c] or not within(rule, worst):
+            log.judge(key, rule, run, c, worst, note, reach=reach)
+        else:
+            _inconclusive(batch, amounts, blanks, run, c, key, rule, log)
+
+
+def _is_subtracted(batch: Batch, amounts: Amounts, run: int, c: int) -> bool:
+    subtracts = batch.method.result.subtract_blank and batch.kinds[run] == "blank"
+    return subtracts and not amounts.carry_over.from_sample[run, c]
 
 
 def _inconclusive(
-    batch: Batch, amounts: Amounts, blanks: _Blanks, runs: Mask, c: int, key: str, rule: Rule, log: Log
+    batch: Batch, amounts: Amounts, blanks: _Blanks, run: int, c: int, key: str, rule: Rule, log: Log
 ) -> None:
     """Such a blank leaves the detected results unproved, unless another of its kind is conclusive."""
-    for run in np.flatnonzero(runs).tolist():
-        kind, reach = batch.kinds[run], blanks.results[:, c]
-        if amounts.limits.hidden[run, c]:
-            why = "other signal could hide the compound"
-            reach = _mattering(batch, c, _shares(batch, amounts, blanks, run, c))
-        elif np.isnan(blanks.value[run, c]) or blanks.conclusive[run, c]:
-            why = NO_RESULT
-        else:
-            why = "its internal standard failed, so it proves nothing"
-        alone = kind != "solvent" and not (batch.of_type(kind) & blanks.conclusive[:, c]).any()
-        log.state(key, NOT_EVALUATED, run, c, why, rule=rule, required=alone, reach=reach)
+    kind, reach = batch.kinds[run], blanks.results[:, c]
+    if blanks.blind[run, c]:
+        why = f"{'other signal' if amounts.limits.hidden[run, c] else 'its noise'} could hide the compound"
+        reach = _mattering(batch, c, _shares(batch, amounts, blanks, run, c))
+    elif np.isnan(blanks.value[run, c]) or blanks.conclusive[run, c]:
+        why = NO_RESULT
+    else:
+        why = "its internal standard failed, so it proves nothing"
+    alone = kind != "solvent" and not (batch.of_type(kind) & blanks.conclusive[:, c]).any()
+    log.state(key, NOT_EVALUATED, run, c, why, rule=rule, required=alone, reach=reach)
 
 
 def _exposed(batch: Batch, blanks: _Blanks, run: int, c: int) -> Mask:
@@ -151,13 +174,25 @@ def _exposed(batch: Batch, blanks: _Blanks, run: int, c: int) -> Mask:
 
 def _shares(batch: Batch, amounts: Amounts, blanks: _Blanks, run: int, c: int) -> Floats:
     """What a blank holds or could hide, in % of each result that it bears on; NaN for the other runs."""
-    hidden, bears = amounts.limits.hidden[run, c], blanks.results[:, c] & _exposed(batch, blanks, run, c)
+    held = (amounts.limits.lod if blanks.blind[run, c] else blanks.value)[run, c]
+    bears = blanks.results[:, c]
     if batch.kinds[run] == "solvent":
-        response = batch.peaks.hidden_response[run, c] if hidden else batch.response[run, c]
-        return np.where(bears, 100 * response / batch.response[:, c], np.nan)
-    ratio = (amounts.limits.lod if hidden else blanks.value)[run, c] / amounts.factor[run, c]
-    in_samples = ratio * carried(batch, amounts.whole_ng[:, [c]], run)[:, 0]
-    return np.where(bears, 100 * in_samples / amounts.ratio[:, c], np.nan)
+        response = held / amounts.per_response[run, c] if blanks.blind[run, c] else batch.response[run, c]
+        shares = 100 * response / batch.response[:, c]
+    else:
+        in_samples = _in_samples(batch, amounts, held, run, c)
+        if _is_subtracted(batch, amounts, run, c):
+            bears = bears | blanks.erased[:, c]
+        elif batch.kinds[run] == "blank":
+            # As much as the other blanks hold has been taken off already.
+            in_samples = in_samples - amounts.blank[:, c]
+        shares = 100 * in_samples / amounts.ratio[:, c]
+    return np.where(bears & _exposed(batch, blanks, run, c), shares, np.nan)
+
+
+def _in_samples(batch: Batch, amounts: Amounts, held: float, run: int, c: int) -> Floats:
+    """What a blank holds, as an amount ratio in each run."""
+    return np.asarray(held / amounts.factor[run, c] * carried(batch, amounts.whole_ng[:, [c]], run)[:, 0])
 
 
 def _mattering(batch: Batch, c: int, shares: Floats) -> Mask:
@@ -188,3 +223,15 @@ def _subtraction(batch: Batch, fits: Fits, amounts: Amounts, c: int, log: Log) -
     if (0, c) not in fits.curves and (reach := _beyond(rule, effects)).any():
         why = "the blank has no curve of its own, and is read with the slope in a sample's matrix"
         log.state("blank_agreement", NOT_EVALUATED, NONE, c, why, rule=rule, required=True, reach=reach)
+
+
+def _unsubtracted(batch: Batch, amounts: Amounts, blanks: _Blanks, c: int, log: Log) -> None:
+    """A sample whose only blanks show carry-over has had nothing taken off, though the reagents may hold that much."""
+    runs = np.flatnonzero(batch.own("blank") & blanks.carry_over[:, c] & blanks.shows[:, c]).tolist()
+    if not runs or not (rule := batch.method.rule("blank_share", batch.names[c])):
+        return
+    least = np.min([_in_samples(batch, amounts, blanks.value[run, c], run, c) for run in runs], axis=0)
+    bare = blanks.results[:, c] & np.isnan(amounts.blank_spread[:, c])
+    if (reach := bare & _beyond(rule, 100 * least / amounts.ratio[:, c])).any():
+        why = "the blank shows carry-over, so it is not subtracted"
+        log.state("blank_share", NOT_EVALUATED, NONE, c, why, rule=rule, required=True, reach=reach)

@@ -1,4 +1,4 @@
-"""Checks on each calibration series, on the two series of a bracket, and on standard additions."""
+"""Checks on each calibration series, on each against the next, and on standard additions."""
 
 import numpy as np
 
@@ -9,7 +9,14 @@ from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log, has_limit
 from quant.equations import relative_deviation, relative_error
 from quant.fitting import NOT_ACQUIRED, Fits, criterion
 from quant.method import SAMPLE_TYPES
-from quant.peak_table import Mask
+from quant.order import in_order
+from quant.peak_table import Floats, Mask
+from quant.rules import Rule, within
+
+# Outside the range, twins are compared only where noise cannot part them: three s.d. of their difference is 14 % here.
+_TWIN_SNR = 30
+# A sample midway between two series is as near to the second, whatever a few seconds in the stamps say.
+_HALFWAY = 0.49
 
 
 def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
@@ -27,6 +34,9 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
                 if note := fits.range_notes.get((number, c)):
                     log.state("calibration", PASS, NONE, c, note + which)
                 _levels(batch, fits, amounts, c, standards & (batch.nominal_ratio[:, c] > 0), log)
+                _twins(batch, fits, c, batch.calibrants[:, c] & (series.member == number), log)
+                if batch.method.calibration.series == "latest" and (number + 1, c) in fits.curves:
+                    _drift(batch, fits, amounts, c, number, log)
             elif curve:
                 _bracket(batch, fits, c, parts, which, reach, log)
     unclosed = batch.of_type(*SAMPLE_TYPES) & (series.in_force < series.count)
@@ -60,24 +70,67 @@ def _levels(batch: Batch, fits: Fits, amounts: Amounts, c: int, standards: Mask,
     if rule := batch.method.rule("calibration_accuracy", name):
         errors, note = relative_error(amounts.ratio[runs, c], nominal[runs]), "back-calculated, % from nominal"
         log.judge("calibration_accuracy", rule, runs, c, errors, note, unknown="it is off the curve", required=True)
-    if rule := batch.method.rule("calibration_replicate", name):
-        runs = runs[np.lexsort((batch.position[runs], nominal[runs]))]
-        twins = nominal[runs[1:]] == nominal[runs[:-1]]
-        earlier, later = (batch.response_ratio[side[twins], c] for side in (runs[:-1], runs[1:]))
-        apart = relative_deviation(earlier, later, relative_to="mean")
-        log.judge("calibration_replicate", rule, runs[1:][twins], c, apart, "% between two injections of this level")
+
+
+def _twins(batch: Batch, fits: Fits, c: int, standards: Mask, log: Log) -> None:
+    """Two injections of a level are compared also outside the range, which their disagreement may have narrowed."""
+    if not (rule := batch.method.rule("calibration_replicate", batch.names[c])):
+        return
+    nominal, dropped = batch.nominal_ratio[:, c], fits.dropped[:, c]
+    response = np.where(batch.present[:, c], batch.response_ratio[:, c], 0)
+    comparable = fits.used[:, c] | (dropped & np.isfinite(response) & ~batch.peaks.clipped[:, c])
+    runs = np.flatnonzero(standards & (nominal > 0) & comparable)
+    runs = runs[np.lexsort((batch.position[runs], nominal[runs]))]
+    earlier, later = runs[:-1], runs[1:]
+    clear = ~dropped[later] | (np.fmax(batch.snr[earlier, c], batch.snr[later, c]) >= _TWIN_SNR)
+    twins = (nominal[earlier] == nominal[later]) & clear
+    apart = relative_deviation(response[earlier[twins]], response[later[twins]], relative_to="mean")
+    log.judge("calibration_replicate", rule, later[twins], c, apart, "% between two injections of this level")
+
+
+def _next_on_curve(batch: Batch, fits: Fits, c: int, series: int) -> float:
+    """The mean error, in %, of the next series' standards on this one's curve."""
+    curve, nominal = fits.curves[series, c], batch.nominal_ratio[:, c]
+    runs = fits.used[:, c] & (batch.series.member == series + 1) & (nominal >= curve.bottom) & (nominal <= curve.top)
+    return mean_or_nan(relative_error(curve.amount(batch.response_ratio[runs, c]), nominal[runs]))
 
 
 def _bracket(batch: Batch, fits: Fits, c: int, parts: tuple[int, ...], which: str, reach: Mask, log: Log) -> None:
     if rule := batch.method.rule("calibration_bracket", batch.names[c]):
-        opening, nominal = fits.curves[parts[0], c], batch.nominal_ratio[:, c]
-        runs = fits.used[:, c] & (batch.series.member == parts[1])
-        runs &= (nominal >= opening.bottom) & (nominal <= opening.top)
-        error = mean_or_nan(relative_error(opening.amount(batch.response_ratio[runs, c]), nominal[runs]))
+        error = _next_on_curve(batch, fits, c, parts[0])
         note = "the closing series on the opening curve, mean % from nominal" + which
         log.judge(
             "calibration_bracket", rule, NONE, c, error, note, unknown="too few levels", required=True, reach=reach
         )
+
+
+def _drift(batch: Batch, fits: Fits, amounts: Amounts, c: int, series: int, log: Log) -> None:
+    """The next series speaks against the samples that are nearer to it than to the last proof of their own curve.
+
+    It speaks against earlier ones too, if a steady change would have taken them past the limit.
+    """
+    if not (rule := batch.method.rule("calibration_drift", batch.names[c])):
+        return
+    error, way = _next_on_curve(batch, fits, c, series), _way_to_next(batch, amounts, c, series, rule)
+    reach = batch.of_type(*SAMPLE_TYPES) & batch.measured[:, c] & (way > 0)
+    reach &= (way >= _HALFWAY) | ~within(rule, error * way)
+    if reach.any() and np.isfinite(error):
+        note = f"the next series on this curve, mean % from nominal; series {series + 1}"
+        log.judge("calibration_drift", rule, NONE, c, error, note, reach=reach)
+
+
+def _way_to_next(batch: Batch, amounts: Amounts, c: int, series: int, rule: Rule) -> Floats:
+    """How far each run lies from a series' last standard or good check (0) to the next series (1); 0 elsewhere."""
+    position, member = batch.position, batch.series.member
+    errors = relative_error(amounts.ratio[:, c], batch.nominal_ratio[:, c])
+    good = within(batch.method.rule("calibration_check", batch.names[c]) or rule, errors)
+    proofs = (batch.of_type("check") & good & (batch.series.latest == series)) | (member == series)
+    start = in_order(position, proofs & batch.measured[:, c])[-1]
+    end = in_order(position, (member == series + 1) & batch.measured[:, c])[0]
+    by_time = (batch.hours - batch.hours[start]) / (batch.hours[end] - batch.hours[start])
+    by_place = (position - position[start]) / (position[end] - position[start])
+    between = (position > position[start]) & (position < position[end])
+    return np.where(between, np.where(by_time > 0, by_time, by_place), 0)
 
 
 def _additions(batch: Batch, fits: Fits, log: Log) -> None:

@@ -3,19 +3,25 @@
 import numpy as np
 
 from quant.batch import Batch
-from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log
+from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, REPLACED, Log
 from quant.peak_table import Mask
 
 
-def check(batch: Batch, outside: Mask, log: Log) -> None:
-    """`outside` marks the standards that are outside their compound's range."""
+def check(batch: Batch, outside: Mask, replaced: Mask, log: Log) -> None:
+    """`outside` marks the standards that are outside their compound's range, and `replaced` what a rerun made good."""
     _files(batch, log)
     for c, doubt in enumerate(batch.retention_doubts):
         if doubt:
             located = batch.peaks.located[:, c].any()
             log.state("elution_order" if located else "retention", NOT_EVALUATED if located else FAIL, NONE, c, doubt)
-    runs, compounds = np.nonzero(batch.peaks.clipped & batch.measured & ~outside)
-    log.state("saturation", FAIL, runs, compounds, "the top of the peak is clipped, so its area is too low")
+    clipped, note = (
+        batch.peaks.clipped & batch.measured & ~outside,
+        "the top of the peak is clipped, so its area is too low",
+    )
+    runs, compounds = np.nonzero(clipped & ~replaced)
+    log.state("saturation", FAIL, runs, compounds, note)
+    runs, compounds = np.nonzero(clipped & replaced)
+    log.state("saturation", NOT_EVALUATED, runs, compounds, f"{note}; {REPLACED}")
     unassigned = np.isfinite(batch.peaks.unassigned_rt) & ~batch.peaks.reused[:, None]
     for run in np.flatnonzero(unassigned.any(axis=1)).tolist():
         times, areas = (batch.peaks[name][run, unassigned[run]] for name in ("unassigned_rt", "unassigned_area"))

@@ -52,8 +52,7 @@ def flag_results(
 def _failed_below(batch: Batch, fits: Fits) -> Mask:
     """Whether standards well above the noise were left out under the range, so the curve is known to fail there."""
     low = fits.dropped & (batch.snr >= FIRM_SNR) & (batch.nominal_ratio < fits.in_force(batch, "bottom"))
-    by_curve = [low[np.isin(batch.series.member, parts)].any(axis=0) for parts in batch.series.curves]
-    return np.asarray(np.array(by_curve)[batch.series.in_force])
+    return batch.series.over_standards(np.logical_or, low, False)
 
 
 def _series_depends_on_order(batch: Batch) -> Mask:

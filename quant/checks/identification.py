@@ -18,6 +18,8 @@ _NO_ION = "an ion was not acquired"
 _MIN_WINDOW_SCANS = 2
 # Our own limit on an ion ratio widens by this many times the ratio's noise, while the qualifier keeps this share (%).
 _RATIO_SIGMAS, _QUALIFIER_SEEN = 3, 25
+# Ions that are all saturated come out level, give or take their scatter.
+_LEVEL_WITH = 1.1
 
 
 class _Test(NamedTuple):
@@ -49,7 +51,7 @@ class Identification:
         self._batch = batch
         self._verdicts: list[tuple[_Test, int, Mask, Codes]] = []
         failed, only_ratio = np.zeros_like(batch.present), batch.present.copy()
-        noisy = np.zeros_like(batch.present)
+        noisy, beyond_ratio = np.zeros((2, *batch.present.shape), dtype=bool)
         self.unconfirmed: Mask = np.zeros_like(batch.present)
         judged = batch.measured & batch.present & ~batch.of_type("resolution", "solvent")[:, None]
         for c in range(len(batch.names)):
@@ -63,11 +65,17 @@ class Identification:
                     failures &= ~test.noisy
                 failed[:, c] |= failures
                 self.unconfirmed[:, c] |= runs & ~np.isfinite(test.values)
+                if test.key != "ion_ratio":
+                    beyond_ratio[:, c] |= failures
                 if test.key not in ("ion_ratio", "interference"):
                     only_ratio[:, c] &= ~failures
         # Saturation bends ion ratios and moves the apex, so it must not turn the largest peaks into non-detects.
         self.unconfirmed |= failed & batch.peaks.clipped
         self.passed: Mask = batch.present & (~failed | batch.peaks.clipped)
+        # A detector that saturates softly leaves no flat top, but takes most from the strongest ion.
+        self.squeezed: Mask = failed & ~beyond_ratio
+        for c in np.flatnonzero(self.squeezed.any(axis=0)).tolist():
+            self.squeezed[:, c] &= _ions_more_alike(batch, c)
         # Good enough to end a calibration range on.
         self.firm: Mask = self.passed & ~noisy
         # An estimated maximum possible concentration belongs to methods that add up toxic equivalents.
@@ -78,7 +86,7 @@ class Identification:
         expected = batch.of_type(*STANDARD_TYPES, "addition")[:, None] & (batch.nominal != 0)
         excuses = {
             "this level is outside the range": outside,
-            "the peak is saturated": batch.peaks.clipped,
+            "the peak is saturated": amounts.saturated,
             "below the detection limit, so a non-detect either way": (amounts.value < amounts.limits.lod) & ~expected,
         }
         weak = (amounts.value < amounts.limits.loq) & ~expected
@@ -181,6 +189,15 @@ def _ion_ratios(batch: Batch, c: int, rule: Rule) -> Iterator[_Test]:
             values, note = relative_error(abundance, usual), f"ion {ion + 1}: % from the calibration mean"
             noisy = _within_noise(batch, c, ion, rule, values, usual) if rule.clause == DEFAULT else None
             yield _Test("ion_ratio", rule, values, note, unknown, noisy=noisy)
+
+
+def _ions_more_alike(batch: Batch, c: int) -> Mask:
+    """Whether every ion is nearer in size to the strongest than in the standards, and has not overtaken it."""
+    area, bases = batch.peaks.area[:, c, : len(batch.specs[c].ions)], _bases(batch, c)
+    usual = np.column_stack([_usual(ion / area[:, 0], bases) for ion in area.T])
+    strongest = np.nan_to_num(usual).argmax(axis=1)[:, None]
+    found, usual = (values / np.take_along_axis(values, strongest, axis=1) for values in (area, usual))
+    return np.asarray(((found >= usual) & (found <= _LEVEL_WITH)).all(axis=1))
 
 
 def _within_noise(batch: Batch, c: int, ion: int, rule: Rule, errors: Floats, usual: Floats) -> Mask:

@@ -14,6 +14,7 @@ STATUSES = ("pass", "fail", "not_evaluated")
 PASS, FAIL, NOT_EVALUATED = range(3)
 DEFAULT_NOTE = "default limit, for the lab to confirm"
 NO_RESULT = "it cannot be quantified"
+REPLACED = "another injection, within the range, gives the result"
 
 Codes = NDArray[np.int32]
 

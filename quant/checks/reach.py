@@ -48,10 +48,26 @@ def spread_failures(batch: Batch, fits: Fits, amounts: Amounts, rows: Rows, resu
             flags[UNCHECKED + flag if rows.unproved[row] else flag][peaks] |= hit
         # An unreadable file has no peaks, and yet is its sample's.
         affected[row] = lists.of(runs[hit.any(axis=1) | (name == "file")])
+    flags["internal_standard"] |= _in_failed_injections(batch, amounts, rows)
     for flag, where in flags.items():
         failed = flags.get(flag.removeprefix(UNCHECKED)) if flag.startswith(UNCHECKED) else None
         results.flag_peaks(flag, where if failed is None else where & ~failed)
     return affected
+
+
+def _in_failed_injections(batch: Batch, amounts: Amounts, rows: Rows) -> Mask:
+    """Where all of a run's internal standards fail, the injection is in doubt for compounds that use none of them.
+
+    Standards that are absent may only have been forgotten, so that tells against non-detects alone.
+    """
+    failed = np.zeros_like(batch.present)
+    own = (rows.name == "internal_standard") & (rows.status == FAIL)
+    failed[rows.run[own], rows.compound[own]] = True
+    standards = batch.measured & np.isin(np.arange(len(batch.names)), [c for c in batch.reference if c is not None])
+    all_failed = standards.any(axis=1) & (failed | ~standards).all(axis=1)
+    absent = ~(standards & batch.present).any(axis=1)
+    unreferenced = np.array([reference is None for reference in batch.reference])
+    return np.asarray(all_failed[:, None] & unreferenced & ~(absent[:, None] & amounts.detected))
 
 
 class _SampleLists:

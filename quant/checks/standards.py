@@ -4,7 +4,7 @@ import numpy as np
 
 from quant.amounts import Amounts
 from quant.batch import Batch, mean_or_nan
-from quant.checks.log import FAIL, NO_RESULT, NOT_EVALUATED, Log, has_limit
+from quant.checks.log import FAIL, NO_RESULT, NOT_EVALUATED, REPLACED, Log, has_limit
 from quant.equations import label_recovery, relative_error
 from quant.fitting import Fits
 from quant.method import EXTRACT_TYPES, STANDARD_TYPES
@@ -19,20 +19,17 @@ _DAY_HOURS = 24
 
 def outside_range(batch: Batch, fits: Fits) -> Mask:
     """The standards, check standards among them, at levels where a narrowed curve makes no claim."""
-    narrowed = np.zeros((len(batch.series.curves), len(batch.names)), dtype=bool)
-    for number, parts in enumerate(batch.series.curves):
-        narrowed[number] = fits.dropped[np.isin(batch.series.member, parts)].any(axis=0)
+    narrowed = batch.series.over_standards(np.logical_or, fits.dropped, False)
     nominal = batch.nominal_ratio
     beyond = (nominal > 0) & ((nominal < fits.in_force(batch, "bottom")) | (nominal > fits.in_force(batch, "top")))
-    return fits.dropped | (batch.of_type("check")[:, None] & narrowed[batch.series.in_force] & beyond)
+    return fits.dropped | (batch.of_type("check")[:, None] & narrowed & beyond)
 
 
-def check(batch: Batch, fits: Fits, amounts: Amounts, outside: Mask, log: Log) -> None:
+def check(batch: Batch, amounts: Amounts, outside: Mask, log: Log) -> None:
     _check_standards(batch, amounts, outside, log)
     for c in sorted({reference for reference in batch.reference if reference is not None}):
         _internal_standard(batch, c, log)
     _recoveries(batch, amounts, log)
-    _range(batch, fits, amounts, log)
 
 
 def _check_standards(batch: Batch, amounts: Amounts, outside: Mask, log: Log) -> None:
@@ -105,16 +102,20 @@ def _recoveries(batch: Batch, amounts: Amounts, log: Log) -> None:
         )
 
 
-def _range(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
+def check_range(batch: Batch, fits: Fits, amounts: Amounts, replaced: Mask, log: Log) -> None:
+    """`replaced` marks the peaks that a rerun has made good."""
     top = fits.in_force(batch, "top")
     judged = batch.of_type(*EXTRACT_TYPES)[:, None] & batch.measured & np.isfinite(batch.response_ratio * top)
-    shares = 100 * amounts.ratio / top
+    shares = 100 * amounts.share_of_top
     unreached = np.isnan(shares) & (fits.in_force(batch, "quadratic") < 0)
     for at in fits.additions:
         unreached[at] = False
     for c in batch.targets:
         rule = batch.method.rule("range", batch.names[c]) or _TOP
-        note = "the response is above the highest that the curve reaches"
-        log.state("range", FAIL, np.flatnonzero(judged[:, c] & unreached[:, c]), c, note, rule=rule)
-        runs = np.flatnonzero(judged[:, c] & ~unreached[:, c])
-        log.judge("range", rule, runs, c, shares[runs, c], "% of the top level", unknown=NO_RESULT)
+        standing, note = judged[:, c] & ~replaced[:, c], "% of the top level"
+        why = "the response is above the highest that the curve reaches"
+        log.state("range", FAIL, np.flatnonzero(standing & unreached[:, c]), c, why, rule=rule)
+        runs = np.flatnonzero(standing & ~unreached[:, c])
+        log.judge("range", rule, runs, c, shares[runs, c], note, unknown=NO_RESULT)
+        runs = np.flatnonzero(judged[:, c] & replaced[:, c])
+        log.judge("range", rule, runs, c, shares[runs, c], f"{note}; {REPLACED}", status=NOT_EVALUATED)
