@@ -10,6 +10,7 @@ from quant.batch import Batch
 from quant.equations import relative_deviation
 from quant.order import Indices
 from quant.peak_table import Floats, Mask
+from quant.rules import holds
 
 # Injections of one extract that are further apart than this, as |a − b| / (a + b), may be two samples under one name.
 _REPEAT_PERCENT = 20
@@ -83,4 +84,4 @@ def _bounds(amounts: Amounts, chosen: Mask) -> tuple[Floats, Floats]:
 
 
 def _far_under(one: Floats, other: Floats) -> Mask:
-    return np.asarray((one < other) & (relative_deviation(one, other) > _REPEAT_PERCENT))
+    return np.asarray((one < other) & ~holds(relative_deviation(one, other), None, _REPEAT_PERCENT))

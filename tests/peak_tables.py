@@ -104,11 +104,19 @@ class PeakTable:
         self.records.append(row)
         return self
 
-    def evaluate(self):
+    def evaluate(self, *, whole_batch=False):
+        """A table is seldom a whole batch, so a blank or instrument run that it lacks is optional unless it is one."""
+        kinds = {str(row.type[0]) for row in self.records}
+        lacking = set() if whole_batch else {"blank", "field_blank", "resolution", "sensitivity"} - kinds
+        frequency = {
+            kind: rule.model_copy(update={"optional": True}) if kind in lacking else rule
+            for kind, rule in self.method.frequency.items()
+        }
+        method = self.method.model_copy(update={"frequency": frequency})
         peaks = peak_table.PeakTable.join(self.records).to_dataset(self.method.names)
         peaks = peaks.assign(retention_doubt=("compound", [""] * len(self.method.names)))
         return Evaluated(
-            evaluate(peaks, self.method).assign_attrs(method=self.method.model_dump_json(exclude_defaults=True))
+            evaluate(peaks, method).assign_attrs(method=method.model_dump_json(exclude_defaults=True), edits="[]")
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from quant.batch import Batch
 from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log, verdicts
-from quant.method import EXTRACT_TYPES
+from quant.method import EXTRACT_TYPES, SAMPLE_TYPES
 from quant.order import Indices, in_order, latest_before, neighbouring_stamps
 from quant.peak_table import Floats, Mask
 from quant.rules import Frequency, Rule
@@ -15,6 +15,17 @@ from quant.rules import Frequency, Rule
 _COVER_FORWARD = ("check", "tune", "sensitivity", "resolution")
 # A blank also tells of the samples before it. Other QCs tell of the preparation, wherever they are injected.
 _COVER_BOTH_WAYS = ("blank", "solvent")
+# The check that each kind of run is there for. A duplicate or spike speaks of one sample, so its absence reaches none.
+_CHECK_OF = {
+    "blank": "blank",
+    "field_blank": "blank",
+    "check": "calibration_check",
+    "tune": "tune",
+    "resolution": "valley",
+    "sensitivity": "sensitivity",
+}
+# These are asked of each injection, and the others of the batch.
+_PER_INJECTION = ("check", "blank", "field_blank")
 
 
 def check(batch: Batch, log: Log) -> None:
@@ -30,6 +41,8 @@ def check(batch: Batch, log: Log) -> None:
             _spacing(batch, kind, frequency, log)
         if frequency.hours:
             _recency(batch, kind, frequency, log)
+        elif kind in _CHECK_OF and not frequency.optional:
+            _absence(batch, kind, frequency, log)
 
 
 def _number(batch: Batch, kind: str, frequency: Frequency, log: Log) -> bool:
@@ -48,9 +61,24 @@ def _count(batch: Batch, kinds: tuple[str, ...]) -> int:
     """Blanks and checks count for the injection that has the fewest; extracts count by name."""
     runs, keys = batch.own(*kinds) & ~batch.lone, batch.files if kinds[0] == "check" else batch.samples
     groups = [runs]
-    if kinds[0] in ("check", "blank", "field_blank"):
+    if kinds[0] in _PER_INJECTION:
         groups = [runs & injection for injection in batch.injections if (injection & batch.own("sample")).any()]
     return min((len({keys[run] for run in np.flatnonzero(group)}) for group in groups), default=0)
+
+
+def _absence(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
+    """With no run of a required kind, its check cannot be computed. The batch's own calibration stands for a check."""
+    key, reach = _CHECK_OF[kind], np.zeros_like(batch.usable)
+    present = batch.own(kind, *frequency.also) | (batch.own("calibration") & (kind == "check"))
+    for runs in batch.injections if kind in _PER_INJECTION else [batch.usable]:
+        if not (present & runs).any():
+            reach |= runs & batch.own(*SAMPLE_TYPES)
+    subjects = [NONE]
+    if key in ("valley", "sensitivity"):
+        subjects = [c for c, name in enumerate(batch.names) if batch.method.rule(key, name)]
+    if reach.any():
+        why, rule = f"the batch has no run of type {kind}", Rule(clause=frequency.clause)
+        log.state(key, NOT_EVALUATED, NONE, subjects, why, rule=rule, required=True, reach=reach)
 
 
 def _covering(batch: Batch, kind: str, frequency: Frequency, injection: Mask) -> Mask:

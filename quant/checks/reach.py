@@ -43,6 +43,9 @@ def spread_failures(batch: Batch, fits: Fits, amounts: Amounts, rows: Rows, resu
         hit = results.sources[peaks]
         if subject != NONE and run != NONE and batch.kinds[run] == "calibration" and flag == "calibration":
             hit &= _near_level(batch, fits, amounts, run, peaks, saturated=name == "saturation")
+        # No blank can have made a non-detect.
+        if name == "blank" and subject == NONE and rows.unproved[row]:
+            hit &= amounts.detected[peaks]
         # A lock-mass window has rows of its own for the compounds that it touches.
         if name != "lock_mass" or subject != NONE:
             flags[UNCHECKED + flag if rows.unproved[row] else flag][peaks] |= hit

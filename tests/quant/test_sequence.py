@@ -108,3 +108,89 @@ def test_a_blank_shows_carry_over_only_after_a_high_run(high, blank, before):
 def test_a_trace_in_a_blank_fails_our_own_limit_only_where_it_matters(tmp_path, blank, sample, fails):
     table = listed(tmp_path).calibrate().run("B", "blank", area={"A": blank}).run("S", area={"A": sample})
     assert bool(table.evaluate().checks(check="blank", status="fail")) == fails
+
+
+def dma(table, name, area, kind="sample", **how):
+    return table.run(name, kind, area={"DMA": area}, **how)
+
+
+def test_what_a_sample_left_in_a_blank_is_not_subtracted():
+    table = dma(dma(PeakTable(AFS).calibrate(), "LEAN", 10000), "RICH", 41000)
+    found = dma(dma(dma(table, "HIGH", 95000), "B", 4000, "blank"), "LATER", 30000).evaluate()
+    names = ("LEAN", "RICH", "LATER")
+    assert [found.result(name, "DMA")["value"] for name in names] == approx([0.2, 0.82, 0.6])
+    assert found.flags("DMA", *names) == ["unchecked_blank", "", "blank"]
+
+
+@pytest.mark.parametrize(("second", "later"), [(1000, ""), (4000, "blank")])
+def test_a_sound_blank_serves_where_another_shows_carry_over(second, later):
+    table = dma(dma(dma(PeakTable(AFS).calibrate(), "B1", 1000, "blank"), "S", 6000), "HIGH", 95000)
+    found = dma(dma(table, "B2", second, "blank"), "LATER", 6000).evaluate()
+    assert [found.result(name, "DMA")["value"] for name in ("S", "LATER")] == approx([0.1, 0.1])
+    assert found.flags("DMA", "S", "LATER") == ["", later]
+
+
+def test_a_blank_after_the_top_standard_is_subtracted_only_from_later_samples():
+    table = dma(dma(PeakTable(AFS).calibrate(), "B1", 0, "blank"), "S1", 30000).calibrate()
+    found = dma(dma(table, "B2", 4000, "blank"), "S2", 32000).evaluate()
+    assert [found.result(name, "DMA")["value"] for name in ("S1", "S2")] == approx([0.6, 0.6])
+
+
+@pytest.mark.parametrize(
+    ("blank", "sample", "flagged"),
+    [(30000, 20000, True), (5100, 5100, True), (4900, 4900, False), (4000, 3000, True), (900, 800, False)],
+)
+def test_a_large_blank_that_wipes_out_a_result_fails(blank, sample, flagged):
+    table = PeakTable(AFS).calibrate().run("C", "check", "CS2")
+    noise = {"noise": {"As(V)": 10}}  # The LOQ is then an area of 500.
+    table.run("B", "blank", area={"As(V)": blank}).run("S", area={"As(V)": sample}, cells=noise)
+    found = table.evaluate()
+    assert found.result("S", "As(V)")["reported"] == "ND"
+    assert ["blank" in found.result("S", name)["flags"] for name in ("As(V)", "inorganic arsenic")] == [flagged] * 2
+    assert bool(found.checks(check="blank", status="fail")) == flagged
+
+
+@pytest.mark.parametrize(("noise", "status", "flags"), [(66, "pass", ""), (67, "not_evaluated", "unchecked_blank")])
+def test_a_blank_too_noisy_for_the_methods_limit_proves_nothing(noise, status, flags):
+    table = PeakTable("hj1334").calibrate().run("B", "blank", cells={"noise": {"PFOA": noise}})
+    found = table.run("S", area=PFOA).run("RICH", area={"PFOA": 50000}).evaluate()
+    row = found.check(check="blank", compound="PFOA")
+    assert (row["status"], found.flags("PFOA", "S", "RICH")) == (status, [flags, ""])
+
+
+@pytest.mark.parametrize(("noise", "flags"), [(66, ""), (67, "unchecked_blank")])
+def test_with_no_stated_limit_a_blank_must_be_able_to_show_the_lowest_standard(tmp_path, noise, flags):
+    table = listed(tmp_path).calibrate().run("B", "blank", cells={"noise": {"A": noise}})
+    assert table.run("S", area={"A": 5000}).evaluate().flags("A", "S") == [flags]
+
+
+def test_a_peak_in_a_noisy_blank_is_held_to_the_methods_loq():
+    table = PeakTable("hj1270").calibrate()
+    loq = table.run("S").evaluate().result("S", "BDE 47")["loq"]
+    clean = table.run("B", "blank", area={"BDE 47": 9000}).evaluate().check(check="blank", compound="BDE 47")
+    table.run("NOISY", "blank", area={"BDE 47": 9000}, cells={"noise": {"BDE 47": 250}})
+    noisy = table.evaluate().check(sample="NOISY", check="blank", compound="BDE 47")
+    assert (noisy["high"], noisy["status"]) == (approx(loq), clean["status"])
+
+
+def test_a_missing_blank_leaves_what_was_detected_unproved():
+    table = samples(PeakTable("hj1334").calibrate(), 1, 1)
+    found = table.evaluate(whole_batch=True)
+    assert found.flags("PFOA", "S1") + found.flags("PFOS", "S1") == ["unchecked_blank", ""]
+    assert table.run("B", "blank").evaluate(whole_batch=True).flags("PFOA", "S1") == [""]
+
+
+def test_a_missing_resolution_run_reaches_the_compounds_that_it_is_for():
+    found = PeakTable(HRMS).calibrate().run("S").evaluate(whole_batch=True)
+    assert ["unchecked_valley" in found.result("S", name)["flags"] for name in ("2,3,7,8-TCDD", "OCDD")] == [
+        True,
+        False,
+    ]
+
+
+def test_a_reused_calibration_with_no_check_leaves_every_result_unproved():
+    reused = {"cells": {"reused": True}}
+    table = PeakTable("hj1334")
+    samples(table.calibrate(**dict.fromkeys(table.levels, reused)), 1, 1)
+    assert table.evaluate().flags("PFOS", "S1") == ["unchecked_calibration_check"]
+    assert table.run("C", "check", "CS4").evaluate().flags("PFOS", "S1") == [""]

@@ -24,7 +24,8 @@ def recalibrated(tmp_path, text="", gain=0.6):
 
 
 def test_each_sample_is_read_from_the_series_in_force(tmp_path):
-    found = recalibrated(tmp_path).evaluate()
+    table = series(listed(tmp_path)).run("S1", area={"A": 30000})
+    found = series(table, 0.6, hours=24).run("S2", area={"A": 18000}, hours=25).evaluate()
     assert [found.result(name, "A")["value"] for name in ("S1", "S2")] == approx([30, 30])
     assert [found.result(name, "A")["series"] for name in ("S1", "S2")] == ["1", "2"]
     assert found.calibration["slope"].tolist() == approx([1000, 600])
@@ -53,6 +54,66 @@ def test_a_new_series_repeats_more_than_half_of_the_levels(tmp_path, repeated, v
 @pytest.mark.parametrize(("hours", "count"), [(12, 1), (13, 2)])
 def test_a_long_pause_ends_a_series(tmp_path, hours, count):
     assert len(series(series(listed(tmp_path), hours=0), hours=hours).evaluate().calibration) == count
+
+
+@pytest.mark.parametrize(("gain", "count", "value"), [(0.901, 1, 10 * 0.901 / 0.9505), (0.899, 2, 10)])
+@pytest.mark.parametrize("levels", [range(1, 9), range(8, 0, -1)])
+def test_an_immediate_second_pass_is_a_new_series_if_the_response_has_moved(tmp_path, levels, gain, count, value):
+    table = series(series(listed(tmp_path)).run("B", "blank"), gain, levels=levels)
+    found = table.run("S", area={"A": 10000 * gain}).evaluate()
+    assert (len(found.calibration), found.result("S", "A")["value"]) == (count, approx(value))
+    assert not found.checks(status="fail")
+
+
+def test_twins_side_by_side_are_one_series_whichever_is_lower(tmp_path):
+    table = listed(tmp_path)
+    for i in range(1, 9):
+        series(series(table, levels=[i]), 0.85, levels=[i])
+    assert table.evaluate().calibration["points"].tolist() == [16]
+
+
+def before_a_new_series(tmp_path, gain, *, check_after=None, hours=None):
+    table = series(listed(tmp_path))
+    for i in range(1, 5):
+        table.run(f"S{i}", area={"A": 9000})
+        if i == check_after:
+            table.run("C", "check", "CS4")
+    return series(table, gain, hours=hours).evaluate().flags("A", "S1", "S2", "S3", "S4")
+
+
+@pytest.mark.parametrize(
+    ("gain", "how", "flagged"),
+    [
+        (0.801, {}, 0),
+        (0.799, {}, 2),
+        (1.201, {}, 2),
+        (0.4, {}, 3),  # S2 is two fifths of the way, where a steady fall has reached 24 %.
+        (0.6, {"check_after": 3}, 1),
+        (0.6, {"check_after": 4}, 0),
+        (0.6, {"hours": 24}, 0),
+    ],
+)
+def test_a_next_series_that_disagrees_speaks_against_the_samples_near_it(tmp_path, gain, how, flagged):
+    assert before_a_new_series(tmp_path, gain, **how) == [""] * (4 - flagged) + ["calibration"] * flagged
+
+
+def test_samples_after_a_pause_are_near_the_series_that_follows_them(tmp_path):
+    table = series(listed(tmp_path)).run("S1", area={"A": 9000})
+    for i in range(2, 6):
+        table.run(f"S{i}", area={"A": 5400}, hours=48)
+    assert series(table, 0.6, hours=49).evaluate().flags("A", "S1", "S2") == ["", "calibration"]
+
+
+@pytest.mark.parametrize(
+    ("level", "gain", "noise", "fails"), [(8, 0.5, 1, True), (1, 2, 1, True), (1, 0, 1, True), (1, 2, 14, False)]
+)
+def test_twins_that_disagree_at_an_end_are_reported_unless_noise_parts_them(tmp_path, level, gain, noise, fails):
+    table = series(
+        series(listed(tmp_path), cells={"noise": {"A": noise}}), gain, levels=[level], cells={"noise": {"A": noise}}
+    )
+    found = table.evaluate()
+    assert f"CS{level}" in found.calibration.loc["A", "range_note"]
+    assert bool(found.checks(rule="calibration_replicate", status="fail")) == fails
 
 
 def test_standards_that_are_strewn_among_the_samples_are_one_series(tmp_path):

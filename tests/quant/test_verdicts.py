@@ -122,6 +122,83 @@ def test_a_diluted_rerun_supplies_only_what_was_over_range():
     ]
 
 
+@pytest.mark.parametrize(
+    ("first", "rerun", "dilution", "value", "flags"),
+    [
+        (300, 20.1, 10, 201, ""),
+        (300, 19.9, 10, 300, "injections_differ;range"),
+        (300, 30, 1, 300, "injections_differ;range"),  # The dilution was not entered.
+        (300, 99, 10, 990, ""),  # So far above the range, the first may have lost any share.
+        (140, 20.9, 10, 209, ""),
+        (140, 21.1, 10, 211, "injections_differ"),
+        (80, 11.9, 10, 80, ""),
+        (80, 12.1, 10, 80, "injections_differ"),
+        (8, 2, 10, 8, ""),  # Under the range, the rerun says little.
+    ],
+)
+def test_a_rerun_must_agree_with_the_first_injection(first, rerun, dilution, value, flags):
+    table = PeakTable(AFS).calibrate().run("S", area={"DMA": 1000 * first})
+    cell = table.run("S", area={"DMA": 1000 * rerun}, dilution=dilution).evaluate().result("S", "DMA")
+    assert (cell["value"], cell["flags"]) == (approx(value / 50), flags)
+
+
+@pytest.mark.parametrize(("rerun", "status"), [(50000, "not_evaluated"), (5000, "fail")])
+def test_a_good_rerun_clears_the_failures_of_the_peak_that_it_replaces(tmp_path, rerun, status):
+    table = listed(tmp_path).calibrate().run("S", area={"A": 300000}, cells={"clipped": {"A": True}})
+    found = table.run("S", area={"A": rerun}, dilution=10).evaluate()
+    assert [found.check(file="008", check=check)["status"] for check in ("range", "saturation")] == [status] * 2
+
+
+@pytest.mark.parametrize(
+    ("ions", "text", "detected"),
+    [
+        ((201000, 190000), ">201", True),
+        ((199000, 190000), "≤199 (not identified)", False),
+        ((201000, 10000), ">201 (not identified)", False),
+        ((201000, 400000), ">201 (not identified)", False),
+    ],
+)
+def test_a_peak_above_the_range_is_never_an_upper_bound(tmp_path, ions, text, detected):
+    table = listed(tmp_path, "compounds.A.ions = [{ mz = 100 }, { mz = 120 }]").calibrate()
+    cell = table.run("S", ions={"A": ions}).evaluate().result("S", "A")
+    assert (cell["reported"], cell["detected"], "unconfirmed" in cell["flags"]) == (text, detected, detected)
+
+
+@pytest.mark.parametrize(("noise", "text"), [(66, "ND"), (68, "<1.02")])
+def test_with_no_stated_limit_a_bare_nd_is_under_the_lowest_standard(tmp_path, noise, text):
+    found = listed(tmp_path).calibrate().run("S", cells={"noise": {"A": noise}}).evaluate()
+    assert found.result("S", "A")["reported"] == text
+
+
+@pytest.mark.parametrize(
+    ("areas", "flagged"),
+    [
+        ({"I": 0, "J": 0}, True),
+        ({"I": 0}, False),
+        ({"I": 0, "J": 0, "A": 9000}, False),
+        ({"I": 100, "J": 100, "A": 9000}, True),
+    ],
+)
+def test_a_run_whose_internal_standards_all_fail_is_in_doubt_for_every_compound(tmp_path, areas, flagged):
+    text = "".join(
+        f'compounds.{name}.reference = "{standard}"\ncompounds.{name}.levels = {{ CS1 = 1, CS2 = 2, CS3 = 5 }}\n'
+        f'compounds.{standard} = {{ role = "standard", levels = {{ CS1 = 1, CS2 = 1, CS3 = 1 }} }}\n'
+        for name, standard in ("BI", "CJ")
+    )
+    found = listed(tmp_path, text, (1, 2, 10)).calibrate().run("S", area=areas).evaluate()
+    assert found.flags("A", "S") == ["internal_standard" * flagged]
+
+
+@pytest.mark.parametrize(("noise", "flags"), [(1, "pool"), (300, "")])
+def test_a_pool_that_loses_a_peak_above_the_loq_fails(tmp_path, noise, flags):
+    table = listed(tmp_path).calibrate().run("S", area={"A": 9000})
+    for i, area in enumerate((10000, 10000, 10000, 0)):
+        table.run(f"Pool {i}", "check", area={"A": area}, cells={"noise": {"A": noise}})
+    found = table.evaluate()
+    assert found.qc.loc[("Pool", "A"), ["n", "mean", "cv_pct"]].tolist() == approx([4, 7.5, 200 / 3])
+    assert found.flags("A", "S") == [flags]
+
+
 def test_lean_duplicates_five_fold_apart_fail_on_what_was_detected():
     table = PeakTable(HRMS).calibrate().run("S", area={"2,3,7,8-TCDF": 250})
     found = table.run("D", "duplicate", parent="S", area={"2,3,7,8-TCDF": 1250}).evaluate()
