@@ -97,6 +97,15 @@ class Result(Part):
     tef_set: str | None = None
 
 
+class Laboratory(Part):
+    """What heads each sample's page, and the `statement` that ends it."""
+
+    name: str = ""
+    address: str = ""
+    accreditation: str = ""
+    statement: str = ""
+
+
 class Compound(Part):
     role: Role = "target"
     injection: str = ""
@@ -135,6 +144,7 @@ class Method(Part):
     title: str = ""
     title_zh: str = ""
     standard: str = ""
+    laboratory: Laboratory = Laboratory()
     acquisition: Acquisition = Acquisition()
     integration: Integration = Integration()
     calibration: Calibration = Calibration()

@@ -37,6 +37,8 @@ def read_edits(path: Path, findings: Findings) -> list[tuple[str, Edit]]:
                 baseline=row.text("baseline").lower(),
                 model=row.text("model").lower(),
                 weight=row.text("weight").lower(),
+                baseline_start=row.number("baseline_start", least=None),
+                baseline_end=row.number("baseline_end", least=None),
             ),
         )
         for row in (table.rows if table else ())
@@ -100,6 +102,9 @@ def _own_faults(edit: Edit) -> Iterator[str]:
         yield "a border must be a number of minutes. Correct it."
     elif len(borders) == 2 and borders[0] >= borders[1]:
         yield "the start must come before the end. Correct one."
+    heights = [height for height in (edit.baseline_start, edit.baseline_end) if height is not None]
+    if heights and not (edit.action == "borders" and len(borders) == sum(map(math.isfinite, heights)) == 2):
+        yield "a baseline's heights are for the action borders, and need both ends and both borders."
     if (edit.action == "calibration") != bool(edit.model or edit.weight):
         yield "calibration needs a model, a weight or both, and no other action takes them."
     for name, known in _CHOICES.items():
@@ -127,6 +132,20 @@ def merge(kept: list[Edit], new: list[tuple[str, Edit]], findings: Findings) -> 
             edit = _completed(edit, edits.pop(own))
         edits[edit.subject] = _completed(edit, edits[edit.subject]) if edit.subject in edits else edit
     return list(edits.values())
+
+
+def inverse(before: list[Edit], after: list[Edit]) -> list[Edit]:
+    """The edits that lead from `after` back to `before`. Those that undo are still without a reason."""
+    changed = {edit.subject for edit in {*before} ^ {*after}}
+    # A lesson takes the place of its own run's drawing, so that is made again after it.
+    lessons = [edit for edit in before if edit.action == "teach" and edit.subject in changed]
+    changed |= {replace(edit, action="borders").subject for edit in lessons}
+    undone = [
+        Edit(edit.file, edit.compound, "undo", level=edit.level, undoes=edit.action)
+        for edit in after
+        if edit.subject in changed
+    ]
+    return undone + lessons + [edit for edit in before if edit.subject in changed and edit not in lessons]
 
 
 def _undoes(undo: Edit, old: Edit) -> bool:

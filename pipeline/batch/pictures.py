@@ -1,20 +1,33 @@
 """Keeps the stretches of a run that the report draws, small enough to put a whole batch in one file."""
 
-import base64
-import json
-import zlib
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pybase64
+from numpy.typing import NDArray
 
 from integrate.findings import Findings
+from integrate.model import Floats
 from pipeline.batch.queries import Matched
 from pipeline.readers.model import Trace
+from pipeline.report.packing import pack
 
-# For all runs of a batch together, and at most for one trace.
+# For all runs of a batch together, and at most and at least for one trace.
 _BATCH_POINTS, _TRACE_POINTS, _LEAST_POINTS = 3_500_000, 2500, 40
 _MARGIN_SECONDS, _MARGIN_WIDTHS = 90, 12
+# Most of a trace's points go to the peak and this many widths on each side, where borders are drawn.
+_CLOSE_WIDTHS, _CLOSE_SHARE = 3, 0.6
+# A value is kept as the root of its share of the trace's range, so a small peak beside a tall one keeps its shape.
+_STEPS = 16383
+_WHOLE = [-np.inf, -np.inf, np.inf, np.inf]
+
+
+class _Stretch(NamedTuple):
+    """`parts` counts the points before, close to and after the peaks."""
+
+    time: Floats
+    signal: Floats
+    parts: tuple[int, int, int]
 
 
 def points_per_run(runs: int) -> int:
@@ -22,55 +35,89 @@ def points_per_run(runs: int) -> int:
 
 
 def pack_traces(findings: Findings | None, matched: Matched, locks: list[Trace], points: int) -> str:
-    """Deflated JSON in base64: `traces`, each compound's `ions` as indices into them, the `locks`, and any `fits`."""
-    spans: dict[Trace, tuple[float, float]] = {}
-    for c, first, last in _views(findings) if findings else ():
-        for trace in filter(None, matched.traces[c]):
-            start, end = spans.get(trace, (np.inf, -np.inf))
-            spans[trace] = min(start, first), max(end, last)
-    spans |= dict.fromkeys(locks, (-np.inf, np.inf))
-    index = {trace: i for i, trace in enumerate(spans)}
-    most = min(max(points // max(len(spans), 1), _LEAST_POINTS), _TRACE_POINTS)
-    picture = {
-        "traces": [_encode(trace, span, most) for trace, span in spans.items()],
-        "ions": {c: [index[trace] if trace else None for trace in traces] for c, traces in matched.traces.items()},
+    """In base64: the traces end to end, and indices into them: each compound's `ions` and `fits`, and the `locks`."""
+    views = _views(findings, matched) if findings else {}
+    views |= dict.fromkeys(locks, _WHOLE)
+    index = {trace: i for i, trace in enumerate(views)}
+    stretches = [_cut(trace.time, trace.signal, view) for trace, view in views.items()]
+    fits: dict[int, list[int | None]] = {}
+    for c, curves in _fitted(findings) if findings else ():
+        fits[c] = []
+        for curve in curves:
+            fits[c].append(len(stretches) if curve else None)
+            stretches += [_cut(curve.time, curve.signal, _WHOLE)] if curve else []
+    header = {
+        "names": [trace.name for trace in views],
+        "ions": {c: [index.get(trace) if trace else None for trace in own] for c, own in matched.traces.items()},
         "locks": [index[lock] for lock in locks],
-        "fits": _fits(findings) if findings else {},
+        "fits": fits,
+        "steps": _STEPS,
     }
-    return base64.b64encode(zlib.compress(json.dumps(picture, separators=(",", ":")).encode(), 4)).decode()
+    most = min(max(points // max(len(views), 1), _LEAST_POINTS), _TRACE_POINTS)
+    return pybase64.b64encode(pack(header, _encode(stretches, most) if stretches else {})).decode()
 
 
-def _views(findings: Findings) -> Iterable[tuple[int, float, float]]:
-    margin = np.maximum(_MARGIN_SECONDS, _MARGIN_WIDTHS * findings.peaks.width)
+def _fitted(findings: Findings) -> list[tuple[int, Any]]:
+    return [(findings.compound.item(row), curves) for row, curves in findings.curves.items() if findings.fitted[row]]
+
+
+def _views(findings: Findings, matched: Matched) -> dict[Trace, list[float]]:
+    """For each trace, the times at which its picture starts, comes close to a peak, leaves the last, and ends."""
+    width = np.nan_to_num(findings.peaks.width)
+    far = np.maximum(_MARGIN_SECONDS, _MARGIN_WIDTHS * width)
     first, last = np.where(findings.present[:, None], findings.peaks.span, findings.expected.window).T
-    return zip(findings.compound.tolist(), (first - margin).tolist(), (last + margin).tolist(), strict=True)
+    edges = np.column_stack([first - far, first - _CLOSE_WIDTHS * width, last + _CLOSE_WIDTHS * width, last + far])
+    views: dict[Trace, list[float]] = {}
+    for c, view in zip(findings.compound.tolist(), edges.tolist(), strict=True):
+        for trace in filter(None, matched.traces[c]):
+            other = views.get(trace)
+            views[trace] = [*map(min, view[:2], other[:2]), *map(max, view[2:], other[2:])] if other else view
+    return views
 
 
-def _fits(findings: Findings) -> dict[int, list[dict[str, Any] | None]]:
-    whole = (-np.inf, np.inf)
+def _cut(time: Floats, signal: Floats, view: list[float]) -> _Stretch:
+    first, near, past, stop = time.searchsorted(view).tolist()
+    if first == stop:  # Nothing was acquired there, so show what was.
+        first, near, past, stop = 0, 0, len(time), len(time)
+    if first == stop:
+        return _Stretch(np.zeros(1), np.zeros(1), (0, 1, 0))
+    return _Stretch(time[first:stop], signal[first:stop], (near - first, past - near, stop - past))
+
+
+def _encode(stretches: list[_Stretch], most: int) -> dict[str, NDArray[Any]]:
+    """All traces at once. Times, in ms, and values are given as the steps from each point to the next."""
+    parts = np.array([stretch.parts for stretch in stretches])
+    starts = parts.sum(axis=1).cumsum() - parts.sum(axis=1)
+    signal = np.concatenate([stretch.signal for stretch in stretches])
+    low = np.fmin.reduceat(signal, starts).astype(float)
+    extent = np.fmax.reduceat(signal, starts) - low
+    counts = parts.sum(axis=1)
+    shares = (signal - low.repeat(counts)) / np.where(extent > 0, extent, 1).repeat(counts)
+    levels = np.rint(_STEPS * np.sqrt(np.fmax(shares, 0))).astype(np.int64)
+    kept = _thin(levels, parts, most)
+    time = np.rint(1000 * np.concatenate([stretch.time for stretch in stretches])[kept]).astype(np.int64)
     return {
-        findings.compound.item(row): [
-            _encode(Trace("", "other", curve.time, curve.signal), whole, _TRACE_POINTS) if curve else None
-            for curve in curves
-        ]
-        for row, curves in findings.curves.items()
-        if findings.fitted[row]
+        "starts": kept.searchsorted(starts),
+        "low": low,
+        "extent": extent,
+        "time": np.diff(time, prepend=0),
+        "level": np.diff(levels[kept], prepend=0).astype(np.uint16),
     }
 
 
-def _encode(trace: Trace, span: tuple[float, float], most: int) -> dict[str, Any]:
-    """Times as steps in ms; values as steps of a quantum that is well under the noise."""
-    first, stop = trace.time.searchsorted(span)
-    time, signal = trace.time[first:stop], trace.signal[first:stop]
-    if len(time) > most:
-        # Thinning keeps each stretch's lowest and highest point, so that no peak loses its top.
-        size = -(-2 * len(time) // most)
-        blocks = np.pad(signal, (0, -len(signal) % size), mode="edge").reshape(-1, size)
-        kept = np.unique(np.arange(0, blocks.size, size) + np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)]))
-        time, signal = time[kept], signal[kept]
-    span_y = float(np.ptp(signal)) if len(signal) > 1 else 0.0
-    quantum = min(max(float(np.median(np.abs(np.diff(signal)))) / 8, span_y / 1e6), span_y / 200) if span_y else 1.0
-    steps = (
-        np.diff(np.rint(values).astype(np.int64), prepend=0).tolist() for values in (time * 1000, signal / quantum)
-    )
-    return dict(zip(("t", "y"), steps, strict=True)) | {"name": trace.name, "quantum": quantum}
+def _thin(levels: NDArray[np.int64], parts: NDArray[np.int64], most: int) -> NDArray[np.intp]:
+    """The points to keep: the lowest and the highest of each block, so that no peak loses its top."""
+    close, far = parts[:, 1], parts[:, 0] + parts[:, 2]
+    for_close = np.maximum(np.minimum(close, np.maximum(_CLOSE_SHARE * most, most - far)), 1)
+    far_size = np.ceil(2 * far / np.maximum(most - for_close, 1))
+    sizes = np.maximum(np.column_stack([far_size, np.ceil(2 * close / for_close), far_size]), 1).astype(int).ravel()
+    lengths = parts.ravel()
+    blocks = -(-lengths // sizes)
+    within = np.arange(blocks.sum()) - (blocks.cumsum() - blocks).repeat(blocks)
+    block_starts = (lengths.cumsum() - lengths).repeat(blocks) + within * sizes.repeat(blocks)
+    # With its position in the low bits, a block's extreme value also says where it is.
+    keys, position = levels << 32 | np.arange(len(levels)), 2**32 - 1
+    kept = np.zeros(len(levels), dtype=bool)
+    kept[np.minimum.reduceat(keys, block_starts) & position] = True
+    kept[np.maximum.reduceat(keys, block_starts) & position] = True
+    return np.flatnonzero(kept)

@@ -26,10 +26,15 @@ def write_reports(
 ) -> None:
     # Late, because they are slow to import, and many passes write no report.
     from pipeline.report.batch_page import write_review
+    from pipeline.report.sample_pages import sample_pages
+    from pipeline.report.version import Version
+    from pipeline.report.words import Words
     from pipeline.report.workbook import write_workbook
 
-    write_review(results, summary, pictures, log, folder / "report.html", lang)
-    write_workbook(results, summary, log, folder / "report.xlsx", lang)
+    version = Version(results, summary, log, signoff, Words(lang))
+    write_review(version, pictures, folder / "report.html")
+    write_workbook(version, folder / "report.xlsx")
+    (folder / "samples.html").write_text(sample_pages(version), encoding="utf-8", errors="replace")
 
 
 def read_pictures(output: Output) -> dict[str, str]:

@@ -12,18 +12,18 @@ import numpy as np
 
 from pipeline.batch import editing
 from pipeline.batch.conversions import CACHE
-from pipeline.batch.finishing import PICTURES, Work, evaluate_work, stamp, store
+from pipeline.batch.finishing import Work, evaluate_work, stamp, store_pass
 from pipeline.batch.layout import Layout
 from pipeline.batch.measuring import Measurer
 from pipeline.batch.pictures import points_per_run
+from pipeline.batch.reports import read_pictures
 from pipeline.batch.sheet_rows import injection_of
 from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError, suggestion
 from pipeline.store.audit import Change
 from pipeline.store.edits import DRAWING_ACTIONS, Edit, edits_from_json
-from pipeline.store.manifest import Manifest, Summary, product_fingerprint
-from pipeline.store.netcdf import load_results, read_attributes
-from pipeline.store.publishing import needs_recovery, open_output
+from pipeline.store.manifest import Summary, product_fingerprint
+from pipeline.store.publishing import Output, open_existing
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from quant.method import Method
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 # Edits, each with the place that an error names.
 Placed = list[tuple[str, Edit]]
+_NO_PICTURES = 'traces.json was missing or damaged, so the report lacks chromatograms; "run" restores them'
 
 
 def reprocess(
@@ -49,15 +50,11 @@ def reprocess(
         if isinstance(edits, str | Path)
         else [("the edit", edit) for edit in edits]
     )
-    if not needs_recovery(out):
-        read_attributes(out)
-    with open_output(out) as output:
-        before = load_results(out)
-        work = stored_work(before, out, Manifest.read(out))
+    with open_existing(out) as output:
+        work = stored_work(output, read_pictures(output))
         made = apply_edits(work, out, new, findings, file)
-        after = evaluate_work(work)
-        changes = compare(before, after)
-        return store(after, work, output, "reprocess", made, changes), changes
+        stored = store_pass(evaluate_work(work), work, output, "reprocess", made)
+    return stored.summary, stored.changes
 
 
 def apply_edits(work: Work, out: Path, new: Placed, findings: Findings, file: str | Path | None = None) -> list[Edit]:
@@ -151,54 +148,38 @@ def _why_unapplied(work: Work, edit: Edit) -> str:
     return str(peaks.error[run] or peaks.stale_edits[run] or "it has no peaks")
 
 
-def stored_work(table: xr.Dataset, out: Path, manifest: Manifest | None) -> Work:
-    attrs, peaks = table.attrs, PeakTable.from_dataset(table)
+def stored_work(output: Output, pictures: dict[str, str]) -> Work:
+    """What an output was made from."""
+    attrs, peaks, manifest = output.results.attrs, PeakTable.from_dataset(output.results), output.manifest
     method = Method.model_validate_json(attrs["method"])
-    pictures = json.loads((out / PICTURES).read_text(encoding="utf-8")) if (out / PICTURES).exists() else None
     peaks.edit[~peaks.reused[:, None] & (peaks.edit > EDITS.index("absent"))] = 0
     checksums, warnings, left_out = (json.loads(attrs[key]) for key in ("checksums", "warnings", "left_out"))
-    layout, edits = Layout.from_json(attrs["layout"], method.names), edits_from_json(attrs["edits"])
+    report = manifest.report if manifest else bool(pictures)
+    if report and not pictures and peaks.located.any() and _NO_PICTURES not in warnings:
+        warnings.append(_NO_PICTURES)
     return Work(
         Path(attrs["folder"]),
         method,
-        layout,
+        Layout.from_json(attrs["layout"], method.names),
         peaks,
-        pictures or {},
-        edits,
+        pictures,
+        edits_from_json(attrs["edits"]),
         checksums,
         warnings,
         left_out,
         manifest.lang if manifest else "en",
-        pictures is not None,
+        report,
         manifest.options if manifest else {},
         # The other runs stay as an earlier release integrated them, and nightly must still see that.
         manifest.product if manifest else "",
     )
 
 
-def compare(before: xr.Dataset, after: xr.Dataset) -> list[Change]:
-    """The quantifier areas and the results that differ."""
-    changes = []
-    old, new = (table["area"].values[:, :, 0] for table in (before, after))
-    for run, c in np.argwhere(~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True)):
-        areas = ("no peak" if np.isnan(area[run, c]) else f"{area[run, c]:.6g}" for area in (old, new))
-        changes.append(Change(str(after["file"].values[run]), str(after["compound"].values[c]), "area", *areas))
-    if before["value"].shape == after["value"].shape:
-        old, new = before["value"].values, after["value"].values
-        moved = ~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True) | (
-            before["reported"].values != after["reported"].values
-        )
-        for s, a in np.argwhere(moved):
-            texts = (
-                f"{t['reported'].values[s, a]} ({t['value'].values[s, a]:.6g})".removesuffix(" (nan)")
-                for t in (before, after)
-            )
-            changes.append(
-                Change(
-                    str(after["sample"].values[s]),
-                    str(after["analyte"].values[a]),
-                    str(after["unit"].values[s, a]),
-                    *texts,
-                )
-            )
-    return changes
+def picture_again(results: xr.Dataset, run: int, out: Path) -> str:
+    """A run's traces, from its raw file. Empty if that is no longer the file that was measured."""
+    attrs, peaks = results.attrs, PeakTable.from_dataset(results.isel(run=[run]))
+    method = Method.model_validate_json(attrs["method"])
+    layout, edits = Layout.from_json(attrs["layout"], method.names), edits_from_json(attrs["edits"])
+    measurer = Measurer(Path(attrs["folder"]), method, layout, edits, points_per_run(1))
+    row, picture = measurer(replace(injection_of(peaks, 0), cache=out / CACHE))
+    return picture if row.sha256[0] == peaks.sha256[0] else ""

@@ -72,6 +72,15 @@ def method_source(out: Path) -> str:
     return next(map(str, sheets(folder, "method")), "") if folder.is_dir() else ""
 
 
+def lessons_file(out: Path) -> Path:
+    """Where to offer to save lessons: the lab's own method file, unless that lies with the raw data."""
+    manifest = Manifest.read(out)
+    given = Path(manifest.options.get("method", "") if manifest else "")
+    if given.suffix.lower() == ".toml" and manifest and not given.is_relative_to(manifest.folder):
+        return given
+    return out / "lessons.toml"
+
+
 def save_lessons(out: str | Path, to: str | Path) -> list[str]:
     """Keep the lessons of the batch in `out` in the method file `to`, and name their compounds.
 

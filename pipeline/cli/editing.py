@@ -10,8 +10,6 @@ from pipeline.cli import options
 from pipeline.cli.options import CHECK_FAILED, OK
 from pipeline.errors import InputError
 
-_SHOWN_LINES = 40
-
 
 def reprocess(
     out: options.Out,
@@ -43,7 +41,7 @@ def reprocess(
 ) -> None:
     """Do one run again inside the batch in DIR, with or without an edit by hand."""
     from pipeline.batch import reprocessing
-    from pipeline.cli.terminal import print_summary, print_table
+    from pipeline.cli.terminal import print_changes, print_summary
     from pipeline.store.edits import Edit
 
     asked = {
@@ -66,15 +64,7 @@ def reprocess(
     edit = Edit(file or "", compound, "", start, end, reason=reason, baseline=baseline, model=model, weight=weight)
     made = [replace(edit, action=action, undoes="teach" if teach and undo else "") for action in actions]
     summary, changes = reprocessing.reprocess(out, file=file, edits=edits or made)
-    if changes:
-        print_table(["file or sample", "compound", "", "before", "after"], changes[:_SHOWN_LINES])
-    print(
-        f"... and {len(changes) - _SHOWN_LINES} more in audit.csv\n"
-        if len(changes) > _SHOWN_LINES
-        else ""
-        if changes
-        else "No value changed.\n"
-    )
+    print_changes(changes, out)
     print_summary(summary, results=False)
     raise typer.Exit(OK if summary.ok else CHECK_FAILED)
 
@@ -91,4 +81,30 @@ def lessons(
     print(f'Later batches follow them with --method "{to}".')
 
 
-COMMANDS = (reprocess, lessons)
+def review(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A batch's output folder.")],
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    lang: Annotated[options.Language | None, typer.Option(help="The page's language.  [default: the batch's]")] = None,
+) -> None:
+    """Review, edit and sign a batch live in the browser, until Ctrl+C."""
+    import signal
+    import threading
+    import webbrowser
+
+    from pipeline.report.words import Words, language_of
+    from pipeline.review.server import serve
+
+    t = Words(str(lang or language_of(out)))
+
+    def announce(address: str) -> None:
+        print(address, t("Every change is saved at once. Press Ctrl+C to stop."), sep="\n", flush=True)
+        if not no_browser:
+            # Opening may not return before the page has loaded.
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    serve(out, port=port, lang=t.lang, on_ready=announce)
+
+
+COMMANDS = (reprocess, review, lessons)

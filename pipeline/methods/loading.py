@@ -23,6 +23,7 @@ from pipeline.text.names import as_text
 from quant import method as model
 from quant import rules
 from quant.consistency import method_faults
+from quant.lesson import Lesson
 from quant.method import Method
 
 # A method file nests five deep; the parser and our own walks over it recurse.
@@ -162,6 +163,8 @@ _PARTS: dict[object, type[rules.Part]] = {
     "calibration": model.Calibration,
     "integration": model.Integration,
     "acquisition": model.Acquisition,
+    "laboratory": model.Laboratory,
+    "lesson": Lesson,
     "checks": rules.Rule,
     "tune": rules.TuneIon,
     "frequency": rules.Frequency,

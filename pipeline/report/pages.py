@@ -1,5 +1,6 @@
 """Renders the HTML templates. Everything is escaped unless it is one of our own files."""
 
+import base64
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from markupsafe import Markup
 from pipeline.report.words import Words
 
 _HERE = Path(__file__).parent
+_STATIC = _HERE / "static"
 
 
 @cache
@@ -20,8 +22,15 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["asset"] = lambda name: Markup((_HERE / name).read_text(encoding="utf-8"))
+    environment.globals["asset"] = lambda name: Markup((_STATIC / name).read_text(encoding="utf-8"))
+    environment.globals["modules"] = _modules
     return environment
+
+
+def _modules() -> dict[str, dict[str, str]]:
+    """An import map that holds the scripts themselves, so that they are modules and the page is still one file."""
+    scripts = {path.stem: base64.b64encode(path.read_bytes()).decode() for path in sorted(_STATIC.glob("*.js"))}
+    return {"imports": {name: f"data:text/javascript;charset=utf-8;base64,{text}" for name, text in scripts.items()}}
 
 
 def render(template: str, lang: str, **context: object) -> str:

@@ -5,6 +5,8 @@ import tomllib
 from functools import cache
 from pathlib import Path
 
+from pipeline.store.manifest import Manifest
+
 
 @cache
 def catalogue(lang: str) -> dict[str, dict[str, str]]:
@@ -14,6 +16,12 @@ def catalogue(lang: str) -> dict[str, dict[str, str]]:
         for name, entries in tomllib.loads(path.read_text(encoding="utf-8")).items():
             tables[name] |= entries
     return tables
+
+
+def language_of(out: Path) -> str:
+    """That of a batch's reports."""
+    manifest = Manifest.read(out)
+    return manifest.lang if manifest else "en"
 
 
 class Words:
@@ -37,6 +45,10 @@ class Words:
     def name(self, name: str) -> str:
         """A compound, a sum or a reported text such as ND. It may be the user's own, so it is never a template."""
         return self.phrases.get(name, name)
+
+    def doubt(self, code: str) -> str:
+        """Two doubts share their names with checks."""
+        return self.terms.get(f"doubt:{code}") or self.term(code)
 
     def flags(self, flags: str) -> str:
         """A flag that is a check's name means that the check failed."""

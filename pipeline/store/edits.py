@@ -14,6 +14,7 @@ class Edit:
 
     A border that is left out stays where it was. `sha256` is that of the raw file which the edit was made on.
     `model` and `weight` are for `calibration`. An `undo` that names an action in `undoes` spares all other edits.
+    `baseline_start` and `baseline_end` draw the baseline by hand: its heights at the borders, on the first ion.
     """
 
     file: str = ""
@@ -30,6 +31,8 @@ class Edit:
     model: str = ""
     weight: str = ""
     undoes: str = ""
+    baseline_start: float | None = None
+    baseline_end: float | None = None
 
     @property
     def subject(self) -> tuple[str, ...]:
@@ -45,6 +48,8 @@ class Edit:
             if value is not None
         ]
         baseline = self.baseline and f"baseline {self.baseline}"
+        if self.baseline_start is not None and self.baseline_end is not None:
+            baseline = f"baseline {self.baseline_start:g} … {self.baseline_end:g}"
         return " ".join(filter(None, (self.action, self.undoes, self.level, *times, baseline, self.model, self.weight)))
 
 

@@ -1,110 +1,102 @@
-// From areas to the reported value, with the numbers filled in. Nothing is computed here but TEQ products.
-const STATUS_SIGNS = { pass: "✓", fail: "✕", not_evaluated: "–" };
+// From areas to the reported value, with the numbers filled in. Nothing is computed here.
+import { analyteOf, batch, compoundName, get, isReferred, recoveryRow, sampleOf, say, t, term } from "data";
+import { make } from "dom";
+import { indices, show } from "numbers";
 
 function responseStep(run, c) {
   const { summed, ions, response } = batch.specs[c];
-  const parts = [...Array(summed ? ions : 1).keys()].map((ion) => show(get[response](run, c, ion), 6));
+  const parts = indices(summed ? ions : 1).map((ion) => show(get[response](run, c, ion), 6));
   const sum = parts.length > 1 ? `${parts.join(" + ")} = ` : "";
   const text = Number.isFinite(get.response(run, c)) ? sum + show(get.response(run, c), 6) : term("no_peak");
-  return [`${term(response)}: ${t(batch.compound[c])}`, text];
+  return [`${term(response)}: ${compoundName(c)}`, text];
 }
 
-function amountStep(run, c, byAddition) {
-  const [x, y] = [show(get.amount_ratio(run, c)), show(get.response_ratio(run, c), 6)];
-  const series = get.run_series(run);
-  const [a, b, intercept] = [get.series_quadratic(series, c), get.term_slope(run, c), get.series_intercept(series, c)];
-  if (byAddition) return `${show(get.amount_ratio(run, c) * b)} / ${show(b)} = ${x}  (${t("standard addition: intercept / slope")})`;
-  if (batch.series_model[series][c] === "mean_rrf") return `${y} / ${show(b)} (${term("mean_rrf")}) = ${x}`;
-  if (a) return `${y} = ${show(a)}·x² + ${show(get.series_slope(series, c))}·x + ${show(intercept)} → x = ${x}`;
-  return `(${y} ${intercept < 0 ? "+" : "−"} ${show(Math.abs(intercept || 0))} (${term("intercept")})) / ${show(b)} (${term("slope")}) = ${x}`;
-}
-
-function contentStep(run, c, unit) {
-  const reference = batch.specs[batch.specs[c].reference];
-  const amount = !reference ? "mL of extract" : Math.fround(reference.added) === get.term_reference_amount(run, c) ? "ng of standard added" : "standard in the vial";
-  const factors = [["×", "reference_amount", amount], ["/", "size", "sample size"], ["/", "dry_fraction", "dry fraction"],
-    ["×", "dilution", "dilution"], ["×", "acid_factor", "acid factor"], ["×", "scale", "unit factor"]];
-  const used = factors.map(([sign, name, label]) => [sign, get[`term_${name}`](run, c), label]).filter(([, value], i) => value !== 1 || (i < 2 && batch.specs[c].reference >= 0));
-  const net = show(get.amount_ratio(run, c) - get.blank_ratio(run, c));
-  return `${[net, ...used.map(([sign, value, label]) => `${sign} ${show(value)} (${t(label)})`)].join(" ")} = ${show(get.run_value(run, c))} ${unit}`;
-}
-
-function resultSteps(s, i) {
-  const limits = ["lod", "loq"].filter((key) => Number.isFinite(get[key](s, i))).map((key) => `${term(key)} ${show(get[key](s, i), 3)}`);
-  const flags = batch.flag_texts[s][i];
-  const text = make("span", {}, make("b", { id: "reported" }, batch.reported[s][i]), ` ${batch.unit[s][i]}`, limits.length ? ` (${limits.join(", ")})` : "");
-  return [[t("Reported"), text], ...(flags ? [[term("flags"), flags]] : [])];
-}
-
-function peakSteps(run, c) {
+function ratioSteps(run, c) {
   const reference = batch.specs[c].reference;
-  const [s, i] = [batch.sample.indexOf(batch.run_sample[run]), batch.analyte.indexOf(batch.compound[c])];
-  const steps = [responseStep(run, c)];
-  if (Number.isFinite(get.rt(run, c))) {
-    const doubts = batch.doubts.filter((_, bit) => (get.doubts(run, c) >> bit) & 1).map((text) => ` · ? ${text}`);
-    const edited = get.edit(run, c) ? ` · ✎ ${term("edited")}` : "";
-    steps.unshift([term("rt_min"), `${(get.rt(run, c) / 60).toFixed(3)} · ${term("snr")} ${show(get.height(run, c) / get.noise(run, c), 3)}${doubts.join("")}${edited}`]);
-  }
-  if (reference >= 0) steps.push(responseStep(run, reference));
-  if (reference >= 0 && Number.isFinite(get.response_ratio(run, c))) {
-    steps.push([t("Response ratio"), `${show(get.response(run, c), 6)} / ${show(get.response(run, reference), 6)} = ${show(get.response_ratio(run, c), 6)}`]);
-  }
-  const reportable = s >= 0 && i >= 0;
-  if (Number.isFinite(get.amount_ratio(run, c))) {
-    const byAddition = reportable && batch.flags[s][i].includes("standard_addition");
-    if (batch.series.length > 1 && !byAddition) steps.push([term("series"), batch.series[get.run_series(run)]]);
-    steps.push([reference >= 0 ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`, amountStep(run, c, byAddition)]);
-    const [x, blank] = [get.amount_ratio(run, c), get.blank_ratio(run, c)];
-    if (reportable && blank) steps.push([t("Less the blank"), `${show(x)} − ${show(blank)} = ${show(x - blank)}`]);
-    if (reportable) steps.push([t("Content"), contentStep(run, c, batch.unit[s][i])]);
-  }
-  const recovery = recoveryRow(run, c);
-  if (Number.isFinite(get.check_value(recovery) + get.amount_ratio(run, c))) {
-    const aliquot = get.aliquot_pct(run) < 100 ? ` / ${show(get.aliquot_pct(run) / 100)} (${t("aliquot")})` : "";
-    const amounts = `${batch.specs[reference].added} (${t("ng of standard added")}) / ${batch.specs[c].added} (${t("ng of label added")})`;
-    steps.push([t("Recovery"), `${show(get.amount_ratio(run, c))} × ${amounts}${aliquot} = ${show(get.check_value(recovery), 4)} %`]);
-  }
-  return reportable ? [...steps, ...resultSteps(s, i)] : steps;
+  if (reference < 0) return [];
+  const [own, other, ratio] = [get.response(run, c), get.response(run, reference), get.response_ratio(run, c)];
+  const quotient = [t("Response ratio"), `${show(own, 6)} / ${show(other, 6)} = ${show(ratio, 6)}`];
+  return [responseStep(run, reference), ...(Number.isFinite(ratio) ? [quotient] : [])];
 }
 
-function checkRows(run, c) {
-  const involved = [c, batch.specs[c].reference].filter((other) => other >= 0);
-  const rows = checksOf.get(run).filter((row) => involved.includes(batch.check_compound[row]) || (batch.check_compound[row] < 0 && (batch.check_status[row] === "fail" || batch.check_name[row] === "tune")));
-  return rows.sort((a, b) => batch.check_status[a].localeCompare(batch.check_status[b])).map((row) => {
-    const status = batch.check_status[row];
-    const whose = batch.check_compound[row] >= 0 && batch.check_compound[row] !== c ? ` (${t(batch.compound[batch.check_compound[row]])})` : "";
-    const limits = [get.check_low(row), get.check_high(row)].map((limit) => (Number.isFinite(limit) ? show(limit, 4) : ""));
-    return [
-      make("span", { className: status }, `${STATUS_SIGNS[status]} ${term(batch.check_name[row])}${whose}`),
-      show(get.check_value(row), 4),
-      make("span", { className: "tight" }, limits.every(Boolean) ? limits.join(" … ") : limits[0] ? `≥ ${limits[0]}` : limits[1] && `≤ ${limits[1]}`),
-      make("span", { className: "hint" }, batch.check_note[row]),
-    ];
-  });
+function amountText(run, c, byAddition) {
+  const [x, y, series] = [show(get.amount_ratio(run, c)), show(get.response_ratio(run, c), 6), get.run_series(run)];
+  const [slope, intercept] = [get.term_slope(run, c), get.series_intercept(series, c)];
+  if (byAddition) {
+    const how = t("standard addition: intercept / slope");
+    return `${show(get.amount_ratio(run, c) * slope)} / ${show(slope)} = ${x}  (${how})`;
+  }
+  if (get.series_model(series, c) === "mean_rrf") return `${y} / ${show(slope)} (${term("mean_rrf")}) = ${x}`;
+  if (get.series_quadratic(series, c)) {
+    const [a, b] = [get.series_quadratic(series, c), get.series_slope(series, c)];
+    return `${y} = ${show(a)}·x² + ${show(b)}·x + ${show(intercept)} → x = ${x}`;
+  }
+  const net = `${y} ${intercept < 0 ? "+" : "−"} ${show(Math.abs(intercept || 0))} (${term("intercept")})`;
+  return `(${net}) / ${show(slope)} (${term("slope")}) = ${x}`;
 }
 
-function showCalculation(run, c) {
-  const checks = checkRows(run, c);
-  const steps = Number.isFinite(get.expected_rt(run, c)) ? [make("h3", {}, t("Calculation")), tableOf(peakSteps(run, c))] : [];
-  $("calculation").replaceChildren(...steps, ...(checks.length ? [make("h3", {}, t("Checks")), tableOf(checks)] : []));
+function referenceAmountName(run, c) {
+  if (!isReferred(c)) return t("mL of extract");
+  const added = Math.fround(batch.specs[batch.specs[c].reference].added) === get.term_reference_amount(run, c);
+  return added ? t("ng of standard added") : t("standard in the vial");
 }
 
-// Each congener's part of a TEQ. A non-detect counts as `share` of its limit.
-function teqParts(s, group, share) {
-  return batch.compound.filter((_, c) => batch.specs[c].group && [batch.specs[c].group, "total"].includes(group)).map((name) => {
-    const i = batch.analyte.indexOf(name);
-    const detected = get.detected(s, i);
-    const value = detected ? get.value(s, i) : share * get.limit(s, i);
-    return { name, detected, value, teq: value * batch.tefs[name] };
-  });
+function contentText(run, c, unit) {
+  const factors = [
+    ["×", get.term_reference_amount(run, c), referenceAmountName(run, c)],
+    ["/", get.term_size(run, c), t("sample size")],
+    ["/", get.term_dry_fraction(run, c), t("dry fraction")],
+    ["×", get.term_dilution(run, c), t("dilution")],
+    ["×", get.term_acid_factor(run, c), t("acid factor")],
+    ["×", get.term_scale(run, c), t("unit factor")],
+  ].filter(([, value], i) => value !== 1 || (i < 2 && isReferred(c)));
+  const net = show(get.amount_ratio(run, c) - get.blank_ratio(run, c));
+  const product = [net, ...factors.map(([sign, value, label]) => `${sign} ${show(value)} (${label})`)].join(" ");
+  return `${product} = ${show(get.run_value(run, c))} ${unit}`;
 }
 
-function showTotal(s, name) {
-  const [, group, bound] = name.match(/^TEQ (.*) (.B)$/) ?? [];
-  const rows = Object.hasOwn(batch.sums, name)
-    ? batch.sums[name].map((part) => [t(part), get.detected(s, batch.analyte.indexOf(part)) ? show(get.value(s, batch.analyte.indexOf(part))) : `${t("ND")} → 0`])
-    : teqParts(s, group, { LB: 0, MB: 0.5, UB: 1 }[bound]).map((part) => [part.name, `${part.detected ? "" : `${t("ND")} → `}${show(part.value)} × ${batch.tefs[part.name]} = ${show(part.teq)}`]);
-  const i = batch.analyte.indexOf(name);
-  const gap = Number.isFinite(get.gap_pct(s, i)) ? [[term("gap_pct"), show(get.gap_pct(s, i), 3)]] : [];
-  $("calculation").replaceChildren(make("h3", {}, `${batch.sample[s]}: ${t(name)}`), tableOf([...resultSteps(s, i), ["Σ", show(get.value(s, i))], ...gap, ...rows]));
+export const amountName = (c) => (isReferred(c) ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`);
+
+function amountSteps(run, c, s, i) {
+  const [x, blank] = [get.amount_ratio(run, c), get.blank_ratio(run, c)];
+  if (!Number.isFinite(x)) return [];
+  const [reportable, byAddition] = [s >= 0 && i >= 0, get.flags(s, i).includes("standard_addition")];
+  return [
+    batch.series.length > 1 && !byAddition && [term("series"), batch.series[get.run_series(run)]],
+    [amountName(c), amountText(run, c, byAddition)],
+    reportable && blank && [t("Less the blank"), `${show(x)} − ${show(blank)} = ${show(x - blank)}`],
+    reportable && [t("Content"), contentText(run, c, get.unit(s, i))],
+  ];
+}
+
+function recoveryStep(run, c) {
+  const [recovery, x, spec] = [get.check_value(recoveryRow(run, c)), get.amount_ratio(run, c), batch.specs[c]];
+  if (!Number.isFinite(recovery + x)) return null;
+  const aliquot = get.aliquot_pct(run) < 100 ? ` / ${show(get.aliquot_pct(run) / 100)} (${t("aliquot")})` : "";
+  const standard = `${batch.specs[spec.reference].added} (${t("ng of standard added")})`;
+  const label = `${spec.added} (${t("ng of label added")})`;
+  return [t("Recovery"), `${show(x)} × ${standard} / ${label}${aliquot} = ${show(recovery, 4)} %`];
+}
+
+export function resultSteps(s, i) {
+  if (s < 0 || i < 0) return [];
+  const known = ["lod", "loq"].filter((name) => Number.isFinite(get[name](s, i)));
+  const limits = known.length ? ` (${known.map((name) => `${term(name)} ${show(get[name](s, i), 3)}`).join(", ")})` : "";
+  const text = [make("b", { id: "reported" }, say.reported(s, i)), ` ${get.unit(s, i)}${limits}`];
+  return [[t("Reported"), text], ...(get.flags(s, i) ? [[term("flags"), say.flags(s, i)]] : [])];
+}
+
+// Pairs of a name and its working.
+export function peakSteps(run, c) {
+  const [s, i, hidden] = [sampleOf(run), analyteOf(c), get.hidden_response(run, c)];
+  const snr = show(get.height(run, c) / get.noise(run, c), 3);
+  return [
+    get.rt(run, c) >= 0 && [term("rt_min"), `${(get.rt(run, c) / 60).toFixed(3)} · ${term("snr")} ${snr}`],
+    responseStep(run, c),
+    hidden > 0 && [t("what could be hidden"), `${term(batch.specs[c].response)} ≤ ${show(hidden, 3)}`],
+    ...ratioSteps(run, c),
+    ...amountSteps(run, c, s, i),
+    recoveryStep(run, c),
+    ...resultSteps(s, i),
+  ].filter(Boolean);
 }

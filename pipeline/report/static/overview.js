@@ -1,125 +1,121 @@
-// The plots that look across the batch.
-const CHART = { width: 440, height: 220 };
-let waiting = new Map();
-const watcher = new IntersectionObserver((entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => drawWaiting(entry.target)), { rootMargin: "300px" });
+// The whole batch at a glance: a row for each compound, and a column for each sample or run.
+import { groupsOf, isOpen, signOf } from "causes";
+import { batch, t } from "data";
+import { $, bar, button, checkbox, fill, hint, make, markCurrent, select } from "dom";
+import { showGroup } from "exceptions";
+import { areaGrid, resultGrid } from "grids";
+import { indices } from "numbers";
 
-function drawWaiting(figure) {
-  watcher.unobserve(figure);
-  waiting.get(figure)?.();
-  waiting.delete(figure);
+// A browser lays out this many cells at once without a pause; further columns go to further pages.
+const MOST_CELLS = 12000;
+const MOST_COLUMNS_WITH_NUMBERS = 14;
+const MOST_CHIPS = 8;
+const settings = { kind: null, numbers: null, page: 0 };
+let [grid, first, count] = [null, 0, 0];
+
+function cellOf(own, row, column, numbers) {
+  const { text, marks, state, note } = own.cell(row, column);
+  const cell = document.createElement("td");
+  cell.className = state;
+  cell.textContent = numbers ? `${marks} ${text}`.trim() : (marks.match(/[✕?✎]/)?.[0] ?? "");
+  cell.title = `${own.columns[column].name} · ${own.rows[row].name}: ${text}\n${note}`.trim();
+  return cell;
 }
 
-// Small plots are drawn as they come into view, so that a large batch stays responsive.
-function drawAcrossRuns(c) {
-  const parent = $("across");
-  watcher.disconnect();
-  waiting = new Map();
-  clear(parent);
-  for (const run of runs.filter((run) => Number.isFinite(get.expected_rt(run, c)) && !batch.reused[run])) {
-    const figure = parent.appendChild(make("figure", { tabIndex: 0, title: batch.file[run] }));
-    Object.assign(figure.dataset, { run, name: batch.compound[c] });
-    waiting.set(figure, async () => {
-      const traces = (await pictureOf(run))?.ions(c) ?? [];
-      const view = viewOf(run, c);
-      const title = `${get.edit(run, c) ? "✎ " : get.doubts(run, c) ? "? " : ""}${batch.run_sample[run]} · ${short(Number(show(get.response(run, c), 3)) || null) || term("no_peak")}`;
-      if (traces[0] && figure.isConnected) ionPanel(parent, run, c, traces, { into: figure, title, view, bare: true, width: 164, height: 90, x: { min: view[0], max: view[1] } });
-    });
-    watcher.observe(figure);
-  }
+export function gridTable(own, columns, numbers) {
+  const title = ({ name, unit }) => make("th", { title: name }, make("span", {}, name, numbers && unit && [" ", hint(unit)]));
+  const head = make("tr", {}, make("th"), columns.map((column) => title(own.columns[column])));
+  const rows = own.rows.map((row, i) => make("tr", {}, title(row), columns.map((column) => cellOf(own, i, column, numbers))));
+  return make("table", { className: numbers ? "grid" : "grid map" }, make("thead", {}, head), make("tbody", {}, rows));
 }
 
-function drawCurve(c) {
-  const parent = $("curve");
-  if (!parent) return;
-  clear(parent);
-  const fitted = [...batch.series.keys()].filter((series) => batch.series_model[series][c]);
-  if (!fitted.length) return parent.append(t("No calibration for this compound."));
-  for (const series of fitted) drawSeries(parent, series, c);
+export function resultLegend() {
+  const marks = t("✕ a check failed · ? doubtful · ✎ edited by hand · ↓ below the LOQ or the lowest standard");
+  const series = batch.series.length > 1 && t("[1] the calibration series that gave it");
+  return hint([marks, series, batch.tef_set && `TEF: ${batch.tef_set}`].filter(Boolean).join(" · "));
 }
 
-// A bracket such as 1+2 shows the standards of both its series.
-function drawSeries(parent, series, c) {
-  const parts = batch.series[series].split("+").map((name) => name - 1);
-  const which = batch.series.length > 1 ? ` [${batch.series[series]}]` : "";
-  const levels = runs.filter((run) => parts.includes(get.in_series(run)) && Number.isFinite(get.nominal_ratio(run, c) + get.response_ratio(run, c)));
-  const x = (run) => get.nominal_ratio(run, c);
-  const error = (run) => 100 * (get.amount_ratio(run, c) / x(run) - 1);
-  // A label has the same level in every standard, so its points are drawn against the run instead.
-  const flat = new Set(levels.map(x)).size < 2;
-  const points = (y, across) => levels.map((run) => ({ x: [across(run)], y: [y(run)], style: dots(COLOURS[0], get.in_curve(run, c) ? COLOURS[0] : "#fff") }));
-  const grid = [...Array(41).keys()].map((i) => (i / 40) * get.series_top(series, c) * 1.03);
-  const curve = { x: grid, y: grid.map((at) => get.series_intercept(series, c) + at * (get.series_slope(series, c) + at * get.series_quadratic(series, c))), style: { ...line(1), dash: [] } };
-  const referred = batch.specs[c].reference >= 0;
-  const xLabel = referred ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`;
-  plot(parent, t(referred ? "Response ratio" : "Response") + which, [curve, ...points((run) => get.response_ratio(run, c), x)], { ...CHART, xLabel });
-  if (parts.length > 1) return;
-  const span = Math.max(5, ...finite(levels.filter((run) => get.in_curve(run, c)).map(error)).map(Math.abs)) * 1.2;
-  const ordered = [...new Set(levels.map(x))].sort((a, b) => a - b);
-  const place = (run) => (flat ? levels.indexOf(run) : ordered.indexOf(x(run))) + 1;
-  plot(parent, t("Residuals (%)") + which, points(error, place), {
-    ...CHART,
-    xLabel: term("level"),
-    x: { range: () => [0, Math.max(...levels.map(place)) + 1] },
-    y: { range: () => [-span, span] },
-    hooks: { draw: [(drawn) => rule(drawn, 0)] },
-  });
-}
-
-// One line for each standard; the chosen compound's is drawn with points.
-function drawSequence(c) {
-  const parent = $("sequence");
-  clear(parent);
-  const standards = [...batch.specs.keys()].filter((other) => batch.specs[other].role !== "target");
-  const own = batch.specs[c].role === "target" && batch.specs[c].reference >= 0 ? batch.specs[c].reference : c;
-  const calibration = runs.filter((run) => batch.type[run] === "calibration");
-  const usual = (read, other) => mean((calibration.length ? calibration : runs).filter((run) => get.home(run, other)).map((run) => read(run, other)));
-  const against = (read, compare) => (other) => ((level) => runs.map((run) => (get.home(run, other) ? compare(read(run, other), level) : NaN)))(usual(read, other));
-  const charts = [
-    ["Label recovery (%)", standards, (other) => runs.map((run) => get.check_value(recoveryRow(run, other)))],
-    ["Standard's response (% of calibration)", standards, against(get.response, (value, level) => (100 * value) / level)],
-    ["Retention shift (s)", [...new Set([...standards, own])], against(get.rt, (value, level) => value - level)],
-  ];
-  charts.forEach(([title, compounds, valuesOf], chart) => {
-    const series = compounds.map((other) => ({ other, x: runs.map((run) => run + 1), y: valuesOf(other) })).filter(({ y }) => finite(y).length);
-    if (!series.length) return;
-    for (const one of series) one.style = one.other === own ? { ...line(0), points: dots(COLOURS[0]).points } : { stroke: "#c3cbd3", points: { show: false } };
-    series.sort((a, b) => (a.other === own) - (b.other === own));
-    const row = chart === 0 ? Math.max(...runs.map((run) => recoveryRow(run, own))) : -1;
-    const limits = finite([get.check_low(row), get.check_high(row)]);
-    const range = (_, low, high) => uPlot.rangeNum(Math.min(low, ...limits), Math.max(high, ...limits), 0.1, true);
-    const caption = `${t(title)}${series.at(-1).other === own ? ` ● ${t(batch.compound[own])}` : ""}`;
-    plot(parent, caption, series, { ...CHART, xLabel: t("run number"), x: { range: () => [0, runs.length + 1] }, y: { range }, hooks: { draw: [(drawn) => limits.forEach((y) => rule(drawn, y))] } });
-  });
-}
-
-function drawTeqShares(s) {
-  if (s < 0 || !batch.analyte.includes("TEQ total UB")) return;
-  const parts = teqParts(s, "total", 1).filter(({ teq }) => Number.isFinite(teq)).sort((a, b) => b.teq - a.teq);
-  const total = parts.reduce((sum, { teq }) => sum + teq, 0);
-  const bar = (teq) => make("span", { className: "share", style: `width:${(100 * teq) / parts[0].teq}%` });
-  $("teq").parentElement.hidden = false;
-  $("teq-sample").textContent = batch.sample[s];
-  $("teq").replaceChildren(tableOf(parts.map(({ name, detected, teq }) => [name + (detected ? "" : ` (${t("ND")})`), `${((100 * teq) / total).toFixed(1)} %`, bar(teq)])));
-}
-
-function drawSpectrum(parent, run, width) {
-  const masses = [...Array(batch.numbers.spectrum.shape[1]).keys()].slice(40);
-  const base = Math.max(...masses.map((mz) => get.spectrum(run, mz)));
-  if (!(base > 0)) return;
-  const share = (mz) => (100 * get.spectrum(run, mz)) / base;
-  const named = batch.tune.filter((mz) => share(mz) > 2 && !(share(mz - 1) > share(mz) || share(mz + 1) > share(mz)));
-  const label = (drawn) => {
-    Object.assign(drawn.ctx, { fillStyle: "#1f2933", textAlign: "center", textBaseline: "bottom" });
-    for (const mz of named) drawn.ctx.fillText(mz, drawn.valToPos(mz, "x", true), drawn.valToPos(share(mz), "y", true));
+function mapLegend() {
+  const states = {
+    fail: `✕ ${t("a check failed")}`,
+    doubt: `? ${t("doubtful")}`,
+    edited: `✎ ${t("edited")}`,
+    accepted: t("Accepted"),
+    found: t("detected"),
+    absent: t("not detected"),
   };
-  const failed = checksOf.get(run).some((row) => batch.check_status[row] === "fail");
-  const style = { fill: COLOURS[0], width: 0, points: { show: false }, paths: uPlot.paths.bars({ size: [1, 3, 1.5] }) };
-  const options = { width, height: 230, xLabel: "m/z", y: { range: () => [0, 112] }, hooks: { draw: [label] } };
-  plot(parent, `${failed ? "✕" : "✓"} ${batch.run_sample[run]} (%)`, [{ x: masses, y: masses.map(share), style }], options);
+  return Object.entries(states).map(([state, label]) => hint(make("i", { className: `swatch ${state}` }), label));
 }
 
-function drawTuneSpectra() {
-  clear($("tune"));
-  for (const run of runs.filter((run) => batch.type[run] === "tune")) drawSpectrum($("tune"), run, 660);
-  $("tune").parentElement.hidden = !$("tune").children.length;
+// The grids that this batch has, as [name, label, maker].
+export function gridKinds() {
+  const fat = batch.summary.results > 0 && resultGrid("reported_fat").columns.length > 0;
+  return [
+    batch.summary.results > 0 && ["results", t("Results"), () => resultGrid("reported")],
+    fat && ["fat", t("On a fat basis"), () => resultGrid("reported_fat")],
+    ["areas", t("Peak areas"), areaGrid],
+  ].filter(Boolean);
+}
+
+function causeChips() {
+  const groups = groupsOf(batch.exceptions.filter(isOpen));
+  const chip = (group) => {
+    const className = `chip ${group.kind === "doubt" ? "doubt" : "fail"}`;
+    return button(`${signOf(group)} ${group.name} · ${group.open}`, () => showGroup(group), { className });
+  };
+  return bar(groups.slice(0, MOST_CHIPS).map(chip), groups.length > MOST_CHIPS && hint(t("and {} more", groups.length - MOST_CHIPS)));
+}
+
+function set(changes) {
+  Object.assign(settings, changes);
+  drawOverview();
+}
+
+function pager(size) {
+  const total = grid.columns.length;
+  const pages = indices(Math.ceil(total / size)).map((page) => [page, `${page * size + 1}–${Math.min((page + 1) * size, total)}`]);
+  return pages.length > 1 && select(pages, settings.page, (page) => set({ page: Number(page) }), { id: "page" });
+}
+
+export function drawOverview() {
+  const kinds = gridKinds();
+  const [kind, , makeGrid] = kinds.find(([name]) => name === settings.kind) ?? kinds[0];
+  grid = makeGrid();
+  const size = Math.ceil(MOST_CELLS / grid.rows.length);
+  first = settings.page * size;
+  count = Math.max(Math.min(size, grid.columns.length - first), 0);
+  const numbers = settings.numbers ?? grid.columns.length <= MOST_COLUMNS_WITH_NUMBERS;
+  const table = gridTable(grid, indices(count).map((i) => first + i), numbers);
+  table.onclick = ({ target }) => {
+    const cell = target.closest("tbody td, tbody th");
+    if (cell) grid.open(cell.parentNode.sectionRowIndex, cell.cellIndex ? first + cell.cellIndex - 1 : Math.max(grid.current()[1], 0));
+  };
+  const scrolled = { top: $("results")?.scrollTop, left: $("results")?.scrollLeft };
+  fill(
+    $("list"),
+    causeChips(),
+    bar(
+      select(kinds, kind, (name) => set({ kind: name, page: 0 }), { id: "kind", ariaLabel: t("Overview") }),
+      pager(size),
+      checkbox(t("Numbers"), numbers, (on) => set({ numbers: on }), "numbers"),
+      numbers ? resultLegend() : mapLegend(),
+    ),
+    make("div", { id: "results" }, table),
+  );
+  $("results").scrollTo(scrolled);
+  followOverview();
+}
+
+export function followOverview() {
+  const [row, column] = grid.current();
+  const body = $("results").querySelector("tbody");
+  markCurrent(body, column >= first ? body.rows[row]?.cells[column - first + 1] : null);
+}
+
+// For the arrow keys.
+export function moveInOverview(down, right) {
+  const [row, column] = grid.current();
+  const within = (place, low, high) => Math.min(Math.max(place, low), high - 1);
+  grid.open(within(row + down, 0, grid.rows.length), within(column + right, first, first + count));
+  $("results").querySelector(".current")?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }

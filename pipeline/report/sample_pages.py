@@ -1,0 +1,86 @@
+"""samples.html: a page for each sample, for the client."""
+
+import math
+from collections.abc import Callable
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from numpy.typing import NDArray
+
+from pipeline.report.pages import render
+from pipeline.report.version import Version, minute
+from quant.method import SIZES
+
+# These tell the lab how a result was reached, and qualify nothing.
+_UNQUALIFYING = {"fitted", "taught", "mean", "calibration_edited", "blank_edited"}
+_SIZE_UNITS = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³"}
+
+
+class Page(NamedTuple):
+    sample: str
+    facts: list[tuple[str, str]]
+    titles: list[str]
+    rows: Markup
+
+
+def sample_pages(version: Version) -> str:
+    """Blanks, spikes and other QCs are the lab's own, and get no page."""
+    a, t = version.arrays, version.t
+
+    def qualifiers(flags: str) -> str:
+        return t.flags(";".join(flag for flag in flags.split(";") if flag not in _UNQUALIFYING))
+
+    cells = {
+        "compound": _cells(np.broadcast_to(a["analyte"], a["value"].shape), t.name),
+        "reported": _cells(a["reported"], t.reported),
+        "unit": _cells(a["unit"], str),
+        "reported_fat": _cells(a["reported_fat"], t.reported),
+        "lod": _cells(_two_figures(a["lod"]), _limit),
+        "loq": _cells(_two_figures(a["loq"]), _limit),
+        "qualifiers": _cells(a["flags"], qualifiers),
+    }
+    # The TEQs are what the client asks for, so they come first.
+    order = np.argsort([not name.startswith("TEQ ") for name in a["analyte"]], kind="stable")
+    pages = []
+    for s in np.flatnonzero(a["sample_type"] == "sample").tolist():
+        shown = [name for name in cells if name != "reported_fat" or a["reported_fat"][s].any()]
+        rows = zip(*(cells[name][s, order].tolist() for name in shown), strict=True)
+        markup = Markup("".join(f"<tr>{''.join(row)}</tr>" for row in rows))
+        pages.append(Page(a["sample"][s], _facts(version, s), [t.term(name) for name in shown], markup))
+    return render("samples.html.j2", t.lang, version=version, pages=pages, signatures=version.signers)
+
+
+def _cells(values: NDArray[Any], word: Callable[[Any], str]) -> NDArray[Any]:
+    """Each distinct value is worded and escaped once."""
+    codes, distinct = pd.factorize(values.ravel(), use_na_sentinel=False)
+    cells = np.array([f"<td>{escape(word(value))}</td>" for value in distinct.tolist()], dtype=object)
+    return np.asarray(cells[codes].reshape(values.shape))
+
+
+def _two_figures(limits: NDArray[Any]) -> NDArray[Any]:
+    known = np.where(np.isfinite(limits) & (limits > 0), limits, np.nan)
+    step = 10 ** (np.floor(np.log10(known)) - 1)
+    return np.asarray(np.round(known / step) * step)
+
+
+def _limit(limit: float) -> str:
+    return "" if math.isnan(limit) else np.format_float_positional(limit, 2, fractional=False, trim="-")
+
+
+def _facts(version: Version, s: int) -> list[tuple[str, str]]:
+    a, t = version.arrays, version.t
+    run = int(np.argmax(a["run_sample"] == a["sample"][s]))
+    sizes = [f"{a[size][run]:g} {_SIZE_UNITS[size]}" for size in SIZES if a[size][run] > 0]
+    facts = [
+        (t("Sample"), a["sample"][s]),
+        (t("Sample size"), ", ".join(sizes)),
+        (t("Method"), version.method_title),
+        ("TEF", version.method.result.tef_set or ""),
+        (t("Batch"), version.batch),
+        (t("Analysed"), minute(a["acquired_at"][run])),
+        (t("Processed"), minute(version.results.attrs["time"])),
+    ]
+    return [(name, value) for name, value in facts if value]

@@ -1,0 +1,81 @@
+// Saves a redrawn peak: for its own run, or as a lesson for all.
+import { submit } from "actions";
+import { analyteOf, batch, doubtsOf, editOf, get, sampleOf, say, t, term } from "data";
+import { $, button, fill, make } from "dom";
+import { changeDraft, draft, draftBorders, isDrafted, loadDraft, nearestKind } from "draft";
+import { show } from "numbers";
+import { choose, chosen } from "state";
+
+export function discardDraft() {
+  loadDraft(chosen.run, chosen.c, { afresh: true });
+  document.activeElement.blur();
+}
+
+function drawing(action) {
+  const [[start_min, end_min], baseline] = [draftBorders(), $("baseline").value];
+  if (baseline !== "drawn") return { start_min, end_min, baseline };
+  if (action === "teach") return { start_min, end_min, baseline: nearestKind(chosen.run, chosen.c) };
+  const [baseline_start, baseline_end] = draft.heights.map((height) => Number(height.toPrecision(6)));
+  return { start_min, end_min, baseline: "found", baseline_start, baseline_end };
+}
+
+const figures = (run, c) => ({ area: show(get.area(run, c)), reported: say.reported(sampleOf(run), analyteOf(c)) });
+
+function describeChange(before, after) {
+  const names = Object.keys(after).filter((name) => after[name]);
+  return make("p", {}, names.map((name) => `${term(name)}: ${before[name]} → ${after[name]}`).join(" · "));
+}
+
+function teach(lesson) {
+  return submit([lesson], () => {
+    const c = batch.compound.indexOf(lesson.compound);
+    const unlike = batch.ownRuns.filter((run) => doubtsOf(run, c).includes("unlike_lesson")).length;
+    const taught = batch.ownRuns.filter((run) => get.taught(run, c)).length;
+    discardDraft();
+    choose({ list: "across" });
+    return make("p", {}, t("Runs that follow the lesson: {}. Runs that do not fit it: {}.", taught, unlike));
+  });
+}
+
+function faultOf(drawn, reason) {
+  const [start, end] = draftBorders();
+  if (drawn && !(start < end)) return t("The start must come before the end.");
+  return reason ? "" : t("Give a reason first.");
+}
+
+// `action` is borders, teach, absent or exclude_injection.
+async function save(action) {
+  const { run, c } = chosen;
+  const drawn = action === "borders" || action === "teach";
+  const earlier = action === "teach" && !isDrafted() && editOf("borders", c, run);
+  const reason = $("reason").value.trim() || earlier?.reason;
+  $("complaint").textContent = faultOf(drawn, reason);
+  if ($("complaint").textContent) return $("reason").focus();
+  document.activeElement.blur();
+  const subject = { file: batch.file[run], compound: batch.compound[c], reason };
+  const lesson = drawn && { ...subject, action: "teach", ...drawing("teach") };
+  if (action === "teach") return teach(lesson);
+  const before = figures(run, c);
+  await submit([{ ...subject, action, ...(drawn && drawing(action)) }], () => {
+    discardDraft();
+    const everywhere = button(t("Apply to all runs"), () => teach(lesson), { id: "everywhere", className: "primary" });
+    return [describeChange(before, figures(run, c)), drawn && everywhere];
+  });
+}
+
+export function setUpEditor() {
+  const reasons = [t("Wrong peak"), t("Border misplaced"), t("Baseline misplaced"), t("Interference")];
+  const saveWith = (reason) => () => {
+    $("reason").value = reason;
+    save("borders");
+  };
+  fill($("reasons"), reasons.map((reason) => button(reason, saveWith(reason), { className: "chip" })));
+  $("start").oninput = $("end").oninput = $("baseline").onchange = () => changeDraft({});
+  $("teach").onclick = () => save("teach");
+  $("absent").onclick = () => save("absent");
+  $("exclude").onclick = () => save("exclude_injection");
+  $("edit").onsubmit = (event) => {
+    event.preventDefault();
+    save("borders");
+  };
+}

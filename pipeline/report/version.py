@@ -1,0 +1,83 @@
+"""One version of a batch, and the words about it that all its reports share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PureWindowsPath
+from typing import TYPE_CHECKING, NamedTuple
+
+from pipeline.report.words import Words
+from pipeline.store.exceptions import BatchException, list_exceptions
+from pipeline.store.manifest import Summary
+from pipeline.store.signoff import Signoff
+from pipeline.store.tables import Table, arrays
+from quant.method import Method
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Verdict(NamedTuple):
+    kind: str  # pass, fail or open.
+    text: str
+
+
+@dataclass
+class Version:
+    """`log` holds the audit trail's rows."""
+
+    results: xr.Dataset
+    summary: Summary
+    log: list[dict[str, str]]
+    signoff: Signoff
+    t: Words
+
+    @cached_property
+    def arrays(self) -> Table:
+        return arrays(self.results)
+
+    @cached_property
+    def method(self) -> Method:
+        return Method.model_validate_json(self.results.attrs["method"])
+
+    @cached_property
+    def exceptions(self) -> list[BatchException]:
+        return list_exceptions(self.results, self.signoff)
+
+    @property
+    def batch(self) -> str:
+        # A Windows path knows both separators, and the batch may have been processed on either system.
+        return PureWindowsPath(self.results.attrs["folder"]).name
+
+    @property
+    def method_title(self) -> str:
+        method = self.method
+        title = method.title_zh if self.t.lang == "zh" and method.title_zh else method.title
+        return " · ".join(filter(None, (method.name, method.standard, title)))
+
+    @property
+    def processed(self) -> str:
+        return f"{minute(self.results.attrs['time'])}, {self.results.attrs['user']}"
+
+    @property
+    def verdict(self) -> Verdict:
+        t, summary = self.t, self.summary
+        if summary.failed:
+            return Verdict("fail", t("Failed checks: {}", summary.failed))
+        if not summary.results:
+            return Verdict("open", t("Peaks only: the batch has no calibration or no samples"))
+        if summary.not_computed:
+            return Verdict("open", t("No check failed, but results are missing"))
+        return Verdict("pass", t("No check failed"))
+
+    @property
+    def signers(self) -> list[tuple[str, str]]:
+        """Each signature's role, and who made it when."""
+        return [
+            (self.t.term(one.role), f"{one.name} ({one.user}, {minute(one.time)})") for one in self.signoff.signatures
+        ]
+
+
+def minute(stamp: str) -> str:
+    return stamp[:16].replace("T", " ")

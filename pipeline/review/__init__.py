@@ -1,0 +1,1 @@
+"""`tracequant review`: the batch's page, live."""

@@ -1,0 +1,96 @@
+"""One output folder under review. All that lasts is in the folder: this only spares reading it again and again."""
+
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.batch import signing
+from pipeline.batch.editing import inverse
+from pipeline.batch.finishing import evaluate_work, store_pass
+from pipeline.batch.reports import read_pictures
+from pipeline.batch.reprocessing import apply_edits, picture_again, stored_work
+from pipeline.report.version import Version
+from pipeline.report.words import Words, language_of
+from pipeline.store.audit import read_trail
+from pipeline.store.edits import Edit
+from pipeline.store.files import RESULTS
+from pipeline.store.publishing import Output, open_existing, revision_of
+from pipeline.store.recording import own_manifest
+from pipeline.store.signoff import read_signoff
+from pipeline.tables.reader import Findings
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The folder at one revision. `checksum` is that of its results, which accepting and signing leave alone."""
+
+    revision: str
+    checksum: str
+    version: Version
+    pictures: dict[str, str]
+
+
+class Edited(NamedTuple):
+    changed: int  # Reported results.
+    undo: list[Edit]
+
+
+class Session:
+    def __init__(self, out: Path, lang: str | None = None) -> None:
+        """Raises InputError unless `out` is a batch's output. `lang` is the page's, if not the batch's own."""
+        self.out = out.resolve()
+        self.words = Words(lang or language_of(out))
+        self._seen: Seen | None = None
+        self._lock = threading.RLock()
+        self.current()
+
+    def current(self) -> Seen:
+        with self._lock:
+            if self._seen is None or self._seen.revision != revision_of(self.out):
+                with open_existing(self.out) as output:
+                    return self._read(output)
+            return self._seen
+
+    def _read(self, output: Output) -> Seen:
+        manifest, seen = own_manifest(output), self._seen
+        checksum = manifest.files.get(RESULTS, "")
+        if seen and checksum and checksum == seen.checksum:
+            results, pictures = seen.version.results, seen.pictures
+        else:
+            results, pictures = output.results, read_pictures(output)
+        log = read_trail(output.path, manifest)[0].rows()
+        version = Version(results, manifest.summary, log, read_signoff(output), self.words)
+        self._seen = Seen(manifest.revision, checksum, version, pictures)
+        return self._seen
+
+    def picture(self, run: int) -> str:
+        """A batch that was run without reports has none stored, so they are made from its raw files."""
+        seen = self.current()
+        a = seen.version.arrays
+        if run >= len(a["file"]) or a["reused"][run]:
+            return ""
+        return seen.pictures.get(a["file"][run]) or picture_again(seen.version.results, run, self.out)
+
+    def edit(self, edits: list[Edit], revision: str) -> Edited:
+        """As `reprocess`, but the reports wait. Raises Outdated unless `revision` is still the folder's."""
+        with self._lock, open_existing(self.out, revision) as output:
+            seen = self._seen if self._seen and self._seen.revision == revision else self._read(output)
+            if not output.is_altered(RESULTS):
+                output.results = seen.version.results
+            work = stored_work(output, dict(seen.pictures))
+            earlier = work.edits
+            made = apply_edits(work, self.out, [("the edit", edit) for edit in edits], Findings())
+            results = evaluate_work(work)
+            stored = store_pass(results, work, output, "review", made, live=True)
+            after = Output(output.path)
+            # Without a revision, so that nothing takes it for current before it has been read.
+            version = replace(seen.version, results=results)
+            self._seen = Seen("", own_manifest(after).files[RESULTS], version, work.pictures)
+            self._read(after)
+        return Edited(stored.summary.changed_values, inverse(earlier, work.edits))
+
+    def write_reports(self) -> bool:
+        """Those that live changes left out, if there are any."""
+        with self._lock:
+            return signing.refresh_reports(self.out)
