@@ -103,8 +103,8 @@ def _own_faults(edit: Edit) -> Iterator[str]:
     elif len(borders) == 2 and borders[0] >= borders[1]:
         yield "the start must come before the end. Correct one."
     heights = [height for height in (edit.baseline_start, edit.baseline_end) if height is not None]
-    if heights and not (edit.action == "borders" and len(borders) == sum(map(math.isfinite, heights)) == 2):
-        yield "a baseline's heights are for the action borders, and need both ends and both borders."
+    if heights and not (edit.action in _WITH_BORDERS and len(borders) == sum(map(math.isfinite, heights)) == 2):
+        yield "a baseline's heights are for borders or teach, and need both ends and both borders."
     if (edit.action == "calibration") != bool(edit.model or edit.weight):
         yield "calibration needs a model, a weight or both, and no other action takes them."
     for name, known in _CHOICES.items():
@@ -164,9 +164,10 @@ def _completed(edit: Edit, old: Edit) -> Edit:
         return replace(edit, model=edit.model or old.model, weight=edit.weight or old.weight)
     if edit.action not in _WITH_BORDERS or old.file != edit.file:
         return edit
+    if not edit.baseline and edit.baseline_start is None:
+        edit = replace(edit, baseline=old.baseline, baseline_start=old.baseline_start, baseline_end=old.baseline_end)
     return replace(
         edit,
         start_min=old.start_min if edit.start_min is None else edit.start_min,
         end_min=old.end_min if edit.end_min is None else edit.end_min,
-        baseline=edit.baseline or old.baseline,
     )

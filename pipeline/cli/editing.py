@@ -75,10 +75,12 @@ def lessons(
 ) -> None:
     """Save a batch's lessons in a method file, so that later batches need no teaching."""
     from pipeline.batch.teaching import save_lessons
+    from pipeline.report.words import Words, language_of
     from pipeline.text.decoding import printable
 
-    print(f"{to} now has the lessons of {printable(' | '.join(save_lessons(out, to)))}.")
-    print(f'Later batches follow them with --method "{to}".')
+    t = Words(language_of(out))
+    print(printable(t("{} now has the lessons of {}.", to, " | ".join(save_lessons(out, to)))))
+    print(printable(t("Later batches follow them with {}.", f'--method "{to}"')))
 
 
 def review(

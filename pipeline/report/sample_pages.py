@@ -38,8 +38,8 @@ def sample_pages(version: Version) -> str:
         "reported": _cells(a["reported"], t.reported),
         "unit": _cells(a["unit"], str),
         "reported_fat": _cells(a["reported_fat"], t.reported),
-        "lod": _cells(_two_figures(a["lod"]), _limit),
-        "loq": _cells(_two_figures(a["loq"]), _limit),
+        "lod": _cells(_three_figures(a["lod"]), _limit),
+        "loq": _cells(_three_figures(a["loq"]), _limit),
         "qualifiers": _cells(a["flags"], qualifiers),
     }
     # The TEQs are what the client asks for, so they come first.
@@ -60,14 +60,14 @@ def _cells(values: NDArray[Any], word: Callable[[Any], str]) -> NDArray[Any]:
     return np.asarray(cells[codes].reshape(values.shape))
 
 
-def _two_figures(limits: NDArray[Any]) -> NDArray[Any]:
+def _three_figures(limits: NDArray[Any]) -> NDArray[Any]:
     known = np.where(np.isfinite(limits) & (limits > 0), limits, np.nan)
-    step = 10 ** (np.floor(np.log10(known)) - 1)
+    step = 10 ** (np.floor(np.log10(known)) - 2)
     return np.asarray(np.round(known / step) * step)
 
 
 def _limit(limit: float) -> str:
-    return "" if math.isnan(limit) else np.format_float_positional(limit, 2, fractional=False, trim="-")
+    return "" if math.isnan(limit) else np.format_float_positional(limit, 3, fractional=False, trim="-")
 
 
 def _facts(version: Version, s: int) -> list[tuple[str, str]]:

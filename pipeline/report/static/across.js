@@ -28,15 +28,22 @@ async function drawOverlay(c) {
   const runs = all.filter((_, i) => i % Math.ceil(all.length / MOST_OVERLAID) === 0);
   const pictures = await Promise.all(runs.map(pictureOf));
   if (c !== chosen.c || !runs.length) return;
-  const view = [0, 1].map((side) => median(runs.map((run) => viewOf(run, c)[side])));
   const usualTime = median(runs.map((run) => get.expected_rt(run, c)));
   const traces = pictures.map((picture) => picture.ions(c)[0]);
+  const view = [0, 1].map((side) => median(runs.map((run, i) => viewOf(run, c, traces[i])[side])));
   const lines = runs.flatMap((run, i) => (traces[i] ? [overlaid(run, c, traces[i], view, usualTime)] : []));
   const [low, high] = settings.scaled ? [-4, 140] : extent(lines.flatMap(({ points }) => points.map(([, y]) => y)));
-  const chart = new Chart({ width: $("overlay").clientWidth, height: 230, x: view, y: [low, 1.04 * high], xLabel: "min" });
+  const chart = new Chart({
+    width: $("overlay").clientWidth,
+    height: 230,
+    x: view,
+    y: [low, 1.04 * high],
+    xLabel: "min",
+  });
   for (const { run, points, span } of lines) {
     const kind = `overlaid ${stateOf(run, c) || (batch.type[run] === "calibration" ? "standard" : "")}`;
-    chart.line(points, { class: kind, title: batch.run_sample[run], "data-run": run }).onclick = () => choosePeak(run, c);
+    chart.line(points, { class: kind, title: batch.run_sample[run], "data-run": run }).onclick = () =>
+      choosePeak(run, c);
     const ends = span[0] < span[1] ? stretch(points, span) : [];
     for (const end of ends.length ? [ends[0], ends.at(-1)] : []) chart.line([end, end], { class: "end" });
   }
@@ -71,7 +78,8 @@ function markRun() {
 // Small plots are drawn as they come into view, so that a large batch stays responsive.
 export function drawAcross() {
   const c = (drawnFor = chosen.c);
-  const option = (name, label) => checkbox(label, settings[name], (on) => ((settings[name] = on), drawOverlay(c)), name);
+  const option = (name, label) =>
+    checkbox(label, settings[name], (on) => ((settings[name] = on), drawOverlay(c)), name);
   const figures = runsOf(c).map((run) => smallFigure(run, c));
   fill(
     $("list"),

@@ -31,7 +31,11 @@ async function refuse(refusal) {
     signed: t("Not saved: the batch is signed. Reopen it first. This would change:"),
     gone: t("The server does not answer. All that was confirmed is kept; start tracequant review again."),
   };
-  notify("refused", titles[refusal.kind] ?? t("Not saved."), refusal.lines.map((line) => make("p", {}, line)));
+  notify(
+    "refused",
+    titles[refusal.kind] ?? t("Not saved."),
+    refusal.lines.map((line) => make("p", {}, line)),
+  );
 }
 
 // The server's answer once the page shows it, or null if it was refused.
@@ -74,10 +78,16 @@ export async function undo() {
 // Follows what another tab, a command or `nightly` does to the batch.
 export async function watch() {
   const seen = batch.revision;
-  const revision = await request("/revision").then((response) => response.text(), () => null);
+  const revision = await request("/revision").then(
+    (response) => response.text(),
+    () => null,
+  );
   document.body.classList.toggle("gone", revision === null);
   if (revision && !busy && seen === batch.revision && revision !== seen) {
-    await catchUp().then(() => notify("done", t("The batch was changed elsewhere. This is how it stands now.")), refuse);
+    await catchUp().then(
+      () => notify("done", t("The batch was changed elsewhere. This is how it stands now.")),
+      refuse,
+    );
   }
   setTimeout(watch, WATCH_MS);
 }

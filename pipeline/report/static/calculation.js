@@ -81,7 +81,9 @@ function recoveryStep(run, c) {
 export function resultSteps(s, i) {
   if (s < 0 || i < 0) return [];
   const known = ["lod", "loq"].filter((name) => Number.isFinite(get[name](s, i)));
-  const limits = known.length ? ` (${known.map((name) => `${term(name)} ${show(get[name](s, i), 3)}`).join(", ")})` : "";
+  const limits = known.length
+    ? ` (${known.map((name) => `${term(name)} ${show(get[name](s, i), 3)}`).join(", ")})`
+    : "";
   const text = [make("b", { id: "reported" }, say.reported(s, i)), ` ${get.unit(s, i)}${limits}`];
   return [[t("Reported"), text], ...(get.flags(s, i) ? [[term("flags"), say.flags(s, i)]] : [])];
 }

@@ -9,15 +9,17 @@ const GRAVE_DOUBTS = /^(ambiguous|off_retention|unlike_|hidden_by|clipped|poor_f
 export const isOpen = (one) => !one.acceptance;
 export const signOf = (one) => ({ doubt: "?", unchecked: "–" })[one.kind] ?? "✕";
 
+const gravestDoubt = ({ cause }) => cause.split(";").find((doubt) => GRAVE_DOUBTS.test(doubt));
+
 function causeOf({ kind, cause }) {
   if (kind === "check") return term(cause);
   if (kind === "unchecked") return t("{} could not be checked", term(cause));
   if (kind === "not_computed") return named(cause);
-  const doubts = cause.split(";");
-  return doubtName(doubts.find((doubt) => GRAVE_DOUBTS.test(doubt)) ?? doubts.find((doubt) => doubt !== "weak") ?? cause);
+  return doubtName(gravestDoubt({ cause }) ?? cause.split(";").find((doubt) => doubt !== "weak") ?? cause);
 }
 
-export const placeOf = (one) => [one.sample || one.file || t("whole batch"), named(one.compound)].filter(Boolean).join(" · ");
+export const placeOf = (one) =>
+  [one.sample || one.file || t("whole batch"), named(one.compound)].filter(Boolean).join(" · ");
 
 export function findingOf(one) {
   if (one.kind === "doubt") return one.cause.split(";").map(doubtName).join(", ");
@@ -61,7 +63,8 @@ export function groupsOf(exceptions) {
     open: members.filter(isOpen).length,
     reach: sum(members.map((one) => reachOf(one).length * (one.compound ? 1 : batch.analyte.length))),
   }));
-  const rank = (group) => (group.open ? 0 : KINDS.length) + KINDS.indexOf(group.kind);
+  const isMild = ({ kind, members }) => kind === "doubt" && !gravestDoubt(members[0]);
+  const rank = (group) => KINDS.indexOf(group.kind) + isMild(group) / 2 + (group.open ? 0 : KINDS.length);
   return groups.sort((a, b) => rank(a) - rank(b) || b.reach - a.reach || b.open - a.open);
 }
 
@@ -69,8 +72,10 @@ export function groupsOf(exceptions) {
 export function unevaluated() {
   const rows = [...batch.checksByRun.values()].flat().filter((row) => get.check_status(row) === "not_evaluated");
   const groups = groupBy(rows, (row) => `${get.check_name(row)}/${get.check_note(row)}`).values();
-  return [...groups].sort((a, b) => b.length - a.length).map((own) => {
-    const where = own.length === 1 ? (batch.run_sample[get.check_run(own[0])] ?? "") : `${own.length} ×`;
-    return [term(get.check_name(own[0])), where, say.check_note(own[0])];
-  });
+  return [...groups]
+    .sort((a, b) => b.length - a.length)
+    .map((own) => {
+      const where = own.length === 1 ? (batch.run_sample[get.check_run(own[0])] ?? "") : `${own.length} ×`;
+      return [term(get.check_name(own[0])), where, say.check_note(own[0])];
+    });
 }

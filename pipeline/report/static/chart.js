@@ -92,8 +92,18 @@ export class Chart {
   }
 
   line = (points, attributes) => this.add("path", { d: this.pathOf(points), ...attributes });
-  level = (y, kind) => this.line([[this.x[0], y], [this.x[1], y]], { class: kind });
-  upright = (x) => [[x, this.y[0]], [x, this.y[1]]];
+  level = (y, kind) =>
+    this.line(
+      [
+        [this.x[0], y],
+        [this.x[1], y],
+      ],
+      { class: kind },
+    );
+  upright = (x) => [
+    [x, this.y[0]],
+    [x, this.y[1]],
+  ];
   band = (from, to, kind) => this.line([...this.upright(from), ...this.upright(to).reverse()], { class: kind });
 
   // A point that is off the scale stays at its edge, so that it can still be seen and clicked.

@@ -12,24 +12,34 @@ function limitsOf(row) {
 }
 
 function checkTable(rows, c) {
-  const cells = rows.sort((a, b) => get.check_status(a).localeCompare(get.check_status(b))).map((row) => {
-    const [status, own] = [get.check_status(row), get.check_compound(row)];
-    const whose = own >= 0 && own !== c ? ` (${compoundName(own)})` : "";
-    return [
-      make("span", { className: status }, `${SIGNS[status]} ${term(get.check_name(row))}${whose}`),
-      show(get.check_value(row)),
-      make("span", { className: "tight" }, limitsOf(row)),
-      hint(say.check_note(row)),
-    ];
-  });
+  const cells = rows
+    .sort((a, b) => get.check_status(a).localeCompare(get.check_status(b)))
+    .map((row) => {
+      const [status, own] = [get.check_status(row), get.check_compound(row)];
+      const whose = own >= 0 && own !== c ? ` (${compoundName(own)})` : "";
+      return [
+        make("span", { className: status }, `${SIGNS[status]} ${term(get.check_name(row))}${whose}`),
+        show(get.check_value(row)),
+        make("span", { className: "tight" }, limitsOf(row)),
+        hint(say.check_note(row)),
+      ];
+    });
   return cells.length > 0 && [heading(t("Checks")), table(null, cells)];
 }
 
 // Those of a peak and its reference, and those of its whole run that matter.
 export function peakChecks(run, c) {
   const involved = [c, batch.specs[c].reference].filter((other) => other >= 0);
-  const ofRun = (row) => get.check_compound(row) < 0 && (get.check_status(row) === "fail" || batch.type[run] === "tune");
-  return checkTable(checksOf(run).filter((row) => involved.includes(get.check_compound(row)) || ofRun(row)), c);
+  const ofRun = (row) =>
+    get.check_compound(row) < 0 && (get.check_status(row) === "fail" || batch.type[run] === "tune");
+  return checkTable(
+    checksOf(run).filter((row) => involved.includes(get.check_compound(row)) || ofRun(row)),
+    c,
+  );
 }
 
-export const curveChecks = (c) => checkTable(checksOf(-1).filter((row) => get.check_compound(row) === c), c);
+export const curveChecks = (c) =>
+  checkTable(
+    checksOf(-1).filter((row) => get.check_compound(row) === c),
+    c,
+  );

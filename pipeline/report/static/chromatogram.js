@@ -57,7 +57,7 @@ export async function drawChromatogram() {
   if (batch.type[run] === "tune") return fill(parent, drawSpectrum(run, width));
   if (!traces[0]) return fill(parent, make("p", {}, t("No chromatogram for this run and compound.")));
   if (zoomed.peak !== `${run}/${c}`) zoomed = {};
-  const view = zoomed.view ?? viewOf(run, c);
+  const view = zoomed.view ?? viewOf(run, c, traces[0]);
   const xLabel = `min  (▒ ${t("search window")}, ┊ ${t("expected")})`;
   const chart = peakChart(run, c, traces, { width, height: 250, view, xLabel, close: !zoomed.view });
   const notes = [

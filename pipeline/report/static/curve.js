@@ -21,7 +21,8 @@ const errorOf = (run, c) => 100 * (get.amount_ratio(run, c) / get.nominal_ratio(
 // A bracket such as 1+2 shows the standards of both its series.
 function standardsOf(series, c) {
   const parts = batch.series[series].split("+").map((name) => name - 1);
-  const belongs = (run) => parts.includes(get.in_series(run)) || (get.in_series(run) < 0 && batch.type[run] === "calibration");
+  const belongs = (run) =>
+    parts.includes(get.in_series(run)) || (get.in_series(run) < 0 && batch.type[run] === "calibration");
   return batch.runs.filter((run) => belongs(run) && get.home(run, c) && get.nominal_ratio(run, c) >= 0);
 }
 
@@ -36,7 +37,8 @@ function responseOf(run, c) {
 }
 
 function exclusionOf(run, c) {
-  const covers = (edit) => (edit.action === "exclude_level" ? edit.level === batch.level[run] : edit.file === batch.file[run]);
+  const covers = (edit) =>
+    edit.action === "exclude_level" ? edit.level === batch.level[run] : edit.file === batch.file[run];
   const excludes = (edit) => edit.action.startsWith("exclude") && ["", batch.compound[c]].includes(edit.compound);
   return batch.edits.find((edit) => excludes(edit) && covers(edit));
 }
@@ -81,7 +83,10 @@ function curveFigures(series, c, standards, log, width) {
   const [a, b, intercept] = ["quadratic", "slope", "intercept"].map((name) => get[`series_${name}`](series, c) || 0);
   const [low, high] = [log ? across.x[0] : 0, get.series_top(series, c)];
   const grid = indices(81).map((i) => (log ? low * (high / low) ** (i / 80) : (high * i) / 80));
-  curve.line(grid.map((at) => [at, intercept + at * (b + at * a)]), { class: "model" });
+  curve.line(
+    grid.map((at) => [at, intercept + at * (b + at * a)]),
+    { class: "model" },
+  );
   drawPoints(curve, c, standards, (run) => [x(run), responseOf(run, c)]);
 
   // A label has the same level in every standard, so its residuals are drawn against the run.
@@ -94,9 +99,15 @@ function curveFigures(series, c, standards, log, width) {
   residuals.level(0, "model");
   for (const limit of batch.specs[c].accuracy) if (limit !== null) residuals.level(limit, "limit");
   drawPoints(residuals, c, standards, place);
-  const caption = (text) => make("figcaption", {}, batch.series.length > 1 ? `${text} [${batch.series[series]}]` : text);
+  const caption = (text) =>
+    make("figcaption", {}, batch.series.length > 1 ? `${text} [${batch.series[series]}]` : text);
   return [
-    make("figure", {}, caption(`${isReferred(c) ? t("Response ratio") : t("Response")} · ${equation(series, c)}`), curve.svg),
+    make(
+      "figure",
+      {},
+      caption(`${isReferred(c) ? t("Response ratio") : t("Response")} · ${equation(series, c)}`),
+      curve.svg,
+    ),
     make("figure", {}, caption(t("Residuals (%)")), residuals.svg),
   ];
 }
@@ -106,7 +117,9 @@ function equation(series, c) {
   if (!get.series_model(series, c)) return say.series_note(series, c);
   const terms = [a && `${show(a)}·x²`, `${show(b)}·x`, intercept && show(intercept)].filter(Boolean);
   const byRrf = get.series_model(series, c) === "mean_rrf";
-  const fit = byRrf ? `${term("rsd_pct")} ${show(get.series_rsd(series, c), 3)}` : `r = ${show(get.series_r(series, c))}`;
+  const fit = byRrf
+    ? `${term("rsd_pct")} ${show(get.series_rsd(series, c), 3)}`
+    : `r = ${show(get.series_r(series, c))}`;
   return `y = ${terms.join(" + ").replaceAll("+ -", "− ")} · ${fit}`;
 }
 
@@ -127,14 +140,23 @@ function controls(c, series, log) {
   const choice = (name, codes) => {
     const value = get[`series_${name}`](series, c) || batch.specs[c][name];
     const options = codes.map((code) => [code, term(code)]);
-    return make("label", {}, term(name), select(options, value, (code) => chooseCurve(c, { [name]: code }), { id: name }));
+    return make(
+      "label",
+      {},
+      term(name),
+      select(options, value, (code) => chooseCurve(c, { [name]: code }), { id: name }),
+    );
   };
   const setLog = (on) => {
     logChoice = on;
     drawCurve();
   };
   const weighted = get.series_model(series, c) !== "mean_rrf";
-  return bar(choice("model", MODELS), weighted && choice("weight", WEIGHTS), checkbox(t("Log axes"), log, setLog, "log"));
+  return bar(
+    choice("model", MODELS),
+    weighted && choice("weight", WEIGHTS),
+    checkbox(t("Log axes"), log, setLog, "log"),
+  );
 }
 
 export function drawCurve() {
@@ -150,6 +172,8 @@ export function drawCurve() {
     make("p", { className: "doubt" }, say.series_range_note(series, c)),
   ]);
   const standards = [...new Set(shown.flatMap((series) => standardsOf(series, c)))];
-  const legend = hint(t("Click a point to exclude it, or to use it again. ● used · ○ outside the range · red: excluded"));
+  const legend = hint(
+    t("Click a point to exclude it, or to use it again. ● used · ○ outside the range · red: excluded"),
+  );
   fill(parent, controls(c, shown[0], log), legend, parts, curveChecks(c), levelTable(c, standards));
 }

@@ -56,7 +56,12 @@ export function editOf(action, c, run) {
 export function pictureOf(run) {
   if (!pictures.has(run)) {
     const packed = live ? request(`/picture/${run}`).then((response) => response.text()) : packedPictures[run];
-    pictures.set(run, Promise.resolve(packed).then(unpackPicture).catch(() => pictures.delete(run) && unpackPicture()));
+    pictures.set(
+      run,
+      Promise.resolve(packed)
+        .then(unpackPicture)
+        .catch(() => pictures.delete(run) && unpackPicture()),
+    );
   }
   return pictures.get(run);
 }

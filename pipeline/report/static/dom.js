@@ -20,16 +20,44 @@ export const hint = (...children) => make("span", { className: "hint" }, childre
 export const heading = (...children) => make("h3", {}, children);
 export const bar = (...children) => make("div", { className: "bar" }, children);
 export const button = (label, onclick, more = {}) => make("button", { type: "button", onclick, ...more }, label);
-export const row = (cells, more = {}) => make("tr", more, cells.map((cell) => make("td", {}, cell)));
+export const row = (cells, more = {}) =>
+  make(
+    "tr",
+    more,
+    cells.map((cell) => make("td", {}, cell)),
+  );
 
 export function table(titles, rows, more = {}) {
-  const head = titles && make("thead", {}, make("tr", {}, titles.map((title) => make("th", {}, title))));
-  return make("table", more, head, make("tbody", {}, rows.map((one) => (Array.isArray(one) ? row(one) : one))));
+  const head =
+    titles &&
+    make(
+      "thead",
+      {},
+      make(
+        "tr",
+        {},
+        titles.map((title) => make("th", {}, title)),
+      ),
+    );
+  return make(
+    "table",
+    more,
+    head,
+    make(
+      "tbody",
+      {},
+      rows.map((one) => (Array.isArray(one) ? row(one) : one)),
+    ),
+  );
 }
 
 // `options` are pairs of a value and its label.
 export function select(options, value, onchange, more = {}) {
-  const element = make("select", more, options.map(([own, label]) => make("option", { value: own }, label)));
+  const element = make(
+    "select",
+    more,
+    options.map(([own, label]) => make("option", { value: own }, label)),
+  );
   element.value = value;
   element.onchange = () => onchange?.(element.value);
   return element;

@@ -12,9 +12,10 @@ export const isDrafted = () => $("edit").classList.contains("drafted");
 const storedHeights = (run, c) => [get.baseline_start(run, c), get.baseline_end(run, c)];
 
 function storedBaseline(run, c) {
-  const own = editOf("borders", c, run);
-  if (own) return Number.isFinite(own.baseline_start) ? "drawn" : own.baseline || "found";
-  return (get.taught(run, c) && (editOf("teach", c) ?? { baseline: batch.specs[c].taught_baseline }).baseline) || "found";
+  const lesson = get.taught(run, c) && editOf("teach", c);
+  const edit = editOf("borders", c, run) ?? lesson;
+  if (edit) return Number.isFinite(edit.baseline_start) ? "drawn" : edit.baseline || "found";
+  return (get.taught(run, c) && batch.specs[c].taught_baseline) || "found";
 }
 
 // A draft outlives a zoom, or a change elsewhere in the batch.
@@ -38,16 +39,11 @@ export function changeDraft(fields, heights = draft.heights) {
 
 // The baseline's heights at the draft's borders. One that is found is only known once it is saved: until then it is
 // the stored one, or else the lowest signal in view.
-export function baselineHeights(run, c, kind = $("baseline").value) {
+export function baselineHeights(run, c) {
+  const kind = $("baseline").value;
   if (kind === "drawn") return draft.heights;
   const chord = draftBorders().map((time) => signalAt(draft.trace.points, time));
   if (kind === "chord") return chord;
   const known = storedBaseline(run, c) === "found" && storedHeights(run, c).every(Number.isFinite);
   return known ? storedHeights(run, c) : chord.map(() => draft.ground);
-}
-
-// Heights mean nothing in another run, so a lesson takes the kind of baseline that lies nearest to them.
-export function nearestKind(run, c) {
-  const off = (kind) => Math.hypot(...baselineHeights(run, c, kind).map((height, i) => height - draft.heights[i]));
-  return off("chord") < off("found") ? "chord" : "found";
 }

@@ -2,7 +2,7 @@
 import { submit } from "actions";
 import { analyteOf, batch, doubtsOf, editOf, get, sampleOf, say, t, term } from "data";
 import { $, button, fill, make } from "dom";
-import { changeDraft, draft, draftBorders, isDrafted, loadDraft, nearestKind } from "draft";
+import { changeDraft, draft, draftBorders, isDrafted, loadDraft } from "draft";
 import { show } from "numbers";
 import { choose, chosen } from "state";
 
@@ -11,12 +11,11 @@ export function discardDraft() {
   document.activeElement.blur();
 }
 
-function drawing(action) {
+function drawing() {
   const [[start_min, end_min], baseline] = [draftBorders(), $("baseline").value];
   if (baseline !== "drawn") return { start_min, end_min, baseline };
-  if (action === "teach") return { start_min, end_min, baseline: nearestKind(chosen.run, chosen.c) };
   const [baseline_start, baseline_end] = draft.heights.map((height) => Number(height.toPrecision(6)));
-  return { start_min, end_min, baseline: "found", baseline_start, baseline_end };
+  return { start_min, end_min, baseline_start, baseline_end };
 }
 
 const figures = (run, c) => ({ area: show(get.area(run, c)), reported: say.reported(sampleOf(run), analyteOf(c)) });
@@ -26,9 +25,9 @@ function describeChange(before, after) {
   return make("p", {}, names.map((name) => `${term(name)}: ${before[name]} → ${after[name]}`).join(" · "));
 }
 
-function teach(lesson) {
-  return submit([lesson], () => {
-    const c = batch.compound.indexOf(lesson.compound);
+function teach(edit) {
+  return submit([{ ...edit, action: "teach" }], () => {
+    const c = batch.compound.indexOf(edit.compound);
     const unlike = batch.ownRuns.filter((run) => doubtsOf(run, c).includes("unlike_lesson")).length;
     const taught = batch.ownRuns.filter((run) => get.taught(run, c)).length;
     discardDraft();
@@ -52,13 +51,12 @@ async function save(action) {
   $("complaint").textContent = faultOf(drawn, reason);
   if ($("complaint").textContent) return $("reason").focus();
   document.activeElement.blur();
-  const subject = { file: batch.file[run], compound: batch.compound[c], reason };
-  const lesson = drawn && { ...subject, action: "teach", ...drawing("teach") };
-  if (action === "teach") return teach(lesson);
+  const edit = { file: batch.file[run], compound: batch.compound[c], action, reason, ...(drawn && drawing()) };
+  if (action === "teach") return teach(edit);
   const before = figures(run, c);
-  await submit([{ ...subject, action, ...(drawn && drawing(action)) }], () => {
+  await submit([edit], () => {
     discardDraft();
-    const everywhere = button(t("Apply to all runs"), () => teach(lesson), { id: "everywhere", className: "primary" });
+    const everywhere = button(t("Apply to all runs"), () => teach(edit), { id: "everywhere", className: "primary" });
     return [describeChange(before, figures(run, c)), drawn && everywhere];
   });
 }
@@ -69,7 +67,10 @@ export function setUpEditor() {
     $("reason").value = reason;
     save("borders");
   };
-  fill($("reasons"), reasons.map((reason) => button(reason, saveWith(reason), { className: "chip" })));
+  fill(
+    $("reasons"),
+    reasons.map((reason) => button(reason, saveWith(reason), { className: "chip" })),
+  );
   $("start").oninput = $("end").oninput = $("baseline").onchange = () => changeDraft({});
   $("teach").onclick = () => save("teach");
   $("absent").onclick = () => save("absent");

@@ -46,8 +46,14 @@ export function drawEvidence() {
 
 export function drawChoices() {
   const option = (value, label) => make("option", { value }, label);
-  fill($("run"), batch.runs.map((run) => option(run, `${run + 1}. ${batch.run_sample[run]} · ${batch.file[run]}`)));
-  fill($("compound"), batch.compound.map((_, c) => option(c, compoundName(c))));
+  fill(
+    $("run"),
+    batch.runs.map((run) => option(run, `${run + 1}. ${batch.run_sample[run]} · ${batch.file[run]}`)),
+  );
+  fill(
+    $("compound"),
+    batch.compound.map((_, c) => option(c, compoundName(c))),
+  );
   const stay = () => ({ view: chosen.view });
   $("run").onchange = () => choosePeak(Number($("run").value), chosen.c, { ...stay(), run: Number($("run").value) });
   $("compound").onchange = () => choosePeak(chosen.run, Number($("compound").value), stay());

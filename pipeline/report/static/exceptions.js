@@ -22,7 +22,9 @@ function shownGroups() {
   const words = filter.text.toLowerCase().split(/\s+/);
   const textOf = (one) => `${placeOf(one)} ${one.file} ${term(one.cause)} ${findingOf(one)}`.toLowerCase();
   const hasStatus = (one) => filter.status === "all" || isOpen(one) === (filter.status === "open");
-  const groups = groupsOf(batch.exceptions.filter((one) => hasStatus(one) && words.every((word) => textOf(one).includes(word))));
+  const groups = groupsOf(
+    batch.exceptions.filter((one) => hasStatus(one) && words.every((word) => textOf(one).includes(word))),
+  );
   order = groups.flatMap((group) => group.parts.flatMap((part) => part.members.map((one) => one.key)));
   return groups;
 }
@@ -32,7 +34,10 @@ function compoundFor(one) {
   const alike = (other) => get.check_name(other) === one.cause && get.check_status(other) === "fail";
   const related = checksOf(one.run).find((other) => alike(other) && get.check_compound(other) >= 0);
   if (related !== undefined) return get.check_compound(related);
-  return Math.max(0, batch.compound.findIndex((_, c) => get.home(one.run, c)));
+  return Math.max(
+    0,
+    batch.compound.findIndex((_, c) => get.home(one.run, c)),
+  );
 }
 
 export function openException(one) {
@@ -57,9 +62,17 @@ export function step(by) {
 export async function accept(exceptions, name) {
   const keys = exceptions.filter(isOpen).map((one) => one.key);
   if (!live || !keys.length) return;
-  const presets = [t("Looked at; the integration is right"), t("No effect on the results"), t("Reported with a qualifier")];
-  const comment = await askText(t("Accept: {} ({})", name, keys.length), t("Comment"), { presets, confirm: t("Accept") });
-  if (comment && (await send("/accept", { keys, comment }))) notify("done", t("Accepted: {}.", keys.length), undoButton());
+  const presets = [
+    t("Looked at; the integration is right"),
+    t("No effect on the results"),
+    t("Reported with a qualifier"),
+  ];
+  const comment = await askText(t("Accept: {} ({})", name, keys.length), t("Comment"), {
+    presets,
+    confirm: t("Accept"),
+  });
+  if (comment && (await send("/accept", { keys, comment })))
+    notify("done", t("Accepted: {}.", keys.length), undoButton());
 }
 
 function acceptButton(exceptions, name) {
@@ -72,7 +85,8 @@ function acceptButton(exceptions, name) {
   return live && count > 0 && button(count > 1 ? t("Accept all {}", count) : t("Accept"), act, { className: "accept" });
 }
 
-export const acceptanceOf = ({ acceptance: { comment, name, user, time } }) => `✓ ${comment} (${name || user}, ${minute(time)})`;
+export const acceptanceOf = ({ acceptance: { comment, name, user, time } }) =>
+  `✓ ${comment} (${name || user}, ${minute(time)})`;
 
 function exceptionRow(one) {
   const cells = [placeOf(one), [findingOf(one), !isOpen(one) && make("p", { className: "pass" }, acceptanceOf(one))]];
@@ -103,7 +117,10 @@ function partsOf(group) {
     if (members.some(isChosen)) unfolded.set(key, true);
     const summary = [make("b", {}, name), hint(`× ${members.length}`), acceptButton(members, `${group.name}, ${name}`)];
     const details = fold(key, false, summary, () => [rowsOf(members)], { className: "part" });
-    details.firstChild.addEventListener("click", (event) => event.defaultPrevented || details.open || openException(members[0]));
+    details.firstChild.addEventListener(
+      "click",
+      (event) => event.defaultPrevented || details.open || openException(members[0]),
+    );
     return details;
   });
 }
@@ -123,7 +140,10 @@ function groupBlock(group, _, groups) {
 
 function drawGroups() {
   const groups = shownGroups();
-  fill($("exceptions"), groups.length ? groups.map(groupBlock) : make("p", { className: "empty" }, t("No such exceptions.")));
+  fill(
+    $("exceptions"),
+    groups.length ? groups.map(groupBlock) : make("p", { className: "empty" }, t("No such exceptions.")),
+  );
   markCurrent($("exceptions"), currentRow());
 }
 
@@ -140,14 +160,27 @@ export function drawExceptions() {
     filter[name] = value;
     drawGroups();
   };
-  const search = make("input", { id: "filter", type: "search", value: filter.text, placeholder: t("Sample, compound or cause") });
+  const search = make("input", {
+    id: "filter",
+    type: "search",
+    value: filter.text,
+    placeholder: t("Sample, compound or cause"),
+  });
   search.oninput = () => narrow("text")(search.value);
-  const statuses = [["open", t("Open")], ["accepted", t("Accepted")], ["all", t("All")]];
+  const statuses = [
+    ["open", t("Open")],
+    ["accepted", t("Accepted")],
+    ["all", t("All")],
+  ];
   const reasons = unevaluated();
   const others = () => [table(null, reasons.slice(0, MOST_UNEVALUATED))];
   fill(
     $("list"),
-    bar(search, select(statuses, filter.status, narrow("status"), { id: "status" }), hint(t("j and k step through the exceptions."))),
+    bar(
+      search,
+      select(statuses, filter.status, narrow("status"), { id: "status" }),
+      hint(t("j and k step through the exceptions.")),
+    ),
     make("div", { id: "exceptions" }),
     reasons.length > 0 && fold("unevaluated", false, `${t("Not evaluated")} (${batch.summary.not_evaluated})`, others),
   );
@@ -160,17 +193,21 @@ export function showGroup(group) {
   openException(group.parts[0].members[0]);
 }
 
-// The chosen exception, or else those of the chosen peak.
+// The chosen exception, and the others of the chosen peak.
 export function chosenExceptions() {
   const ofPeak = (one) => one.run === chosen.run && one.compound === batch.compound[chosen.c];
-  const own = batch.exceptions.filter(isChosen);
-  return own.length || chosen.total >= 0 || chosen.view !== "peak" ? own : batch.exceptions.filter(ofPeak);
+  const showsPeak = chosen.total < 0 && chosen.view === "peak";
+  return batch.exceptions.filter((one) => isChosen(one) || (showsPeak && ofPeak(one)));
 }
 
 export function exceptionCard(one) {
   const reach = reachOf(one);
-  const names = reach.length > MOST_NAMED ? [...reach.slice(0, MOST_NAMED), t("and {} more", reach.length - MOST_NAMED)] : reach;
-  const details = [one.clause && `${term("clause")}: ${term(one.clause)}`, `${t("affects")}: ${names.join(", ") || "–"}`];
+  const names =
+    reach.length > MOST_NAMED ? [...reach.slice(0, MOST_NAMED), t("and {} more", reach.length - MOST_NAMED)] : reach;
+  const details = [
+    one.clause && `${term("clause")}: ${term(one.clause)}`,
+    `${t("affects")}: ${names.join(", ") || "–"}`,
+  ];
   const withdraw = () => send("/withdraw", { keys: [one.key], reason: t("Undone in review") });
   return make(
     "div",

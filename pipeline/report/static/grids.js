@@ -18,12 +18,15 @@ function stateOf(marks, found, exceptions = []) {
 function resultText(column, s, i) {
   const run = get.source_run(s, i);
   const gap = batch.analyte[i].endsWith(" LB") && get.gap_pct(s, i) >= LEAST_GAP_PCT;
-  const bySeries = batch.series.length > 1 && run >= 0 && get.computed(s, i) && !get.flags(s, i).includes("standard_addition");
+  const bySeries =
+    batch.series.length > 1 && run >= 0 && get.computed(s, i) && !get.flags(s, i).includes("standard_addition");
   return [
     say[column](s, i),
     gap && `(UB −${get.gap_pct(s, i).toFixed(0)} %)`,
     bySeries && `[${batch.series[get.run_series(run)]}]`,
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }
 
 // A unit that a whole row shares stands with the row; otherwise each sample has its own.
@@ -50,10 +53,18 @@ export function resultGrid(column) {
     cell(row, place) {
       const [s, i] = [samples[place], analytes[row]];
       const [marks, own] = [say.marks(s, i), exceptions.get(`${batch.sample[s]}\n${batch.analyte[i]}`)];
-      return { text: resultText(column, s, i), marks, state: stateOf(marks, get.detected(s, i), own), note: say.flags(s, i) };
+      return {
+        text: resultText(column, s, i),
+        marks,
+        state: stateOf(marks, get.detected(s, i), own),
+        note: say.flags(s, i),
+      };
     },
     open: (row, place) => chooseResult(samples[place], analytes[row]),
-    current: () => [analytes.indexOf(chosen.total >= 0 ? chosen.total : analyteOf(chosen.c)), samples.indexOf(sampleOf(chosen.run))],
+    current: () => [
+      analytes.indexOf(chosen.total >= 0 ? chosen.total : analyteOf(chosen.c)),
+      samples.indexOf(sampleOf(chosen.run)),
+    ],
   };
 }
 
@@ -70,7 +81,11 @@ export function areaGrid() {
     cell(c, place) {
       const run = batch.ownRuns[place];
       const [own, area] = [exceptions.get(`${run}\n${batch.compound[c]}`), get.area(run, c)];
-      const signs = [own?.some((one) => one.kind === "check") && "✕", get.queried(run, c) && "?", get.edit(run, c) && "✎"];
+      const signs = [
+        own?.some((one) => one.kind === "check") && "✕",
+        get.queried(run, c) && "?",
+        get.edit(run, c) && "✎",
+      ];
       const [marks, found] = [signs.filter(Boolean).join(""), Number.isFinite(area)];
       const note = doubtsOf(run, c).map(doubtName).join(", ");
       return { text: found ? short(area) : absence(run, c), marks, state: stateOf(marks, found, own), note };

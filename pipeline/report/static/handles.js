@@ -30,10 +30,18 @@ function onDrag(element, chart, begin) {
 }
 
 // `ends` says which of the baseline's two ends follow the pointer.
-const liftBaseline = (ends) => ([, from]) => {
-  const before = heights();
-  return { move: ([, y]) => changeDraft({ baseline: "drawn" }, before.map((height, i) => height + ends[i] * (y - from))) };
-};
+const liftBaseline =
+  (ends) =>
+  ([, from]) => {
+    const before = heights();
+    return {
+      move: ([, y]) =>
+        changeDraft(
+          { baseline: "drawn" },
+          before.map((height, i) => height + ends[i] * (y - from)),
+        ),
+    };
+  };
 
 // Heights that were drawn for one peak do not suit another.
 function drawAcross([start, end]) {
@@ -60,7 +68,9 @@ export function attachHandles(chart, trace, zoom) {
   };
   draft.show();
 
-  borders.forEach(([, grip], i) => onDrag(grip, chart, () => ({ move: ([x]) => changeDraft({ [SIDES[i]]: x.toFixed(3) }) })));
+  borders.forEach(([, grip], i) =>
+    onDrag(grip, chart, () => ({ move: ([x]) => changeDraft({ [SIDES[i]]: x.toFixed(3) }) })),
+  );
   onDrag(base[1], chart, liftBaseline([1, 1]));
   ends.forEach((end, i) => onDrag(end, chart, liftBaseline([1 - i, i])));
   onDrag(chart.surface, chart, ([from], { shiftKey }) => {

@@ -30,7 +30,11 @@ function progress() {
     return batch.signatures.map((one) => make("span", { className: "badge pass" }, `✓ ${signatureOf(one)}`));
   }
   const open = batch.exceptions.filter(isOpen).length;
-  return make("span", { className: `badge ${open ? "doubt" : "pass"}` }, open ? t("Open exceptions: {}", open) : t("Ready to sign"));
+  return make(
+    "span",
+    { className: `badge ${open ? "doubt" : "pass"}` },
+    open ? t("Open exceptions: {}", open) : t("Ready to sign"),
+  );
 }
 
 export function drawHeader() {

@@ -52,7 +52,10 @@ function drawAll() {
 function move(down, right) {
   if (chosen.list === "overview") return moveInOverview(down, right);
   if (chosen.list === "exceptions" && down) return step(down);
-  const [run, c] = [batch.runs[chosen.run + right] ?? chosen.run, batch.compound[chosen.c + down] ? chosen.c + down : chosen.c];
+  const [run, c] = [
+    batch.runs[chosen.run + right] ?? chosen.run,
+    batch.compound[chosen.c + down] ? chosen.c + down : chosen.c,
+  ];
   choosePeak(run, c, { view: chosen.view, ...(right && { run }) });
 }
 

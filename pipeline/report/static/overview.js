@@ -23,9 +23,22 @@ function cellOf(own, row, column, numbers) {
 }
 
 export function gridTable(own, columns, numbers) {
-  const title = ({ name, unit }) => make("th", { title: name }, make("span", {}, name, numbers && unit && [" ", hint(unit)]));
-  const head = make("tr", {}, make("th"), columns.map((column) => title(own.columns[column])));
-  const rows = own.rows.map((row, i) => make("tr", {}, title(row), columns.map((column) => cellOf(own, i, column, numbers))));
+  const title = ({ name, unit }) =>
+    make("th", { title: name }, make("span", {}, name, numbers && unit && [" ", hint(unit)]));
+  const head = make(
+    "tr",
+    {},
+    make("th"),
+    columns.map((column) => title(own.columns[column])),
+  );
+  const rows = own.rows.map((row, i) =>
+    make(
+      "tr",
+      {},
+      title(row),
+      columns.map((column) => cellOf(own, i, column, numbers)),
+    ),
+  );
   return make("table", { className: numbers ? "grid" : "grid map" }, make("thead", {}, head), make("tbody", {}, rows));
 }
 
@@ -63,7 +76,10 @@ function causeChips() {
     const className = `chip ${group.kind === "doubt" ? "doubt" : "fail"}`;
     return button(`${signOf(group)} ${group.name} · ${group.open}`, () => showGroup(group), { className });
   };
-  return bar(groups.slice(0, MOST_CHIPS).map(chip), groups.length > MOST_CHIPS && hint(t("and {} more", groups.length - MOST_CHIPS)));
+  return bar(
+    groups.slice(0, MOST_CHIPS).map(chip),
+    groups.length > MOST_CHIPS && hint(t("and {} more", groups.length - MOST_CHIPS)),
+  );
 }
 
 function set(changes) {
@@ -73,7 +89,10 @@ function set(changes) {
 
 function pager(size) {
   const total = grid.columns.length;
-  const pages = indices(Math.ceil(total / size)).map((page) => [page, `${page * size + 1}–${Math.min((page + 1) * size, total)}`]);
+  const pages = indices(Math.ceil(total / size)).map((page) => [
+    page,
+    `${page * size + 1}–${Math.min((page + 1) * size, total)}`,
+  ]);
   return pages.length > 1 && select(pages, settings.page, (page) => set({ page: Number(page) }), { id: "page" });
 }
 
@@ -85,10 +104,18 @@ export function drawOverview() {
   first = settings.page * size;
   count = Math.max(Math.min(size, grid.columns.length - first), 0);
   const numbers = settings.numbers ?? grid.columns.length <= MOST_COLUMNS_WITH_NUMBERS;
-  const table = gridTable(grid, indices(count).map((i) => first + i), numbers);
+  const table = gridTable(
+    grid,
+    indices(count).map((i) => first + i),
+    numbers,
+  );
   table.onclick = ({ target }) => {
     const cell = target.closest("tbody td, tbody th");
-    if (cell) grid.open(cell.parentNode.sectionRowIndex, cell.cellIndex ? first + cell.cellIndex - 1 : Math.max(grid.current()[1], 0));
+    if (cell)
+      grid.open(
+        cell.parentNode.sectionRowIndex,
+        cell.cellIndex ? first + cell.cellIndex - 1 : Math.max(grid.current()[1], 0),
+      );
   };
   const scrolled = { top: $("results")?.scrollTop, left: $("results")?.scrollLeft };
   fill(

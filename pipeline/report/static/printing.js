@@ -20,21 +20,41 @@ const section = (id, title, ...content) => make("section", { id }, make("h2", {}
 function gridSection([name, title, makeGrid]) {
   const grid = makeGrid();
   const columns = indices(Math.min(grid.columns.length, Math.floor(MOST_CELLS / grid.rows.length)));
-  const pages = indices(Math.ceil(columns.length / COLUMNS)).map((page) => columns.slice(page * COLUMNS, (page + 1) * COLUMNS));
+  const pages = indices(Math.ceil(columns.length / COLUMNS)).map((page) =>
+    columns.slice(page * COLUMNS, (page + 1) * COLUMNS),
+  );
   const rest = grid.columns.length - columns.length;
   const more = rest > 0 && make("p", {}, t("and {} more in {}", rest, "report.xlsx"));
-  return section(`printed-${name}`, title, resultLegend(), pages.map((page) => gridTable(grid, page, true)), more);
+  return section(
+    `printed-${name}`,
+    title,
+    resultLegend(),
+    pages.map((page) => gridTable(grid, page, true)),
+    more,
+  );
 }
 
 function exceptionTables() {
-  const cells = (one) => [placeOf(one), findingOf(one), term(one.clause ?? ""), isOpen(one) ? t("Open") : acceptanceOf(one)];
-  return groupsOf(batch.exceptions).map((group) => [heading(`${signOf(group)} ${group.name}`), table(null, group.members.map(cells))]);
+  const cells = (one) => [
+    placeOf(one),
+    findingOf(one),
+    term(one.clause ?? ""),
+    isOpen(one) ? t("Open") : acceptanceOf(one),
+  ];
+  return groupsOf(batch.exceptions).map((group) => [
+    heading(`${signOf(group)} ${group.name}`),
+    table(null, group.members.map(cells)),
+  ]);
 }
 
 function signatureLines() {
   return ["analyst", "reviewer"].map((role) => {
     const made = batch.signatures.filter((one) => one.role === role);
-    return make("p", { className: "signature" }, made.map(signatureOf).join("; ") || `${term(role)}: ${t("Not signed")}`);
+    return make(
+      "p",
+      { className: "signature" },
+      made.map(signatureOf).join("; ") || `${term(role)}: ${t("Not signed")}`,
+    );
   });
 }
 

@@ -15,10 +15,17 @@ async function undoEdit(edit) {
 }
 
 async function saveLessons() {
-  const note = t("Give your method's .toml file, or a new one that will extend it. Batches run with it need no teaching.");
+  const note = t(
+    "Give your method's .toml file, or a new one that will extend it. Batches run with it need no teaching.",
+  );
   const path = await askText(t("Save lessons to a method file"), term("file"), { note, value: batch.lessons_file });
   const answer = path && (await send("/lessons", { path }));
-  if (answer) notify("done", t("Lessons saved: {}.", answer.saved.length), make("p", {}, make("code", {}, `--method "${answer.path}"`)));
+  if (answer)
+    notify(
+      "done",
+      t("Lessons saved: {}.", answer.saved.length),
+      make("p", {}, make("code", {}, `--method "${answer.path}"`)),
+    );
 }
 
 export function editsTable(withUndo) {
@@ -44,12 +51,23 @@ function auditTable() {
     (before || after) && make("span", { className: "change" }, `${before} → ${after}`),
     reason,
   ]);
-  const titles = [...["time", "user", "action", "file", "detail"].map(term), `${term("before")} → ${term("after")}`, term("reason")];
+  const titles = [
+    ...["time", "user", "action", "file", "detail"].map(term),
+    `${term("before")} → ${term("after")}`,
+    term("reason"),
+  ];
   const rest = batch.log_rows - rows.length;
   return [table(titles, rows.reverse(), { id: "audit" }), rest > 0 && hint(t("and {} more in {}", rest, "audit.csv"))];
 }
 
-export const versions = () => make("p", { className: "hint" }, Object.entries(batch.versions).map((one) => one.join(" ")).join(" · "));
+export const versions = () =>
+  make(
+    "p",
+    { className: "hint" },
+    Object.entries(batch.versions)
+      .map((one) => one.join(" "))
+      .join(" · "),
+  );
 
 export function drawRecords() {
   const inputs = Object.entries(batch.checksums).map(([name, digest]) => [name, make("code", {}, digest)]);
@@ -59,14 +77,21 @@ export function drawRecords() {
     heading(t("Signatures")),
     batch.signatures.map((one) => make("p", { className: "pass" }, `✓ ${signatureOf(one)}`)),
     !batch.signatures.length && make("p", {}, t("Not signed")),
-    live && bar(
-      button(t("Verify the folder"), verify, { id: "verify" }),
-      taught && button(t("Save lessons to a method file"), saveLessons, { id: "lessons" }),
-    ),
+    live &&
+      bar(
+        button(t("Verify the folder"), verify, { id: "verify" }),
+        taught && button(t("Save lessons to a method file"), saveLessons, { id: "lessons" }),
+      ),
     editsTable(live),
     heading(t("Audit trail")),
     auditTable(),
-    make("details", {}, make("summary", {}, `${t("Inputs")} (SHA-256)`), make("p", {}, batch.folder), table(null, inputs)),
+    make(
+      "details",
+      {},
+      make("summary", {}, `${t("Inputs")} (SHA-256)`),
+      make("p", {}, batch.folder),
+      table(null, inputs),
+    ),
     versions(),
   );
 }

@@ -20,7 +20,10 @@ export async function sign() {
   const role = select(roles, batch.signatures.length ? "reviewer" : "analyst", null, { name: "role" });
   const answer = await ask(t("Sign this batch"), {
     note: t("Your name, your login and the time are recorded with the results' checksums. Nothing then changes them."),
-    fields: [[t("Name"), textField()], [t("Role"), role]],
+    fields: [
+      [t("Name"), textField()],
+      [t("Role"), role],
+    ],
     confirm: t("Sign"),
   });
   if (answer && (await send("/sign", { role: answer.role, name: answer.text }))) notify("done", t("Signed."));
@@ -33,7 +36,14 @@ export async function reopen() {
 }
 
 export async function verify() {
-  const { ok, lines } = await request("/verify").then((response) => response.json(), (refusal) => refusal);
+  const { ok, lines } = await request("/verify").then(
+    (response) => response.json(),
+    (refusal) => refusal,
+  );
   const title = ok ? t("The folder is as it was written.") : t("The folder could not be verified.");
-  notify(ok ? "done" : "refused", title, lines.map((line) => make("p", {}, line)));
+  notify(
+    ok ? "done" : "refused",
+    title,
+    lines.map((line) => make("p", {}, line)),
+  );
 }

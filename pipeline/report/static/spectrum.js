@@ -13,7 +13,13 @@ export function drawSpectrum(run, width) {
   const share = (mz) => (100 * get.spectrum(run, mz)) / base;
   const chart = new Chart({ width, height: 230, x: [LOWEST_MZ - 5, batch.masses + 5], y: [0, 112], xLabel: "m/z" });
   for (const mz of masses.filter((mz) => share(mz) > 0)) {
-    chart.line([[mz, 0], [mz, share(mz)]], { class: "trace", stroke: COLOURS[0] });
+    chart.line(
+      [
+        [mz, 0],
+        [mz, share(mz)],
+      ],
+      { class: "trace", stroke: COLOURS[0] },
+    );
   }
   const standsOut = (mz) => share(mz) > 2 && !(share(mz - 1) > share(mz) || share(mz + 1) > share(mz));
   for (const mz of batch.tune.filter(standsOut)) {

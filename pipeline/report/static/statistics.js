@@ -10,7 +10,10 @@ const QC_CHECKS = ["calibration_check", "spike", "reference", "duplicate", "reco
 function compoundRow(name, cells, view, failed) {
   const c = batch.compound.indexOf(name);
   const properties = c < 0 ? {} : { ...pressable(() => choosePeak(chosen.run, c, { view })), data: { c } };
-  return row([make("b", { className: failed ? "fail" : "" }, `${failed ? "✕ " : ""}${named(name)}`), ...cells], properties);
+  return row(
+    [make("b", { className: failed ? "fail" : "" }, `${failed ? "✕ " : ""}${named(name)}`), ...cells],
+    properties,
+  );
 }
 
 const failing = (cause) => new Set(batch.exceptions.filter((one) => one.cause === cause).map((one) => one.compound));
@@ -26,7 +29,11 @@ export function calibrationTable() {
       show(one.rsd_pct, 3),
       one.r?.toFixed(5) ?? "–",
       show(one.points),
-      make("span", { className: "tight" }, one.range_high > one.range_low && `${show(one.range_low, 3)} … ${show(one.range_high, 3)}`),
+      make(
+        "span",
+        { className: "tight" },
+        one.range_high > one.range_low && `${show(one.range_low, 3)} … ${show(one.range_high, 3)}`,
+      ),
       hint(one.note),
     ];
     return compoundRow(one.compound, cells, "curve", failed.has(one.compound));
@@ -37,15 +44,31 @@ export function calibrationTable() {
 }
 
 export function drawCalibrations() {
-  fill($("list"), batch.calibration.length ? calibrationTable() : make("p", { className: "empty" }, t("The batch has no calibration.")));
+  fill(
+    $("list"),
+    batch.calibration.length
+      ? calibrationTable()
+      : make("p", { className: "empty" }, t("The batch has no calibration.")),
+  );
   followCompound();
 }
 
 export function repeatsTable() {
   const failed = failing("pool");
   const rows = batch.qc.map((one) => {
-    const figures = [show(one.nominal, 4), show(one.mean, 4), term(one.unit), show(one.cv_pct, 3), show(one.drift_pct, 3)];
-    return compoundRow(one.compound, [one.qc, one.n, ...figures], "trend", one.type !== "check" && failed.has(one.compound));
+    const figures = [
+      show(one.nominal, 4),
+      show(one.mean, 4),
+      term(one.unit),
+      show(one.cv_pct, 3),
+      show(one.drift_pct, 3),
+    ];
+    return compoundRow(
+      one.compound,
+      [one.qc, one.n, ...figures],
+      "trend",
+      one.type !== "check" && failed.has(one.compound),
+    );
   });
   const titles = ["compound", "qc", "n", "nominal", "qc_mean", "unit", "cv_pct", "drift_pct"].map(term);
   return rows.length > 0 && [heading(t("Repeated QCs")), table(titles, rows, { id: "repeats" })];
@@ -53,13 +76,21 @@ export function repeatsTable() {
 
 // A check may have several rules, each with a quantity of its own.
 function checkStatistics(rows) {
-  const byCompound = groupBy(rows.filter((one) => get.check_compound(one) >= 0), get.check_compound);
+  const byCompound = groupBy(
+    rows.filter((one) => get.check_compound(one) >= 0),
+    get.check_compound,
+  );
   const lines = [...byCompound].map(([c, own]) => {
     const values = finite(own.map((one) => get.check_value(one)));
     const [average, [low, high]] = [mean(values), extent(values)];
     const sd = Math.sqrt(sum(values.map((x) => (x - average) ** 2)) / (values.length - 1));
     const failed = own.filter((one) => get.check_status(one) === "fail").length;
-    const figures = [values.length, show(average, 4), values.length > 1 ? show(sd, 3) : "–", `${show(low, 4)} … ${show(high, 4)}`];
+    const figures = [
+      values.length,
+      show(average, 4),
+      values.length > 1 ? show(sd, 3) : "–",
+      `${show(low, 4)} … ${show(high, 4)}`,
+    ];
     return compoundRow(batch.compound[c], [...figures, failed || ""], "trend", failed);
   });
   const titles = [term("compound"), "n", term("qc_mean"), t("SD"), t("lowest … highest"), term("failed")];

@@ -8,7 +8,11 @@ import { chooseResult } from "state";
 // The share of its limit that a non-detect counts as.
 const BOUNDS = { LB: 0, MB: 0.5, UB: 1 };
 
-const partRow = (s, name, cells) => row([named(name), ...cells], pressable(() => chooseResult(s, placeOf(name))));
+const partRow = (s, name, cells) =>
+  row(
+    [named(name), ...cells],
+    pressable(() => chooseResult(s, placeOf(name))),
+  );
 const placeOf = (name) => batch.analyte.indexOf(name);
 
 function sumRows(s, total) {
@@ -18,18 +22,25 @@ function sumRows(s, total) {
 
 function teqRows(s, total) {
   const [, group, bound] = total.match(/^TEQ (.*) (.B)$/);
-  const members = batch.compound.filter((_, c) => batch.specs[c].group && [batch.specs[c].group, "total"].includes(group));
+  const members = batch.compound.filter(
+    (_, c) => batch.specs[c].group && [batch.specs[c].group, "total"].includes(group),
+  );
   const parts = members.map((name) => {
     const detected = get.detected(s, placeOf(name));
     const value = detected ? get.value(s, placeOf(name)) : BOUNDS[bound] * get.limit(s, placeOf(name));
     return { name, detected, value, teq: value * batch.tefs[name] };
   });
   const whole = sum(parts.map(({ teq }) => teq || 0));
-  return parts.sort((a, b) => (b.teq || 0) - (a.teq || 0)).map(({ name, detected, value, teq }) => {
-    const product = `${detected ? "" : `${t("ND")} → `}${show(value)} × ${batch.tefs[name] ?? "–"} = ${show(teq)}`;
-    const share = (100 * teq) / whole || 0;
-    return partRow(s, name, [product, [make("span", { className: "share", style: `width:${share}px` }), ` ${share.toFixed(1)} %`]]);
-  });
+  return parts
+    .sort((a, b) => (b.teq || 0) - (a.teq || 0))
+    .map(({ name, detected, value, teq }) => {
+      const product = `${detected ? "" : `${t("ND")} → `}${show(value)} × ${batch.tefs[name] ?? "–"} = ${show(teq)}`;
+      const share = (100 * teq) / whole || 0;
+      return partRow(s, name, [
+        product,
+        [make("span", { className: "share", style: `width:${share}px` }), ` ${share.toFixed(1)} %`],
+      ]);
+    });
 }
 
 export function totalParts(s, i) {

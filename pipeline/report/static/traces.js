@@ -23,12 +23,14 @@ export function stretch(points, [from, to]) {
   return [[from, signalAt(points, from)], ...between(points, [from, to]), [to, signalAt(points, to)]];
 }
 
-// The minutes worth showing.
-export function viewOf(run, c) {
+// The minutes worth showing, as far as `trace` has them.
+export function viewOf(run, c, trace) {
   const searched = get.window_end(run, c) - get.window_start(run, c);
   const margin = Math.max(...finite([4 * get.width(run, c), searched, 15]));
   const [first, last] = extent([get.start(run, c), get.end(run, c), get.expected_rt(run, c)]);
-  return [(first - margin) / 60, (last + margin) / 60];
+  const view = [(first - margin) / 60, (last + margin) / 60];
+  const within = [Math.max(view[0], trace?.points[0]?.[0]), Math.min(view[1], trace?.points.at(-1)?.[0])];
+  return within[0] < within[1] ? within : view;
 }
 
 // With `close`, a small peak stays readable beside a tall neighbour.
@@ -46,7 +48,10 @@ function drawPeak(chart, run, c, ion, trace) {
   if (!(start < end)) return;
   const fit = get.fitted(run, c) && trace.fit;
   const outline = stretch((fit || trace).points, [start, end]);
-  const baseline = [[end, get.baseline_end(run, c, ion)], [start, get.baseline_start(run, c, ion)]];
+  const baseline = [
+    [end, get.baseline_end(run, c, ion)],
+    [start, get.baseline_start(run, c, ion)],
+  ];
   chart.line([...outline, ...baseline], { class: "area", fill: colourOf(ion) });
   if (fit) chart.line(outline, { class: "fit" });
   chart.line(baseline, { class: "baseline" });
@@ -60,7 +65,10 @@ function drawHidden(chart, run, c, trace) {
   const height = batch.specs[c].response === "area" ? response / (AREA_PER_BOX * width) : response;
   const [ground] = extent(between(trace.points, chart.x).map(([, y]) => y));
   const widths = indices(41).map((i) => (i - 20) / 12);
-  chart.line(widths.map((x) => [(at + x * width) / 60, ground + height * 16 ** -(x * x)]), { class: "ghost" });
+  chart.line(
+    widths.map((x) => [(at + x * width) / 60, ground + height * 16 ** -(x * x)]),
+    { class: "ghost" },
+  );
 }
 
 export function drawTrace(chart, trace, ion) {
@@ -69,7 +77,7 @@ export function drawTrace(chart, trace, ion) {
   chart.line(shown, { class: "trace", stroke: colourOf(ion), "stroke-dasharray": DASHES[ion % DASHES.length] });
 }
 
-export function peakChart(run, c, traces, { view = viewOf(run, c), close = true, ...size }) {
+export function peakChart(run, c, traces, { view = viewOf(run, c, traces[0]), close = true, ...size }) {
   const chart = new Chart({ ...size, x: view, y: heightRange(run, c, traces, view, close) });
   chart.band(get.window_start(run, c) / 60, get.window_end(run, c) / 60, "window");
   chart.line(chart.upright(get.expected_rt(run, c) / 60), { class: "expected" });

@@ -18,7 +18,9 @@ function trendFigure(title, c, own, { others = [], limits = [] } = {}) {
   for (const limit of limits) chart.level(limit, "limit");
   points(own).forEach((point, run) => {
     const kind = `point ${batch.type[run] === "calibration" ? "unused" : "used"}${run === chosen.run ? " chosen" : ""}`;
-    chart.dot(point, { class: kind, r: 3.5, title: `${batch.run_sample[run]}: ${show(point[1], 4)}` }, () => choosePeak(run, c));
+    chart.dot(point, { class: kind, r: 3.5, title: `${batch.run_sample[run]}: ${show(point[1], 4)}` }, () =>
+      choosePeak(run, c),
+    );
   });
   return make("figure", {}, make("figcaption", {}, make("b", {}, title), compoundName(c)), chart.svg);
 }
@@ -27,7 +29,9 @@ function trendFigure(title, c, own, { others = [], limits = [] } = {}) {
 function againstUsual(read, compare) {
   const standards = batch.runs.filter((run) => batch.type[run] === "calibration");
   return (c) => {
-    const usual = mean((standards.length ? standards : batch.runs).map((run) => (get.home(run, c) ? read(run, c) : NaN)));
+    const usual = mean(
+      (standards.length ? standards : batch.runs).map((run) => (get.home(run, c) ? read(run, c) : NaN)),
+    );
     return batch.runs.map((run) => (get.home(run, c) ? compare(read(run, c), usual) : NaN));
   };
 }
@@ -59,7 +63,15 @@ export function drawTrend() {
     qcFigures(c),
     row >= 0 && among(t("Label recovery (%)"), own, recoveries, finite([get.check_low(row), get.check_high(row)])),
     standards.includes(own) && among(t("Standard's response (% of calibration)"), own, responses),
-    among(t("Retention shift (s)"), c, againstUsual(get.rt, (value, usual) => value - usual)),
-    trendFigure(term("response"), c, batch.runs.map((run) => get.response(run, c))),
+    among(
+      t("Retention shift (s)"),
+      c,
+      againstUsual(get.rt, (value, usual) => value - usual),
+    ),
+    trendFigure(
+      term("response"),
+      c,
+      batch.runs.map((run) => get.response(run, c)),
+    ),
   );
 }
