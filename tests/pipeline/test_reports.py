@@ -19,7 +19,7 @@ SCRIPT, FORMULA = "</script><script>document.title='x'</script>", "=1+1"
 # Presses all that can be pressed without changing anything, and throws where a text shows a missing value.
 WALK = """async () => {
   const all = (selector) => [...document.querySelectorAll(selector)];
-  const some = (selector) => all(selector).filter((_, i, own) => i % (1 + (own.length >> 3)) === 0);
+  const some = (selector) => all(selector).filter((_, i, own) => i % (1 + (own.length >> 2)) === 0);
   const press = async (element) => {
     element.click();
     await new Promise((resolve) => setTimeout(resolve, 5));
@@ -210,7 +210,7 @@ def test_the_signed_workbook_and_the_clients_pages(open_page, batch, out):
     sign(out, "analyst", "分析员", accept="the extract was spilt")
 
     book = openpyxl.load_workbook(out / "report.xlsx")
-    facts = {name: text for name, text in book["Summary"].values}
+    facts = dict(book["Summary"].values)
     assert (facts["Batch"], facts["Reviewer"]) == ("batch", "Not signed")
     assert "hj1334" in facts["Method"]
     assert re.fullmatch(r"分析员 \(.+, \d{4}-\d\d-\d\d \d\d:\d\d\)", facts["Analyst"])

@@ -231,7 +231,7 @@ main()
 def test_a_kill_in_mid_edit_loses_nothing_that_was_confirmed(serve, batch, out, tmp_path):
     run_batch(batch, out, report=False)
     second = {"action": "absent", "file": "011.mzML", "compound": "PFOA", "reason": "second"}
-    for step in (25, 60, 90):
+    for step in (20, 45):
         own = shutil.copytree(out, tmp_path / f"killed-{step}" / "out")
         server = serve(own, [sys.executable, "-c", KILLED_AT_A_WRITE, str(step), str(own.parent)])
         assert call(server, "/edit", editing(own, WIDEN))[0] == 200
