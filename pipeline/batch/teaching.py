@@ -59,6 +59,7 @@ def saved_lessons(layout: Layout, method: Method, edits: list[Edit]) -> dict[str
             baseline="chord" if lesson.chord else "found",
             reason=reasons.get(name, ""),
             profile=lesson.profile,
+            baseline_depth=lesson.sunk,
             clearance_min=lesson.clearance and round(lesson.clearance / 60, 4),
         )
     return saved
