@@ -19,40 +19,55 @@ if TYPE_CHECKING:
     import netCDF4
     import xarray as xr
 
-# What writing imports, the last two because xarray looks for them.
-STORE_MODULES = ("xarray", "netCDF4", "dask.array", "distributed")
+# What storing imports, the last because xarray looks for it.
+STORE_MODULES = ("xarray", "netCDF4", "dask.array")
 # netCDF4 is not thread-safe, and a dask worker may have several threads.
 _NETCDF = threading.Lock()
 
 
 def write_results(results: xr.Dataset, folder: Path) -> None:
-    path = folder.absolute() / RESULTS
-    try:
-        with _NETCDF:
-            # A file that was made in memory is padded, and cannot be added to, so a path is used where it can be.
-            if str(path).isascii():
-                results.to_netcdf(path, engine="netcdf4")
-            else:
-                path.write_bytes(_to_bytes(results))
-    except RuntimeError as error:  # How netCDF4 reports a full disk.
-        raise OSError(0, str(error), RESULTS) from None
-
-
-def _to_bytes(results: xr.Dataset) -> memoryview:
     import netCDF4
 
-    file = netCDF4.Dataset("memory", "w", memory=0)
+    path = folder.absolute() / RESULTS
+    # A file that was made in memory is padded, and cannot be added to, so a path is used where it can be.
+    in_memory = not str(path).isascii()
     try:
-        results.dump_to_store(_as_store(file))
-    finally:
-        data = file.close()
-    return data
+        with _NETCDF:
+            file = netCDF4.Dataset("memory", "w", memory=0) if in_memory else netCDF4.Dataset(path, "w")
+            try:
+                _fill(file, results)
+            finally:
+                data = file.close()
+    except RuntimeError as error:  # How netCDF4 reports a full disk.
+        raise OSError(0, str(error), RESULTS) from None
+    if in_memory:
+        path.write_bytes(data)
 
 
-def _as_store(file: netCDF4.Dataset) -> Any:
-    from xarray.backends import NetCDF4DataStore
-
-    return NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
+def _fill(file: netCDF4.Dataset, results: xr.Dataset) -> None:
+    """As `to_netcdf` would, but with all variables defined before any is written, which is several times faster."""
+    file.setncatts(results.attrs)
+    for dim, size in results.sizes.items():
+        file.createDimension(str(dim), size)
+    defined = []
+    for name, variable in results.variables.items():
+        values, attrs = variable.values, variable.attrs
+        if values.dtype.kind == "b":
+            values, attrs = values.astype("i1"), attrs | {"dtype": "bool"}
+        elif values.dtype.kind == "U":
+            values = values.astype(object)
+        stored = file.createVariable(
+            str(name),
+            str if values.dtype.kind == "O" else values.dtype,
+            tuple(map(str, variable.dims)),
+            fill_value=float("nan") if values.dtype.kind == "f" else None,
+        )
+        stored.setncatts(attrs)
+        defined.append((stored, values))
+    file.set_auto_maskandscale(False)
+    for stored, values in defined:
+        if values.size:
+            stored[...] = values
 
 
 @contextmanager
@@ -88,8 +103,9 @@ def read_attributes(out: Path) -> dict[str, Any]:
 
 def load_results(out: Path) -> xr.Dataset:
     import xarray as xr
+    from xarray.backends import NetCDF4DataStore
 
     with _opened(out) as file:
-        results = xr.open_dataset(_as_store(file)).load()
+        results = xr.open_dataset(NetCDF4DataStore(file)).load()  # type: ignore[no-untyped-call]
     results.set_close(None)
     return results

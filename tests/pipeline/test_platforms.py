@@ -10,7 +10,7 @@ import netCDF4
 import pytest
 import xarray as xr
 
-from pipeline import InputError, open_results, parallel, read_run, run_batch, verify
+from pipeline import InputError, open_results, parallel, read_run, run_batch
 from pipeline.store import publishing
 from tests.support import COMMAND, ROOT, replace_in, result, row, rows, tables, tracequant
 
@@ -22,9 +22,15 @@ def in_gbk(name):
 
 
 def test_netcdf4_is_never_handed_a_chinese_path(batch, stored, tmp_path, monkeypatch):
-    def refusing(name, *arguments, real=netCDF4.Dataset, **options):
-        assert str(name).isascii()
-        return real(name, *arguments, **options)
+    real = netCDF4.Dataset
+
+    class Refusing(type):
+        def __call__(cls, name, *arguments, **options):
+            assert str(name).isascii()
+            return real(name, *arguments, **options)
+
+        def __instancecheck__(cls, file):
+            return isinstance(file, real)
 
     out = tmp_path / "结果"
     with netCDF4.Dataset(tmp_path / "uv.cdf", "w") as file:
@@ -32,14 +38,11 @@ def test_netcdf4_is_never_handed_a_chinese_path(batch, stored, tmp_path, monkeyp
         file.createVariable("ordinate_values", "f4", ("points",))[:] = range(20)
         file.createVariable("actual_sampling_interval", "f4")[...] = 1
     with monkeypatch.context() as patch:
-        patch.setattr(netCDF4, "Dataset", type("Dataset", (), {"__new__": lambda _, *a, **k: refusing(*a, **k)}))
+        patch.setattr(netCDF4, "Dataset", Refusing("Dataset", (), {}))
         assert read_run((tmp_path / "uv.cdf").rename(tmp_path / "色谱.cdf"))["signal"].size == 20
-    opened = []
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", lambda *arguments, **_: opened.append(arguments))
-    run_batch(batch, out, report=False)
-    assert (opened, verify(out).ok) == ([], True)
+        run_batch(batch, out, report=False)
+        xr.testing.assert_equal(open_results(out), open_results(stored))
     xr.testing.assert_equal(xr.load_dataset(shutil.copy(out / "results.nc", tmp_path)), open_results(stored))
-    assert "memory" in open_results(out)["area"].encoding["source"]
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):

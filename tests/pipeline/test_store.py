@@ -8,10 +8,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 from pipeline import InputError, run_batch
 from pipeline.parallel import is_portable
 from pipeline.store import publishing as store
+from pipeline.store.netcdf import write_results
 from tests.support import COMMAND, rows, snapshot, tables, tracequant
 
 
@@ -64,6 +66,15 @@ def test_a_kill_at_every_step_leaves_one_whole_version(tmp_path, foreign):
         if finished:
             assert (step > 20, contents(out)) == (True, new)
             break
+
+
+def test_results_nc_is_what_xarray_would_write(stored, tmp_path):
+    results = store.Output(stored).results
+    results.drop_encoding().to_netcdf(tmp_path / "xarray.nc")
+    write_results(results, tmp_path)
+    ours, theirs = (xr.load_dataset(tmp_path / name) for name in ("results.nc", "xarray.nc"))
+    xr.testing.assert_identical(ours, theirs)
+    assert [name for name in ours.variables if ours[name].size and ours[name].dtype != theirs[name].dtype] == []
 
 
 def test_a_conversion_cache_keeps_the_one_step_swap(out):
