@@ -150,6 +150,8 @@ def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool
         covering, key=lambda trace: (not np.ptp(trace.signal), gap(trace), abs(trace.time[0] + trace.time[-1] - 2 * rt))
     )
     rivals = [trace for trace in covering if trace is not best and gap(trace) == gap(best) and np.ptp(trace.signal)]
-    return best, any(
-        (t.collision_energy, t.polarity) != (best.collision_energy, best.polarity) or not t.precursor_mz for t in rivals
-    )
+    return best, any(_settings(rival) != _settings(best) or not rival.precursor_mz for rival in rivals)
+
+
+def _settings(trace: Trace) -> tuple[float | None, ...]:
+    return trace.collision_energy, trace.polarity, trace.compensation_voltage

@@ -1,6 +1,7 @@
 """ANDI (AIA) netCDF: mass spectra and single-channel chromatograms. Vendors' peak tables are never read."""
 
 import io
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from pipeline.readers.model import MAX_ARRAY_BYTES, Floats, FormatError, Run, Sc
 from pipeline.readers.scans import add_scans
 from pipeline.readers.stamps import iso_stamp
 from pipeline.text.decoding import decode
+from pipeline.text.units import factor
 
 _UNSET = -9999
 # What the netCDF library puts where nothing was written, by type.
@@ -27,8 +29,7 @@ class _File:
     size: int
 
     def text(self, name: str) -> str:
-        value = self.attributes.get(name, "")
-        return (decode(value.rstrip(b"\0")) if isinstance(value, bytes) else str(value)).strip("\0 \t\n")
+        return _text(self.attributes.get(name, ""))
 
     def values(self, name: str) -> Floats:
         """A variable with its scale and offset applied, in floating point; NaN where it holds no value."""
@@ -51,6 +52,10 @@ class _File:
         return float(values[0]) if len(values) and values[0] != _UNSET and abs(values[0]) < 1e30 else None
 
 
+def _text(value: object) -> str:
+    return (decode(value.rstrip(b"\0")) if isinstance(value, bytes) else str(value)).strip("\0 \t\n")
+
+
 def _unpacked(variable: Any) -> Floats:
     """By the netCDF conventions, fill values are compared with what is stored, before it is scaled."""
     stored = np.asarray(variable[...]).ravel()
@@ -63,6 +68,9 @@ def _unpacked(variable: Any) -> Floats:
         for fill in (np.asarray(fill) for fill in fills):
             if fill.dtype.kind in "fiu":
                 values[np.isin(stored, fill.astype(stored.dtype))] = np.nan
+        # A value below the valid range is missing too. One above it is kept, because a gap would hide an overload.
+        least = np.ravel(getattr(variable, "valid_min", getattr(variable, "valid_range", -np.inf)))[0]
+        values[values < least] = np.nan
         return values * float(getattr(variable, "scale_factor", 1) or 1) + float(getattr(variable, "add_offset", 0))
 
 
@@ -98,6 +106,14 @@ def _open(data: bytes) -> _File:
         raise FormatError("the netCDF data is cut short or corrupt") from None
 
 
+def _seconds_per(unit: str) -> float:
+    """ANDI's times are in seconds, unless the file names another unit: "Minutes", "time in ms"."""
+    scales = {factor(word, "s") for word in re.findall(r"[^\W\d_]+", unit)} - {None}
+    if unit and len(scales) != 1:
+        raise FormatError(f'"{unit}" is not a known unit of time')
+    return next(iter(scales), None) or 1
+
+
 def _chromatogram(file: _File) -> Run:
     signal = file.values("ordinate_values")
     if len(signal) and np.isnan(signal).all():
@@ -110,8 +126,7 @@ def _chromatogram(file: _File) -> Run:
         time = (file.scalar("actual_delay_time") or 0) + interval * np.arange(len(signal), dtype=np.float64)
     else:
         raise FormatError("it gives neither a sampling interval nor retention times")
-    if "min" in file.text("retention_unit").lower():
-        time = time * 60
+    time = time * _seconds_per(file.text("retention_unit"))
     trace = Trace(file.text("detector_name") or "signal", "signal", time, signal, unit=file.text("detector_unit"))
     acquired = iso_stamp(file.text("injection_date_time_stamp"))
     return Run(
@@ -133,6 +148,8 @@ def _scans(file: _File) -> Scans:
     first, count = (np.nan_to_num(file.values(name), nan=-1).astype(np.int64) for name in ("scan_index", "point_count"))
     if not len(time) == len(first) == len(count) or len(mz) != len(intensity):
         raise FormatError("its scan tables differ in length")
+    unit = _text(getattr(file.variables["scan_acquisition_time"], "units", ""))
+    time = time * (factor(unit, "s") or 1)
     used = (first >= 0) & (count > 0)
     if (first[used] > len(mz)).any() or (np.diff(first[used]) < 0).any():
         raise FormatError("its scan index points outside the data")

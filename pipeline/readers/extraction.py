@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.readers.centroids import centroided
 from pipeline.readers.model import Floats, Scans, Trace
@@ -13,6 +14,10 @@ from pipeline.readers.scans import MAX_GAP_SCANS, ion_trace
 _SHORT_SCAN = 20
 # No profile peak reaches further from its centre.
 _PEAK_REACH_DA = 1.0
+# At unit resolution, peaks are this wide at half height, and no valley need part one from its neighbour.
+_UNIT_WIDTH_DA = 0.5
+# Such a peak's tail falls to a tenth from one stretch of this width to the next; a neighbour's flank does not.
+_TAIL_DA, _DIES_AWAY = 0.35, 0.2
 
 
 def extract_ion(scans: Scans, mz: float, tolerance: float) -> Trace | None:
@@ -44,7 +49,9 @@ def extract_functions(functions: list[Scans], mz: float, tolerance: float, *, kn
     alike: dict[tuple[object, ...], list[Scans]] = defaultdict(list)
     covering = [(window, scans) for scans in functions if (window := _window(scans, mz, tolerance))]
     for window, scans in sorted(covering, key=lambda pair: pair[0][1] - pair[0][0]):
-        alike[window, scans.precursor_mz, scans.polarity, scans.collision_energy].append(scans)
+        alike[window, scans.precursor_mz, scans.polarity, scans.collision_energy, scans.compensation_voltage].append(
+            scans
+        )
     traces: list[Trace] = []
     for group in alike.values():
         time, first = np.concatenate([scans.time for scans in group]), group[0]
@@ -58,6 +65,8 @@ def _stands_for(trace: Trace, scans: Scans, time: Floats) -> bool:
     """Whether a trace was acquired as these scans were, over most of their time."""
     energies = {trace.collision_energy, scans.collision_energy} - {None}
     if trace.polarity * scans.polarity < 0 or len(energies) > 1 or len(trace.time) < 2:
+        return False
+    if len({trace.compensation_voltage, scans.compensation_voltage} - {None}) > 1:
         return False
     if trace.product_mz and trace.precursor_mz != scans.precursor_mz:
         return False
@@ -94,6 +103,31 @@ def _window(scans: Scans, mz: float, tolerance: float) -> tuple[float, float] | 
 def _signal(scans: Scans, mz: float, tolerance: float) -> Floats:
     if scans.profile:
         near = np.abs(scans.mz - mz) <= tolerance + _PEAK_REACH_DA
-        scans = centroided(replace(scans, scan=scans.scan[near], mz=scans.mz[near], intensity=scans.intensity[near]))
-    near = np.abs(scans.mz - mz) <= tolerance
-    return np.bincount(scans.scan[near], scans.intensity[near], len(scans.time)).astype(np.float64)
+        scans = replace(scans, scan=scans.scan[near], mz=scans.mz[near], intensity=scans.intensity[near])
+        if 2 * tolerance >= _UNIT_WIDTH_DA and _tallest_width(scans) >= _UNIT_WIDTH_DA:
+            return _nominal_signal(scans, mz, max(tolerance, 0.5))
+        scans = centroided(scans)
+    return _sum(scans, np.abs(scans.mz - mz) <= tolerance)
+
+
+def _sum(scans: Scans, points: NDArray[np.bool_]) -> Floats:
+    return np.bincount(scans.scan[points], scans.intensity[points], len(scans.time)).astype(np.float64)
+
+
+def _nominal_signal(scans: Scans, mz: float, reach: float) -> Floats:
+    """The points within reach, and on each side the peak's tail, if it dies away and so is no neighbour's."""
+    signal = _sum(scans, np.abs(scans.mz - mz) <= reach)
+    for beyond in (scans.mz - mz - reach, mz - scans.mz - reach):
+        tail, further = (_sum(scans, (beyond > start) & (beyond <= start + _TAIL_DA)) for start in (0, _TAIL_DA))
+        signal += np.where(further < _DIES_AWAY * tail, tail, 0)
+    return signal
+
+
+def _tallest_width(scans: Scans) -> float:
+    """How much of the m/z axis stands above half the height of the tallest point, in its scan."""
+    if not np.any(scans.intensity > 0):
+        return 0
+    top = np.nanargmax(scans.intensity)
+    own = scans.scan == scans.scan[top]
+    steps = np.abs(np.diff(scans.mz[own]))
+    return float(np.median(steps) * np.sum(scans.intensity[own] >= scans.intensity[top] / 2)) if len(steps) else 0

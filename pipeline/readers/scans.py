@@ -35,7 +35,8 @@ def add_scans(run: Run, scans: Scans, *, products: bool = False) -> None:
         return
     if nameless or _only_spans(peaks, ions):
         peaks = replace(peaks, windows=())
-    run.selected.append(peaks)
+    # Within stated windows an ion is extracted as from any scan, so that all runs of a batch are read alike.
+    run.selected.append(scans if peaks.windows else peaks)
     for points in ions:
         masses = peaks.mz[points]
         for time, signal in _windows(peaks, points):
@@ -48,7 +49,9 @@ def ion_trace(scans: Scans, mz: float, time: Floats, signal: Floats, *, products
     precursor, product = (scans.precursor_mz, mz) if products else (mz, None)
     kind: Kind = "srm" if products else "sim"
     name = ion_name(precursor, product)
-    return Trace(name, kind, time, signal, precursor, product, scans.polarity, scans.collision_energy)
+    trace = Trace(name, kind, time, signal, precursor, product, scans.polarity, scans.collision_energy)
+    trace.compensation_voltage = scans.compensation_voltage
+    return trace
 
 
 def _only_spans(scans: Scans, ions: list[Indices]) -> bool:

@@ -28,6 +28,7 @@ from pipeline.readers.terms import (
 _MZ_ARRAY, _SCAN_TIME, _SIM, _SRM = "MS:1000514", "MS:1000016", "MS:1000582", "MS:1000583"
 _LEVEL, _PROFILE, _PRESET, _FILTER = "MS:1000511", "MS:1000128", "MS:1000616", "MS:1000512"
 _LOWER_MZ, _UPPER_MZ, _LOWER_OFFSET, _UPPER_OFFSET = "MS:1000501", "MS:1000500", "MS:1000828", "MS:1000829"
+_COMPENSATION_VOLTAGE = "MS:1001581"  # Of FAIMS.
 # Windows that hold for fewer scans than this are each scan's observed range, and no setting of the instrument.
 _MIN_SCANS_PER_WINDOW = 3
 
@@ -43,6 +44,7 @@ class _Function(NamedTuple):
     profile: bool
     collision_energy: float | None
     preset: float | None
+    compensation_voltage: float | None
 
 
 class SpectrumCollector:
@@ -78,6 +80,7 @@ class SpectrumCollector:
             _PROFILE in terms,
             number(terms, COLLISION_ENERGY) if srm else None,
             number(terms, _PRESET),
+            number(terms, _COMPENSATION_VOLTAGE),
         )
         self._functions[function][windows].append((time, mz, intensity))
 
@@ -128,4 +131,5 @@ def _scans(function: _Function, windows: _Windows, spectra: _Spectra) -> Scans:
         function.selected,
         function.profile,
         function.collision_energy,
+        compensation_voltage=function.compensation_voltage,
     )

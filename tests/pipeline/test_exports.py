@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 from data.synthetic import files
 from data.synthetic.files import mzml, spectrum_xml, term
 from pipeline import InputError, run_batch
-from pipeline.batch.channels import Channels
+from pipeline.batch.channels import Channels, choose
 from pipeline.readers import numpress
 from pipeline.readers.read import read_file, runs_in
 from quant.method import Acquisition, Compound, Ion, Method
@@ -36,6 +36,8 @@ ONE_CHANNEL = {
     "a rule": "Time (s),Signal\n-----,----\n" + lines("{s},{y}\n"),
     "a row of units": "Time,Signal\ns,mV\n" + lines("{s},{y}\n"),
     "a suffix": "time_ms,signal\n" + "".join(f"{1000 * t},{y}\n" for t, y in zip(TIME, SIGNAL, strict=True)),
+    "a line for the unit": "样品名称：U1\n时间单位：秒\n时间\t信号\n" + lines("{s}\t{y}\n"),
+    "a line for another unit": "Dwell time unit: ms\nTime,Signal\n" + lines("{min},{y}\n"),
     "a counter": "No.,Time/s,Signal\n" + lines("{s:.0f},{s},{y}\n"),
 }
 
@@ -49,6 +51,25 @@ def test_the_time_unit_comes_from_the_time_columns_own_title(tmp_path, form):
 def test_an_unknown_time_unit_is_refused(tmp_path):
     with pytest.raises(InputError, match="not in a known unit of time"):
         read_file(saved(tmp_path, "Volume (mL)\tUV\n" + MINUTES))
+
+
+def test_words_on_a_peaks_top_are_named(tmp_path):
+    data = "".join(
+        f"{t / 60},{'OVER' if 19 <= i <= 24 else y}\n" for i, (t, y) in enumerate(zip(TIME, SIGNAL, strict=True))
+    )
+    with pytest.raises(InputError, match='row 21: "OVER"'):
+        read_file(saved(tmp_path, "Time,mV\n" + data))
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("milliseconds", 0.001), ("Time in Minutes", 60), ("", 1), ("mL", None)])
+def test_andi_time_units(tmp_path, unit, seconds):
+    variables = {"ordinate_values": SIGNAL, "raw_data_retention": TIME}
+    path = files.write_netcdf(tmp_path / "a.cdf", variables, {"retention_unit": unit})
+    if seconds:
+        assert read_file(path).traces[0].time == approx(TIME * seconds)
+    else:
+        with pytest.raises(InputError, match="not a known unit of time"):
+            read_file(path)
 
 
 def shimadzu(sample, *titles, data=MINUTES):
@@ -107,6 +128,12 @@ def test_each_sample_of_a_file_is_a_run(tmp_path, out, text):
     summary = run_batch(folder, out, report=False)
     assert [(row["file"], row["area"] != "") for row in rows(out / "peaks.csv")] == [("all.txt#QC 1", True)]
     assert summary.warnings == ["all.txt#Std 1 is not in the sample sheet, so it was not processed."]
+
+
+def test_an_ion_from_a_product_scan_is_a_transition_and_a_sum_is_no_ion(tmp_path):
+    titles = ("-ESI EIC(169.0) Product Ion CID@20.0 (413.0[z=1] -> **)", "+EI EIC(237.0, 295.0) SIM")
+    run = read_file(saved(tmp_path, masshunter("U 1", *titles)))
+    assert (run.sample, [(t.precursor_mz, t.product_mz) for t in run.traces]) == ("U 1", [(413, 169), (None, None)])
 
 
 def traces_of(path, ion, **acquisition):
@@ -180,6 +207,28 @@ def test_a_profile_peak_counts_whole_by_its_centre(tmp_path, error_ppm):
     profile = term("MS:1000128", "profile spectrum")
     path = spectra(tmp_path, lambda i, y: (mz, y * peak(error_ppm) + 50 * peak(35)), [(100, 500)], terms=profile)
     assert traces_of(path, Ion(mz=300), tolerance_ppm=5)[0].signal == approx(SIGNAL, rel=0.01)
+
+
+def test_at_unit_resolution_a_profile_neighbour_neither_joins_nor_swallows_a_peak(tmp_path):
+    mz = np.arange(290, 310, 0.1)
+    own, neighbour = (np.exp(-0.5 * ((mz - centre) / 0.25) ** 2) for centre in (300, 301))
+    profile = term("MS:1000128", "profile spectrum")
+    path = spectra(tmp_path, lambda i, y: (mz, y * own + 100 * neighbour), [(290, 310)], terms=profile)
+    (trace,) = traces_of(path, Ion(mz=300))
+    # Cut halfway to the neighbour, each peak leaves a few percent on the other's side.
+    assert trace.signal == approx(SIGNAL * own.sum(), rel=0.05, abs=3 * neighbour.sum())
+
+
+@pytest.mark.parametrize("windows", [(), [(100, 500)]], ids=["listed", "scanned"])
+def test_faims_voltages_are_kept_apart_and_the_choice_is_flagged(tmp_path, windows):
+    scans = [
+        spectrum_xml(i, t + volts / 100, [300], [y * volts], terms=term("MS:1001581", "", -volts), windows=windows)
+        for i, (t, y) in enumerate(zip(TIME, SIGNAL, strict=True))
+        for volts in (45, 65)
+    ]
+    low, high = traces_of(saved(tmp_path, mzml(scans, kind="spectrum")), Ion(mz=300))
+    assert (low.signal, high.signal) == (approx(45 * SIGNAL), approx(65 * SIGNAL))
+    assert choose([low, high], (300, None, None, 0, None), TIME[20])[1]
 
 
 def test_srm_spectra_at_two_collision_energies(tmp_path):

@@ -5,7 +5,7 @@ import re
 from pipeline.readers.model import FormatError, Run, Trace
 from pipeline.readers.stamps import local_stamp
 from pipeline.readers.text.blocks import NUMERIC, Rows, read_block
-from pipeline.readers.text.titles import is_time_title, seconds, signal_unit, titled_trace
+from pipeline.readers.text.titles import is_time_title, seconds, signal_unit, titled_trace, with_stated_unit
 from pipeline.text.decoding import fold
 from pipeline.text.units import factor
 
@@ -23,9 +23,12 @@ _COUNTER = re.compile(r"#?\s*(points?|index|no\.?|scan|序号)?", re.IGNORECASE)
 
 
 def read_columns(rows: Rows) -> list[Run]:
+    every = rows
     fields, rows = _empower_fields(rows)
-    # A row from the middle shows which columns are numbers: an export may have a margin, or a column of text.
-    middle = max((row for _, row in rows[len(rows) // 2 :][:3]), key=lambda row: len(_numeric(row)), default=[])
+    # Rows from the middle show which columns are numbers: an export may have a margin, or a column of text.
+    # They lie apart, because an overloaded peak's top may hold words.
+    tried = [*rows[len(rows) // 2 :][:3], *(rows[len(rows) * tenths // 10] for tenths in (4, 6, 7) if rows)]
+    middle = max((row for _, row in tried), key=lambda row: len(_numeric(row)), default=[])
     columns = _numeric(middle)
     if len(columns) < 2:
         raise FormatError("it holds no columns of time and signal")
@@ -33,6 +36,7 @@ def read_columns(rows: Rows) -> list[Run]:
     titles = _titles([row for _, row in rows[:start]], columns)
     if len(columns) > 2 and not titles:
         raise FormatError(f"it has {len(columns)} columns, and no header to say what they are")
+    above = [row for number, row in every if number < rows[start][0]]
     run = Run("Empower" if fields else "text", [], sample=fields.get("samplename", fields.get("样品名称", "")))
     run.acquired = local_stamp(fields.get("dateacquired", ""))
     channel = next((fields[key] for key in ("channel", "channelname", "通道") if key in fields), "signal")
@@ -44,7 +48,7 @@ def read_columns(rows: Rows) -> list[Run]:
         values = read_block([(number, row) for number, row in picked if any(row)])[1]
         if values.shape[1] != 1 + len(signals):
             raise FormatError(f"row {rows[start][0]} has more cells than the other data rows")
-        axis = seconds(values[:, 0], titles.get(time, ""))
+        axis = seconds(values[:, 0], with_stated_unit(titles.get(time, ""), above))
         for i, column in enumerate(signals, 1):
             name = titles.get(column) or channel
             described = f"{name} {fields.get('channeldescription', '')}"

@@ -8,7 +8,8 @@ from pipeline.readers.text.titles import seconds, signal_unit, titled_trace
 
 # A data file's name may hold spaces, so it is what follows the last of the title's own words.
 _DATA_FILE = re.compile(
-    r"(.*(?:[=@]\S*|\((?:[\d.,* ]|-+>?)+\)|\b(?:Scan|SIM|MRM|TIC|Signal|Pressure|Flow|Smo))|\S+)\s+(.+)\.d",
+    r"(.*(?:(?<!\[z)[=@]\S*|\((?:[\d.,* ]|-+>?|\[z=-?\d+\])+\)"
+    r"|\b(?:Scan|SIM|MRM|TIC|Signal|Pressure|Flow|Smo|(?:Product|Precursor) Ion|Neutral (?:Loss|Gain)))|\S+)\s+(.+)\.d",
     re.IGNORECASE,
 )
 _STATUS = re.compile("pressure|flow|temperature|ripple|solvent ratio", re.IGNORECASE)
