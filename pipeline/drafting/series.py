@@ -1,59 +1,23 @@
-"""Guesses each run's type, level and parent: from its name, or else from how the peaks grow along the sequence."""
+"""Guesses the standards and their levels: from their names, or else from how the peaks grow along the sequence."""
 
 import math
 import re
 from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import pairwise, permutations
 from statistics import pstdev
 
 from pipeline.drafting.survey import Seen
-from pipeline.text.decoding import fold
-from pipeline.text.names import run_stem
-from pipeline.text.units import factor
 from quant.method import Method
 
-# What a name suggests; the first match counts.
-_HINTS = (
-    ("field_blank", r"(field|trip).?bl|全程序空白|现场空白|运输空白"),
-    ("solvent", r"solvent|\bwash|溶剂"),
-    ("spike", r"-msd?\b|\b(spike|spk)\b|加标"),
-    ("blank", r"blank|\bblk|空白"),
-    ("tune", r"tune|dftpp|调谐"),
-    ("reference", r"\b[cs]rm|标准物质"),
-    ("check", r"\b(ccv|qc|pool)|核查|质控|中间点"),
-    ("duplicate", r"\bdup|平行"),
-    ("calibration", r"\b(cs|std|cal|standard|level)[ .-]?\d|\b(std|standard)\b|标准|校准|标曲"),
-)
-_CHILD = re.compile(r"[ _-]*(dup\w*|msd?|spike|spk|平行样?|加标样?)\d*$", re.IGNORECASE)
-_AMOUNT = re.compile(
-    r"(\d+(?:[.p]\d+)?)[ _-]?(pp[bmt]|[pnuµμm]g)(?:[ _-]?(?:per)?[ _-]?(m?l))?(?![a-z])", re.IGNORECASE
-)
 _NUMBER = re.compile(r"\d+(?:[.p]\d+)?")
 _LEVEL_WORD = re.compile(r"(?<![a-z])(cs|std|cal|standard|level|l)[ _.-]?\d+$", re.IGNORECASE)
 # From one level to the next, a peak grows by at least this; and this many runs in a row do not grow by chance.
 _STEP, _LEAST_LEVELS = 1.2, 4
 # Heights within this factor of each other are of one level.
 _SAME = 1.25
-
-
-def guess_types(runs: list[Seen], levels: list[str]) -> None:
-    """By names alone. `levels` are the method's."""
-    names = {fold(run.name): run.name for run in runs}
-    for run in runs:
-        words = f"{run.name} {run_stem(run.file)}".lower().replace("_", " ")
-        pieces = {fold(piece) for sign in (r"[ .]|-(?!\d)", r" (?!\d)|[.-]") for piece in re.split(sign, words)}
-        run.level = next((level for level in levels if fold(level) in pieces), "")
-        hinted = next((kind for kind, hint in _HINTS if re.search(hint, words)), None)
-        run.type = hinted or ("calibration" if run.level or _amount(run.name) else "sample")
-        if run.type in ("duplicate", "spike") and (stem := _CHILD.sub("", run.name)) != run.name:
-            run.parent = names.get(fold(stem), "")
-
-
-def _amount(name: str) -> float | None:
-    """The concentration in a name such as "std 0.5ppb" or "10ng_mL", in ng/mL."""
-    match = _AMOUNT.search(name)
-    scale = factor(f"{match[2]}/{match[3]}" if match[3] else match[2], "ng/mL") if match else None
-    return float(match[1].replace("p", ".")) * scale if match and scale else None
+# Drift does not change a standard's peak by this factor.
+_GAINSAYS = 1.8
 
 
 def find_levels(runs: list[Seen], method: Method, remarks: list[str]) -> dict[str, float | None]:
@@ -63,20 +27,55 @@ def find_levels(runs: list[Seen], method: Method, remarks: list[str]) -> dict[st
         remarks.append(f"{', '.join(run.name for run in series)} are taken as the standards, because their peaks grow.")
     for run in series:
         run.type = "calibration"
+    _settle_amounts(series, remarks)
     levels: dict[str, float | None] = {}
     if any(spec.levels for spec in method.compounds.values() if spec.role == "target"):
         _match_levels([run for run in series if not run.level], method)
     else:
         levels = _new_levels(series)
-    if any(levels.values()) and not all(_amount(run.name) for run in series):
+    if any(levels.values()) and not all(run.amounts for run in series):
         remarks.append("The levels are the numbers in the standards' names. If they are not ng/mL, enter their unit.")
     for run in (run for run in runs if run.type == "check" and not run.level and _total(run)):
+        named = [other for other in series if set(other.amounts) & set(run.amounts)]
         near = [other for other in series if _total(run) / _SAME < _total(other) < _total(run) * _SAME]
-        grown = [other for other in near if not (_grows(run, other) or _grows(other, run))]
-        run.level = grown[0].level if len({other.level for other in grown}) == 1 else ""
+        like = named if run.amounts else [other for other in near if not (_grows(run, other) or _grows(other, run))]
+        run.level = like[0].level if len({other.level for other in like}) == 1 else ""
     if not series:
         remarks.append("No standards were found. Enter their type and level in samples.csv.")
     return levels
+
+
+def _settle_amounts(series: list[Seen], remarks: list[str]) -> None:
+    """Leave each name the reading that its peaks bear out. If they gainsay the names, no name counts."""
+    named = [run for run in series if run.amounts]
+    if not named:
+        return
+    top = max(named, key=_total)
+    # The peak that grows the most is no internal standard.
+    peak = min(
+        top.heights, key=lambda name: min(run.heights.get(name, 0) for run in named) - top.heights[name], default=""
+    )
+    heights = [run.heights.get(peak, 0) for run in named]
+    readings = [
+        [
+            _nearest(run.amounts, most * height / (top.heights.get(peak) or 1))
+            for run, height in zip(named, heights, strict=True)
+        ]
+        for most in top.amounts
+    ]
+    best = min(readings, key=lambda amounts: _spread(heights, amounts))
+    for run, amount in zip(named, best, strict=True):
+        run.amounts = [amount]
+    for (low, below), (high, above) in permutations(zip(named, heights, strict=True), 2):
+        if below and above > _GAINSAYS * below and high.amounts[0] <= low.amounts[0]:
+            remarks.append(f"{high.name} has far larger peaks than {low.name}, so the names' levels are not used.")
+            for run in named:
+                run.amounts = []
+            return
+
+
+def _nearest(amounts: list[float], expected: float) -> float:
+    return min(amounts, key=lambda amount: abs(math.log(amount / expected)) if amount and expected else amount)
 
 
 def _total(run: Seen) -> float:
@@ -130,8 +129,9 @@ def _new_levels(series: list[Seen]) -> dict[str, float | None]:
     """A name's number is a concentration if it has a unit, or if the numbers do not merely count."""
     numbers = [_last_number(run.name) for run in series]
     distinct = sorted({number for number in numbers if number is not None})
-    if all(amounts := [_amount(run.name) for run in series]):
-        values = amounts
+    values: Sequence[float | None]
+    if all(run.amounts for run in series):
+        values = [run.amounts[0] for run in series]
     elif None not in numbers and distinct[-1] - distinct[0] != len(distinct) - 1 and _in_proportion(series):
         values = numbers
     else:
@@ -176,9 +176,9 @@ def _match_levels(series: list[Seen], method: Method) -> None:
     name = max(targets, key=lambda name: sum(bool(run.heights.get(name)) for run in series))
     levels = sorted((level for level, value in targets[name].items() if value), key=targets[name].__getitem__)
     for run in series:
-        amount = _amount(run.name)
+        amount = next(iter(run.amounts), None)
         run.level = next((level for level in levels if amount and math.isclose(targets[name][level], amount)), "")
-    series = [run for run in series if run.heights.get(name) and not _amount(run.name)]
+    series = [run for run in series if run.heights.get(name) and not run.amounts]
     ranks = _ranks(series)
     starts = range(len(levels) - max(ranks.values(), default=0) + 1)
 

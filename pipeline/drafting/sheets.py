@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from pipeline.drafting.compounds import find_compounds, mark_standards
-from pipeline.drafting.series import find_levels, guess_types
+from pipeline.drafting.names import read_names
+from pipeline.drafting.series import find_levels
 from pipeline.drafting.survey import Seen, measure_heights, survey
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import run_files, sheets, unread_runs
@@ -43,10 +44,13 @@ def draft(folder: Path, out: Path, base: str | None) -> tuple[list[Path], list[s
     # With a method and an empty folder, the drafts are forms to fill in.
     if all(run.strength is None for run in runs) and (runs or remarks or method is None):
         raise InputError(*remarks, f"{folder}: no run could be read, so nothing was written. Check the folder.")
-    guess_types(runs, method.levels if method else [])
+    read_names(runs, method.levels if method else [])
     method = method or _from_peaks(folder, runs)
     measure_heights(folder, runs, method)
     levels = _sheet_levels(folder, out, method) or find_levels(runs, method, remarks)
+    if diluted := [run.file for run in runs if run.dilution]:
+        done = "is entered in samples.csv. Check it" if method.result.dilution else "is not used by this method"
+        remarks.append(f"The dilution in the name of {', '.join(diluted)} {done}.")
     if base:
         text = _TEMPLATE.format(name=_quoted(base), compound=method.names[0])
     else:
@@ -124,7 +128,10 @@ def _sample_rows(runs: list[Seen], method: Method) -> Rows:
         columns += ["dry_matter_pct", "moisture_pct"]
     columns += ["dilution"] if method.result.dilution else ["aliquot_pct"]
     rows: Rows = [["file", "sample", "type", "level", "parent", "spike", *columns]]
-    return rows + [[run.file, run.name, run.type, run.level, run.parent, *[""] * (1 + len(columns))] for run in runs]
+    for run in runs:
+        amounts = [run.dilution if column == "dilution" else "" for column in columns]
+        rows.append([run.file, run.name, run.type, run.level, run.parent, run.spike, *amounts])
+    return rows
 
 
 def _standard_rows(method: Method, new: dict[str, float | None]) -> Rows:

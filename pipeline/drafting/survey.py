@@ -28,6 +28,9 @@ class Seen:
     type: str = "sample"
     level: str = ""
     parent: str = ""
+    spike: str = ""  # With its unit.
+    dilution: float | None = None
+    amounts: list[float] = field(default_factory=list)  # What its name may give as its concentration, in ng/mL.
     heights: dict[str, float] = field(default_factory=dict)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from data.synthetic.files import Chromatogram, write_mzml
-from tests.support import rows, tracequant, value
+from tests.support import row, rows, tracequant, value
 
 TIME = np.arange(120.0, 300, 0.5)
 AMOUNTS = (1, 2, 5, 20)
@@ -55,6 +55,21 @@ def test_standards_are_found_by_name_or_growth(tmp_path, names, levels):
     assert [found[name] for name in (*names, "a")] == [*(("calibration", level) for level in levels), ("sample", "")]
     (standard,) = rows(tmp_path / "standards.csv")
     assert (standard["compound"], list(standard)[1:5]) == ("Drug", levels)
+
+
+def test_names_give_decimals_a_dilution_and_a_spike(tmp_path):
+    standards = {"0_5ppb": 0.5, "2_5ppb": 2.5, "3_5ppb": 5, "20ppb": 20}
+    write_runs(tmp_path, standards | {"W1": 30, "W1-稀释10倍": 3, "W1加标5ppb": 35})
+    found = drafted(tmp_path)
+    assert [found[name][1] for name in standards] == ["L0.5", "L2.5", "L5", "L20"]
+    diluted, spiked = (row(tmp_path / "samples.csv", file=f"W1{end}.mzML") for end in ("-稀释10倍", "加标5ppb"))
+    assert (diluted["sample"], diluted["dilution"], spiked["parent"], spiked["spike"]) == ("W1", "10", "W1", "5 ppb")
+
+
+def test_names_that_the_peaks_gainsay_give_no_concentrations(tmp_path):
+    write_runs(tmp_path, {"a5ppb": 0.5, "b5ppb": 5, "10ppb": 10, "20ppb": 20})
+    assert "the names' levels are not used" in tracequant("method", "init", tmp_path)[1]
+    assert rows(tmp_path / "standards.csv")[0]["L1"] == ""
 
 
 def test_growth_is_matched_to_a_built_in_methods_levels(batch):
