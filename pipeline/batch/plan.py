@@ -11,7 +11,7 @@ from pipeline.methods.batch_files import checksum, input_files, run_files, sheet
 from pipeline.methods.builtin import builtin_names
 from pipeline.methods.loading import Loaded, read_method
 from pipeline.tables.file_names import FileNames
-from pipeline.tables.levels import add_levels, convert_spike, find_level
+from pipeline.tables.levels import add_levels, convert_spike, find_level, name_counted_levels
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection, read_samples
 from pipeline.tables.standards import Standards, apply_standards
@@ -77,6 +77,7 @@ def read_plan(
         if as_text(run) not in used
     ]
     findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out] + passed
+    findings.warnings += sources.unconverted(files)
     others = [path for path in input_files(folder) if as_text(path.name) not in used] + tables
     return Plan(folder, complete, injections, {input_name(folder, path): checksum(path) for path in others}, left_out)
 
@@ -118,6 +119,7 @@ def _complete_method(
     calibration = {fold(run.level) for run in injections if run.type in ("calibration", "addition")}
     if not standards and calibration and table.method.levels:
         findings.warnings.append("There is no standards.csv, so the method's own levels and added amounts are used.")
+    name_counted_levels(injections, table.method.levels)
     method = add_levels(injections, table.method, findings)
     for injection in injections:
         find_level(injection, method, findings)

@@ -6,6 +6,7 @@ from pathlib import Path
 from pipeline.batch.conversions import Conversion, convert
 from pipeline.batch.converter import Converter
 from pipeline.errors import UnreadableFile
+from pipeline.methods.batch_files import visible
 from pipeline.readers.model import Run
 from pipeline.readers.read import IonFilter, read_file, runs_in
 from pipeline.tables.samples import Injection
@@ -28,6 +29,14 @@ class Sources:
         if path not in self._runs:
             self._runs[path] = self._converted_runs(path) if is_raw(path) else runs_in(path)
         return self._runs[path]
+
+    def unconverted(self, files: list[Path]) -> list[str]:
+        """A warning for raw data that a converter would have had, if an export of it were not among the `files`."""
+        stems = {path.stem for path in files if is_raw(path)}
+        names = [path.name for path in visible(self.folder) if is_raw(path) and path.stem not in stems]
+        if not (self.converter and names):
+            return []
+        return [f"Not converted, because an export of the same name is read instead: {' | '.join(names)}."]
 
     def _converted_runs(self, raw: Path) -> list[str]:
         name = as_text(raw.relative_to(self.folder).as_posix())

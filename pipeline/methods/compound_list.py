@@ -1,30 +1,36 @@
 """A compound list as a method: a row for each ion, the quantifier first. A vendor's transition list is one too."""
 
 import re
+from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from pipeline.errors import suggestion
+from pipeline.methods.ion_cells import ION_COLUMNS, Rank, legend_of, read_ions
 from pipeline.methods.layers import Document
 from pipeline.tables.dialects import dialects
 from pipeline.tables.reader import Findings, Row, Table, read_table
+from pipeline.tables.statements import apply_statements
 from pipeline.tables.vocabulary import COMPOUND_COLUMNS, POLARITY_WORDS, ROLE_WORDS
 from pipeline.text.decoding import fold
+from pipeline.text.units import is_concentration, split_unit
 
-_ION_COLUMNS = ("precursor_mz", "product_mz", "mz", "channel", "quantifier_mz")
 _ROLES = {fold(word): role for role, words in ROLE_WORDS.items() for word in (role, *words)}
 # An internal standard listed this close to its compound is taken as its isotopic label.
 _LABEL_MINUTES = 0.05
 
 
 def read_compound_list(path: Path, findings: Findings) -> Document:
-    table = read_table(path, COMPOUND_COLUMNS, findings, key="compound", dialects=dialects("lists")) or Table(
-        [], [], []
-    )
+    table = read_table(path, COMPOUND_COLUMNS, findings, key="compound", keep_notes=True, dialects=dialects("lists"))
+    table = table or Table([], [], [])
+    marked = _read_remarks(table, findings)
+    _continue_rows(table)
+    ion_rows: dict[str, list[Row]] = defaultdict(list)
     compounds: dict[str, Document] = {}
     spelling: dict[str, str] = {}
     rows: dict[str, Row] = {}
-    by_ion = any(row.filled(column) for row in table.rows for column in _ION_COLUMNS)
+    by_ion = any(row.filled(column) for row in table.rows for column in ION_COLUMNS)
     for row, typed in zip(table.rows, _names(table), strict=True):
         if not typed:
             row.fault("the compound's name is empty. Enter it on each of its rows.")
@@ -33,12 +39,9 @@ def read_compound_list(path: Path, findings: Findings) -> Document:
         # Another row may name the compound by one of its ions' names.
         spelling.setdefault(fold(row.text("compound")), name)
         spec = compounds.setdefault(name, {"ions": []})
-        if by_ion and not any(map(row.filled, _ION_COLUMNS)):
+        if by_ion and not any(map(row.filled, ION_COLUMNS)):
             row.fault(f'"{typed}" has no ion, though other rows have. Enter its m/z, or remove the row.')
-        for ion in _ions(row, exported=table.dialect is not None):
-            if ion in spec["ions"]:
-                row.fault(f'"{typed}" has this ion already. Remove the row, or give an isomer its own name.')
-            spec["ions"].append(ion)
+        ion_rows[name].append(row)
         for key, value in _facts(row).items():
             if value not in (None, "") and spec.setdefault(key, value) != value:
                 row.fault(
@@ -47,6 +50,8 @@ def read_compound_list(path: Path, findings: Findings) -> Document:
                 )
         if name not in rows or row.filled("internal_standard"):
             rows[name] = row
+    for name, own in ion_rows.items():
+        compounds[name]["ions"] = read_ions(name, own, marked, exported=table.dialect is not None)
     if table.dialect and "internal_standard" not in table.columns:
         _pair_standards(path.name, compounds, rows, findings)
     referring = [name for name, spec in compounds.items() if "reference" in spec]
@@ -75,30 +80,21 @@ def _names(table: Table) -> list[str]:
     ]
 
 
-def _ions(row: Row, *, exported: bool) -> list[Document]:
-    """The row's ion, and then the qualifiers that it lists beside it."""
-    precursor, product, mz = (row.number(key, positive=True) for key in ("precursor_mz", "product_mz", "mz"))
-    if quantifier := row.number("quantifier_mz", positive=True):
-        if product or mz:
-            row.fault("give the quantifier once: under quantifier_mz, or under product_mz or mz.")
-        product, mz = (quantifier, None) if precursor else (None, quantifier)
-    elif exported and precursor and not row.filled("product_mz"):
-        precursor, mz = None, precursor
-    elif row.filled("precursor_mz") != row.filled("product_mz"):
-        row.fault("give precursor_mz and product_mz together; for a selected ion, use the mz column.")
-    ion: Document = {"precursor_mz": precursor, "product_mz": product, "mz": mz, "channel": row.text("channel") or None}
-    if sum(ion[key] is not None for key in ("precursor_mz", "mz", "channel")) > 1:
-        row.fault("give only one of a transition, mz and channel.")
-    qualifiers = [ion | {"product_mz" if precursor else "mz": other} for other in _qualifiers(row)]
-    ion["collision_energy"] = row.number("collision_energy", least=None)
-    return [{key: value for key, value in own.items() if value is not None} for own in (ion, *qualifiers)]
+def _continue_rows(table: Table) -> None:
+    """A row with only a further product goes on from the one above, as where merged cells were saved as CSV."""
+    for above, row in pairwise(table.rows):
+        precursor = row.text("precursor_mz") or above.text("precursor_mz")
+        further = any(map(row.filled, ("product_mz", "qualifier_mz", "qualifier_transition")))
+        if further and not (row.filled("compound") or row.filled("rt_min")) and precursor == above.text("precursor_mz"):
+            row.cells |= {"compound": above.text("compound"), "precursor_mz": precursor}
 
 
-def _qualifiers(row: Row) -> list[float]:
-    signs = r"[\s/;；、，]+" if row.decimal == "," else r"[\s/;；、，,]+"
-    pieces = [piece for piece in re.split(signs, row.text("qualifier_mz")) if piece]
-    cells = (Row(row.place, {"qualifier_mz": piece}, row.decimal, row.findings) for piece in pieces)
-    return [mz for cell in cells if (mz := cell.number("qualifier_mz", positive=True))]
+def _read_remarks(table: Table, findings: Findings) -> Rank:
+    """Use or name them. Returns what a marked ion is."""
+    legends = [legend_of(remark) for remark in table.remarks]
+    table.remarks = [remark for remark, legend in zip(table.remarks, legends, strict=True) if legend is None]
+    apply_statements(table, {"rt_window_min": COMPOUND_COLUMNS["rt_window_min"]}, findings, lambda row, column: True)
+    return next((legend for legend in legends if legend is not None), Rank.QUANTIFIER)
 
 
 def _facts(row: Row) -> dict[str, Any]:
@@ -111,7 +107,7 @@ def _facts(row: Row) -> dict[str, Any]:
         rt, window = (rt, window) if rt else ((start + end) / 2, (end - start) / 2)
     elif start is not None or end is not None:
         row.fault("give both a start time and a later end time, or rt_min.")
-    role = row.text("role")
+    role, in_name = row.text("role"), split_unit(row.cells.get("compound", ""))[1]
     if role and fold(role) not in _ROLES:
         row.fault(f'role "{role}" is not known. Use target or standard.')
     return {
@@ -119,7 +115,7 @@ def _facts(row: Row) -> dict[str, Any]:
         "rt_window_min": window,
         "reference": row.text("internal_standard"),
         "role": "standard" if _ROLES.get(fold(role)) == "standard" else None,
-        "unit": row.text("unit"),
+        "unit": row.text("unit") or (in_name if is_concentration(in_name) and len(in_name) > 2 else ""),
         "polarity": _polarity(row),
     }
 

@@ -20,6 +20,8 @@ class Dialect:
     factors: Sequence[str] = ()
     constants: Sequence[str] = ()
     names_ions: bool = False
+    counts_levels: bool = False
+    types: Mapping[str, str] = field(default_factory=dict)
 
 
 @cache

@@ -28,7 +28,7 @@ class Header(NamedTuple):
 
 def header_key(header: str) -> str:
     """ "Mass (g)", "mass/g" and "mass_g" are one header."""
-    return re.sub(r"[()\[\]/.,:*]", "", fold(header)).replace("%", "pct")
+    return re.sub(r"[()\[\]/\\.,:*]", "", fold(header)).replace("%", "pct")
 
 
 def languages(text: str) -> list[str]:

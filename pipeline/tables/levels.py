@@ -1,6 +1,9 @@
 """Ties the sample sheet to the method's levels and units."""
 
 import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from pipeline.tables.rows import Findings
@@ -75,6 +78,18 @@ def _concentration(injection: Injection, method: Method, spec: Compound) -> floa
     value, unit = injection.concentration or (0, "")
     scale = factor(unit, level_unit(method, spec)) if unit else 1
     return value * scale if scale else None
+
+
+def name_counted_levels(injections: list[Injection], levels: Iterable[str]) -> None:
+    """A sequence's levels 1 to 5 are CS1 to CS5, if only one series of names has all those numbers."""
+    counted = [run for run in injections if run.level_counts and run.level.isdecimal()]
+    series: dict[str, dict[int, str]] = defaultdict(dict)
+    for level in levels:
+        if match := re.fullmatch(r"(\D*)(\d+)", fold(level)):
+            series[match[1]][int(match[2])] = level
+    whole = [names for names in series.values() if all(int(run.level) in names for run in counted)]
+    for run in counted if len(whole) == 1 else ():
+        run.level = whole[0][int(run.level)]
 
 
 def find_level(injection: Injection, method: Method, findings: Findings) -> None:

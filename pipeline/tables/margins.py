@@ -1,25 +1,20 @@
 """What stands around a table's data: titles, a second header row, footers and spare rows."""
 
 import re
-import unicodedata
-from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import pairwise
 
 from pipeline.tables.rows import is_empty
 from pipeline.tables.vocabulary import END_WORDS, NOTE_WORDS, SIGNATURE_WORDS
 from pipeline.text.cells import MergedCell
-from pipeline.text.units import is_concentration, is_unit, split_unit
+from pipeline.text.units import is_unit, split_unit
 
 _END = re.compile(rf"[\W_]*({'|'.join(END_WORDS)})[\W_]*", re.IGNORECASE)
 _SIGNATURE = re.compile(rf"({'|'.join(SIGNATURE_WORDS)})(\s*[:：_(（/].*|\s+\D+)?", re.IGNORECASE)
 _NOTE = re.compile(rf"({'|'.join(NOTE_WORDS)})\s*\d?\s*([:：].*)?|[*#] .*", re.IGNORECASE)
+_LABELLED_NOTE = re.compile(rf"(?:^|\s)({'|'.join(NOTE_WORDS)})\s*\d?\s*[:：](?P<says>.*)", re.IGNORECASE)
 # Not "C:\Data" or the lipid "PC 16:0".
 _LABEL = re.compile(r"[^\d:：]{2,20}(：|:\s|:$)")
 _UNIT_ROW = re.compile(r"\W*(单位|units?|单位\W*units?)\W*", re.IGNORECASE)
-_TOKEN = re.compile(r"(?<![A-Za-zμ])(?:%|[A-Za-zμ]+[\d\u2212^·⋅/A-Za-zμ-]*|[千毫微纳皮]?[克升](?:/[千毫微]?[克升])?)")
-_VALUE = re.compile(r"[)\]]?\s*[:=]?\s*\d+(\.\d+)?(\s|$)")
-_SAYS_UNIT = re.compile(r"(单位|\bunits?)\s*(均?[为是]|[:=])?\s*\(?$", re.IGNORECASE)
-_MAY_SAY_UNIT = re.compile(r"([(\[/:为以]|\bin)\s*$", re.IGNORECASE)
 
 
 def own_cells(row: list[str]) -> list[str]:
@@ -41,44 +36,28 @@ def is_footer(row: list[str], *, has_key: bool) -> bool:
     return worded or bool(_LABEL.match(first) or _END.fullmatch(" ".join(cells)))
 
 
-def is_note(row: list[str]) -> bool:
-    """Whether a footer says something about the data, and is not only for names and dates."""
-    cells = own_cells(row)
+def is_remark(title: str) -> bool:
+    """Whether a cell of the header's row titles no column: "单位：mg", "(mg/L)"."""
+    return bool(re.match(r"[^\d:：]{2,}[:：]", title)) or len(_bare_unit(title)) > 1
+
+
+def is_note(cells: list[str], *, below: bool) -> bool:
+    """Whether a margin's row says something about the data. Titles, names and dates do not."""
     text = " ".join(cells)
-    if not cells or _END.fullmatch(text) or _SIGNATURE.fullmatch(cells[0]) or text.startswith("# "):
+    if labelled := _LABELLED_NOTE.search(text):
+        return bool(labelled["says"].strip(" /_无")) and not _SIGNATURE.fullmatch(labelled["says"].strip())
+    if not below or not cells or _END.fullmatch(text) or _SIGNATURE.fullmatch(cells[0]) or text.startswith("# "):
         return False
     return bool(re.sub(r"^[^:：]*[:：]", "", text).strip(" /_无"))
 
 
-class Mention(NamedTuple):
-    """A unit in a title or a note. It is not `meant` for the table if it has a value of its own, as "5 µL" has."""
-
-    unit: str
-    words: str
-    meant: bool
-
-
-def units_in(row: list[str]) -> Iterator[Mention]:
-    """A unit that is not known is among them only behind the word "unit"."""
-    text = unicodedata.normalize("NFKC", " ".join(own_cells(row))).replace("每", "/")
-    text = re.sub(r"(?<=g) (?=[a-zA-Z]{1,2}[-−]1)", "·", text)
-    since = 0
-    for token in () if _SIGNATURE.fullmatch(text) else _TOKEN.finditer(text):
-        unit, before, after = token[0], text[since : token.start()], text[token.end() :]
-        # 单位 is also an organisation, whose name has a capital or more words.
-        unknown = _SAYS_UNIT.search(before) and unit.islower() and not re.match(r"\s*\w", after)
-        if not (is_unit(unit) or unknown):
-            continue
-        since = token.end()
-        has_value = re.search(r"(?<![A-Za-z\d])[\d.]+\s*$", before) or _VALUE.match(after)
-        yield Mention(unit, re.split(r"[;,。、]", before)[-1], not has_value and _is_meant_as_unit(unit, before))
-
-
-def _is_meant_as_unit(unit: str, before: str) -> bool:
-    """Without the word "unit", capitals are more likely initials or a code: "Client: MG", "Site (L)"."""
-    if _SAYS_UNIT.search(before) or (is_concentration(unit) and len(unit) > 1):
-        return True
-    return bool(_MAY_SAY_UNIT.search(before)) and not unit.isupper()
+def as_text(cells: list[str]) -> str:
+    """A margin's cells as clauses. A label and the value in the next cell are one."""
+    text = cells[0] if cells else ""
+    for left, cell in pairwise(cells):
+        is_value = left.endswith((":", "：")) or cell[0].isdecimal() or is_unit(cell)
+        text += f" {cell}" if is_value else f"; {cell}"
+    return text
 
 
 def second_header(header: list[str], below: list[str], key: int) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -53,6 +53,8 @@ class Row:
     decimal: str | None
     findings: Findings
     units: Mapping[str, list[Stated]] = field(default_factory=dict)
+    typed: dict[str, Sequence[Stated]] = field(default_factory=dict)  # The units in the cells of each column's kind.
+    own_units: dict[str, list[Stated]] = field(default_factory=dict)
 
     def fault(self, message: str) -> None:
         self.findings.faults.append(f"{self.place}: {message}")
@@ -73,11 +75,15 @@ class Row:
 
     def state_unit(self, column: str, unit: str) -> None:
         """Add what this row's own unit column says about one of its cells."""
-        self.units = {**self.units, column: [*self.units.get(column, []), Stated(unit, self.place)]}
+        self.own_units.setdefault(column, []).append(Stated(unit, self.place))
+
+    def units_of(self, column: str) -> list[Stated]:
+        """All that the table says of a cell's unit, outside the cell."""
+        return [*self.units.get(column, []), *self.own_units.get(column, [])]
 
     def require_fit(self, column: str, meant: Callable[[str], bool]) -> None:
         """A title's unit that is surely `meant` for a cell with no other must be convertible, like a header's."""
-        stated = self.units.get(column, [])
+        stated = self.units_of(column)
         if all(one.loose for one in stated) and not self._split(column)[1]:
             self.units = {**self.units, column: [one._replace(loose=not meant(one.unit)) for one in stated]}
 
@@ -118,7 +124,7 @@ class Row:
         return (match[1], match[2]) if match and is_unit(match[2]) else (cell, "")
 
     def _stated(self, column: str, fits: Callable[[str], object]) -> Stated | None:
-        stated = [one for one in self.units.get(column, []) if not one.loose or fits(one.unit)]
+        stated = [one for one in self.units_of(column) if not one.loose or fits(one.unit)]
         for other in stated[1:]:
             if factor(other.unit, stated[0].unit) != 1:
                 self.findings.fault_once(
@@ -129,20 +135,46 @@ class Row:
 
     def _scale(self, column: str, wanted: str) -> float | None:
         stated = self._stated(column, lambda unit: factor(unit, wanted))
-        if own := self._split(column)[1]:
-            # A unit beside the number leaves no doubt, but the lab should know that its sheet says two things.
-            if stated and factor(own, stated.unit) not in (1, None):
-                self.findings.warn_once(
-                    f"{stated.place}: {column} is in {stated.unit}, but cells that say {own} are read in {own}."
-                )
-            if not stated or factor(own, stated.unit):
-                stated = Stated(own, self.place)
-            else:
-                self.fault(f"{column} is in {own}, but {stated.place} gives it in {stated.unit}. Make them agree.")
-                return None
-        if stated is None:
+        own = self._split(column)[1]
+        if not own and not stated:
+            self._require_no_doubt(column, wanted)
             return 1
-        if (scale := factor(stated.unit, wanted)) is None:
+        if own and stated and not self._agrees(column, own, stated):
+            return None
+        unit, place, _ = stated if stated and not own else Stated(own, self.place)
+        if (scale := factor(unit, wanted)) is None:
             remedy = f"cannot be converted to {wanted}. Give it in {wanted}" if wanted else "takes no unit. Remove it"
-            self.findings.fault_once(f'{stated.place}: {column} in "{stated.unit}" {remedy}.')
+            self.findings.fault_once(f'{place}: {column} in "{unit}" {remedy}.')
         return scale
+
+    def _agrees(self, column: str, own: str, stated: Stated) -> bool:
+        """A unit beside the number leaves no doubt, but the lab should know that its sheet says two things."""
+        scale = factor(own, stated.unit)
+        if scale is None:
+            self.fault(f"{column} is in {own}, but {stated.place} gives it in {stated.unit}. Make them agree.")
+        elif scale != 1:
+            self.findings.warn_once(
+                f"{stated.place}: {column} is in {stated.unit}, but cells that say {own} are read in {own}."
+            )
+        return scale is not None
+
+    def _require_no_doubt(self, column: str, usual: str) -> None:
+        """Beside "2000 mg", a bare 2000 may be mg or g."""
+        for other in self.typed.get(column, []):
+            if not usual or factor(other.unit, usual) not in (1, None):
+                self.findings.fault_once(
+                    f"{other.place}: a value is in {other.unit}, but others of its kind have no unit, and could be"
+                    f" in {other.unit} or {usual or 'the usual one'}. Put the unit in the header, or in every cell."
+                )
+
+
+def share_typed_units(rows: Sequence[Row], columns: Sequence[str]) -> None:
+    """Tell every row which units single cells of these columns have, which are all of one kind."""
+    places: dict[str, str] = {}
+    for row in rows:
+        for column in filter(row.filled, columns):
+            for unit in (row._split(column)[1], *(one.unit for one in row.own_units.get(column, []))):
+                places.setdefault(unit, row.place)
+    typed = dict.fromkeys(columns, tuple(Stated(unit, place) for unit, place in places.items() if unit))
+    for row in rows:
+        row.typed |= typed

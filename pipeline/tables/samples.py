@@ -11,7 +11,9 @@ from pipeline.tables.file_names import FileNames, plain
 from pipeline.tables.headers import header_key, languages
 from pipeline.tables.identities import sample_names
 from pipeline.tables.reader import Findings, Row, Table, read_table
-from pipeline.tables.sizes import place_units, resolve_size
+from pipeline.tables.rows import share_typed_units
+from pipeline.tables.sizes import place_noted_unit, place_units, resolve_size
+from pipeline.tables.statements import apply_statements
 from pipeline.tables.vocabulary import POOL_WORDS, RUN_TYPE_WORDS, SAMPLE_COLUMNS
 from pipeline.text.decoding import fold
 from pipeline.text.names import run_stem
@@ -32,7 +34,10 @@ _OF_SAMPLE = (
     "flask_with_fat_g",
 )
 _INHERITED = ("final_volume_ml", "aliquot_pct")
-NUMBERS = (*_OF_SAMPLE, *_INHERITED, "dilution", "resolving_power", "dynamic_resolving_power", "flow_deviation_pct")
+_OF_INSTRUMENT = ("resolving_power", "dynamic_resolving_power", "flow_deviation_pct")
+NUMBERS = (*_OF_SAMPLE, *_INHERITED, "dilution", *_OF_INSTRUMENT)
+_OF_MATERIAL = ("dry_matter_pct", "moisture_pct", "fat_pct", "flask_g", "flask_with_fat_g")
+_ALTERNATIVES = (("dry_matter_pct", "moisture_pct"), ("size", "mass_g", "volume_ml", "air_m3"))
 _SHARES = ("dry_matter_pct", "moisture_pct", "fat_pct", "aliquot_pct")
 _TYPES = {fold(word): kind for kind, words in RUN_TYPE_WORDS.items() for word in (kind, *words)}
 
@@ -51,22 +56,29 @@ class Injection:
     spike_unit: str = ""  # As the sheet states it, until the plan has converted the spike to the result's unit.
     concentration: tuple[float, str] | None = None  # A standard's, with its unit, where that stands for a level.
     pooled: bool = False
+    level_counts: bool = False  # Its level is a number, 2, that stands for a name such as CS2.
     other_names: list[str] = field(default_factory=list)
 
 
 def read_samples(path: Path, files: FileNames, findings: Findings, *, sizes: list[str] | None) -> list[Injection]:
     """`sizes` are the kinds of sample size that the method takes; None when the method is not known."""
-    table = read_table(path, SAMPLE_COLUMNS, findings, key="file", dialects=dialects("sequences"))
+    table = read_table(path, SAMPLE_COLUMNS, findings, key="file", keep_notes=True, dialects=dialects("sequences"))
     if table is None:
         return []
     _apply_dialect(path.name, table, findings)
+    apply_statements(table, {name: SAMPLE_COLUMNS[name] for name in (*NUMBERS, "size")}, findings, _holds_for)
+    for row in table.rows:
+        place_units(row, table.order)
+        place_noted_unit(row)
+    for column in (*NUMBERS, "size", "concentration"):
+        share_typed_units(table.rows, [column])
     injections = []
     for row, names in zip(table.rows, sample_names(table), strict=True):
         known = len(findings.faults)
-        place_units(row, table.order)
         sized = resolve_size(row, path.name, sizes)
         injections.append(_injection(row, files, names))
         injections[-1].faulty |= len(findings.faults) > known or not sized
+        injections[-1].level_counts = bool(table.dialect and table.dialect.counts_levels)
     _join_rows(injections, findings)
     return injections
 
@@ -79,6 +91,11 @@ def _apply_dialect(file: str, table: Table, findings: Findings) -> None:
         for column, nothing in table.dialect.unset.items():
             if _bare(row.cells.get(column, "")) in nothing:
                 row.cells[column] = ""
+        if table.dialect.counts_levels:
+            word = re.sub(r"^\d+:|:\(\w\)$", "", row.text("type"))
+            row.cells["type"] = table.dialect.types.get(word, word)
+            if _type_of(row) not in ("calibration", "check"):
+                row.cells["level"] = ""
     for column in table.other:
         values = {_bare(row.cells[column]) for row in table.rows if row.filled(column)}
         if header_key(column) in map(header_key, table.dialect.factors) and values - {"0", "1"}:
@@ -94,22 +111,36 @@ def _bare(number: str) -> str:
     return re.sub(r"[.,]0+$", "", number)
 
 
-def _run_type(row: Row) -> str:
-    """The word may be in two languages, or numbered, as in 平行样2."""
+def _type_of(row: Row) -> str:
+    """Nothing if it is not known. The word may be in two languages, or numbered, as in 平行样2."""
     word = row.text("type") or "sample"
     for parts in ([word], [word.rstrip("0123456789#")], languages(word)):
         kinds = {_TYPES.get(fold(part.strip("()（） /"))) for part in parts}
         if len(kinds) == 1 and (kind := kinds.pop()):
             return kind
-    row.fault(f'type "{word}" is not known. Use one of {", ".join(RUN_TYPE_WORDS)}.{suggestion(word, RUN_TYPE_WORDS)}')
     return ""
 
 
+def _holds_for(row: Row, column: str) -> bool:
+    """Whether a value for the whole sheet is meant for a row: a standard is not diluted, nor is a blank moist."""
+    kind = _type_of(row)
+    if column in _OF_INSTRUMENT:
+        return True
+    if column == "spike":
+        return kind == "spike" and not row.filled("level")
+    if any(column in either and any(map(row.filled, set(either) - {column})) for either in _ALTERNATIVES):
+        return False
+    prepared = column not in _OF_MATERIAL and kind in ("blank", "field_blank", "reference")
+    return prepared or kind in ("sample", "duplicate", "spike", "addition")
+
+
 def _injection(row: Row, files: FileNames, names: list[str]) -> Injection:
-    file, kind = (
-        files.find(row, [name for name in (row.text("sample_name"), row.text("sample")) if name]),
-        _run_type(row),
-    )
+    file = files.find(row, [name for name in (row.text("sample_name"), row.text("sample")) if name])
+    if not (kind := _type_of(row)):
+        word = row.text("type")
+        row.fault(
+            f'type "{word}" is not known. Use one of {", ".join(RUN_TYPE_WORDS)}.{suggestion(word, RUN_TYPE_WORDS)}'
+        )
     numbers = {name: value for name in NUMBERS if (value := _number(row, name)) is not None}
     if (
         "dry_matter_pct" in numbers
@@ -141,6 +172,12 @@ def _number(row: Row, name: str) -> float | None:
         return row.number(name, least=None)
     if name == "spike":
         return row.number(name, unit=row.unit_of(name, is_concentration))
+    if name == "dilution" and re.fullmatch(r"[\d.]+\s*[:：/+]\s*[\d.]+", row.text(name)):
+        row.fault(
+            f'dilution "{row.text(name)}" is a ratio, and labs mean different things by one: 1:10 may be 1 part in 10,'
+            " or 1 part and 10 more. Enter the factor, such as 10 or 11."
+        )
+        return None
     value = row.number(name, positive=name != "moisture_pct")
     if value is not None and name in _SHARES:
         if value > 100 or (value == 100 and name == "moisture_pct"):

@@ -1,7 +1,9 @@
 """What a sample sheet's unit columns belong to, and which kind of size its 取样量 is."""
 
+import re
 from collections.abc import Sequence
 
+from pipeline.tables.remarks import unit_in_note
 from pipeline.tables.rows import Row
 from pipeline.tables.vocabulary import COLUMN_UNITS
 from pipeline.text.units import factor, is_concentration
@@ -36,6 +38,15 @@ def place_units(row: Row, order: Sequence[str]) -> None:
             row.fault(f'the unit "{unit}" fits none of its quantities. Correct it, or give the unit in a header.')
 
 
+def place_noted_unit(row: Row) -> None:
+    """A note "mg" or "单位：mg" is for the sample's size."""
+    unit = unit_in_note(row)
+    bare = row.cells.get("note", "").strip("()（）") == unit or re.search("单位|unit", row.cells.get("note", ""))
+    for column in ("size", *_SIZES) if unit and bare else ():
+        if row.filled(column) and _fits(column, unit):
+            row.state_unit(column, unit)
+
+
 def resolve_size(row: Row, file: str, sizes: list[str] | None) -> bool:
     """Move a sample size to the column of its kind: by its unit, or else the method's only one. False on a fault."""
     if not row.filled("size"):
@@ -48,7 +59,8 @@ def resolve_size(row: Row, file: str, sizes: list[str] | None) -> bool:
         kinds = taken if len(taken) == 1 else ["air_m3" if factor(unit, "m3") == 1 else "volume_ml"]
     if len(kinds) == 1 and not row.filled(kinds[0]):
         row.cells[kinds[0]] = row.cells["size"]
-        row.units = {**row.units, kinds[0]: row.units.get("size", [])}
+        row.units = {**row.units, kinds[0]: row.units_of("size")}
+        row.typed[kinds[0]] = row.typed.get("size", ())
         return True
     if unit or sizes:
         cause = f'is in "{unit}", which is no mass or volume' if unit and not kinds else "does not say its unit"

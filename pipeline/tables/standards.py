@@ -7,13 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import suggestion
-from pipeline.tables.headers import languages
-from pipeline.tables.levels import level_unit, result_unit, size_of, with_changes
-from pipeline.tables.reader import Findings, Row, Table, read_table
+from pipeline.tables.headers import known_headers, languages
+from pipeline.tables.level_tables import read_level_table
+from pipeline.tables.levels import level_unit, name_counted_levels, result_unit, size_of, with_changes
+from pipeline.tables.reader import Findings, Row, Table
+from pipeline.tables.remarks import name_notes, name_unused, unit_in_note
+from pipeline.tables.rows import Stated, share_typed_units
 from pipeline.tables.samples import Injection
-from pipeline.tables.vocabulary import STANDARD_COLUMNS
+from pipeline.tables.statements import statements_in
+from pipeline.tables.vocabulary import OTHER_SOLUTION, STANDARD_COLUMNS
 from pipeline.text.decoding import fold
-from pipeline.text.units import factor, is_concentration, parse_unit
+from pipeline.text.units import factor, is_concentration, split_unit
 from quant.method import Compound, Method
 
 
@@ -27,9 +31,10 @@ class Standards:
 
 def apply_standards(path: Path, method: Method | None, injections: list[Injection], findings: Findings) -> Standards:
     """The method with the table's values. With no method, the table is still checked as far as it can be."""
-    table = read_table(path, STANDARD_COLUMNS, findings, key="compound", keep_other=True)
+    table = read_level_table(path, method, findings)
     if table is None:
         return Standards(method, set())
+    name_counted_levels(injections, [*table.other, *(method.levels if method else ())])
     levels = _level_columns(path.name, table, method, injections, findings)
     # The values of a reference material or a spike are in the result's unit; all others are a solution's.
     in_results = {fold(run.level): run for run in injections if run.type in ("reference", "spike")}
@@ -41,8 +46,8 @@ def apply_standards(path: Path, method: Method | None, injections: list[Injectio
     names = {fold(name): name for name in (*(method.sums if method else ()), *compounds)}
     seen: dict[str, str] = {}
     added, given = set(), set()
+    _place_units(table, levels, names)
     for row in table.rows:
-        _place_unit(row, levels)
         name = _compound_of(row, names, seen, method)
         update = _amounts(row)
         if method is None or name is None:
@@ -66,6 +71,7 @@ def apply_standards(path: Path, method: Method | None, injections: list[Injectio
         compounds[name] = spec.model_copy(update=update | {"levels": kept | stated})
     if method is None:
         return Standards(None, added)
+    _name_remarks(table, method, added, findings)
     _name_asides(table, levels, method, findings)
     _name_defaults(path.name, method, given, list(levels.values()), injections, findings)
     return Standards(with_changes(method, compounds=compounds, sum_levels=sums), added)
@@ -113,17 +119,44 @@ def _compound_of(row: Row, names: Mapping[str, str], seen: dict[str, str], metho
     elif method:
         row.fault(
             f'compound "{typed}" is not in method {method.name}.'
-            f" Correct the name, or remove the row.{suggestion(typed, names.values())}"
+            f" Correct the name, or remove it.{suggestion(typed, names.values())}"
         )
     return None
 
 
-def _place_unit(row: Row, levels: Mapping[str, str]) -> None:
+def _place_units(table: Table, levels: Mapping[str, str], names: Mapping[str, str]) -> None:
+    """Give the levels the units that stand elsewhere: in their row, or in a title with their range."""
+    for row in table.rows:
+        _place_rows_unit(row, levels, names)
+    share_typed_units(table.rows, list(levels))
+    if _has_units(table, levels):
+        return
+    numbers = {row.cells.get(column, "").replace(",", ".") for row in table.rows for column in levels}
+    values = {float(number) for number in numbers if re.fullmatch(r"\d+(\.\d+)?", number)}
+    for aside in table.asides:
+        if is_concentration(aside.unit) and len(aside.values) > 1 and values.issuperset(aside.values):
+            for row in table.rows:
+                row.units = {
+                    **row.units,
+                    **{column: [Stated(aside.unit, aside.place, loose=True)] for column in levels},
+                }
+
+
+def _place_rows_unit(row: Row, levels: Mapping[str, str], names: Mapping[str, str]) -> None:
     """A row's unit is that of its levels, unless it is a mass and there is an added amount."""
-    note = row.cells.get("note", "")
-    if unit := row.text("unit") or (note if parse_unit(note) and is_concentration(note) else ""):
+    name, in_name = split_unit(row.cells.get("compound", ""))
+    if is_concentration(in_name) and fold(name) in names and fold(row.text("compound")) not in names:
+        row.cells["compound"] = name
+    else:
+        in_name = ""
+    in_note = noted if is_concentration(noted := unit_in_note(row)) else ""
+    for unit in filter(None, (row.text("unit"), in_note, in_name)):
         for column in ["added_ng"] if factor(unit, "ng") and row.filled("added_ng") else levels:
             row.state_unit(column, unit)
+
+
+def _has_units(table: Table, levels: Mapping[str, str]) -> bool:
+    return any(row.unit_of(column, is_concentration) for row in table.rows for column in levels)
 
 
 def _amounts(row: Row) -> dict[str, Any]:
@@ -159,15 +192,41 @@ def _levels_of(
 
 
 def _name_asides(table: Table, levels: Mapping[str, str], method: Method, findings: Findings) -> None:
-    """ "Stock 100 µg/mL" says nothing of the levels, but "batch 7 µg/mL" may, so levels with no unit get a warning."""
-    if any(row.unit_of(column, is_concentration) for row in table.rows for column in levels):
+    """ "Stock 100 µg/mL" hardly speaks of levels that have no unit, but "batch 7 µg/mL" may well."""
+    if not levels or _has_units(table, levels):
         return
     usual = method.result.calibration_unit
-    findings.warnings += [
-        f"{aside.place}: {aside.unit} is not taken as the unit of the levels. If it is, put it in their headers."
-        for aside in table.asides
-        if is_concentration(aside.unit) and len(aside.unit) > 1 and factor(aside.unit, usual) != 1
-    ]
+    for aside in table.asides:
+        if is_concentration(aside.unit) and len(aside.unit) > 1 and factor(aside.unit, usual) != 1:
+            # A word straight after the unit is a reagent's name: "5 mM ammonium acetate".
+            if OTHER_SOLUTION.search(f"{aside.words} 0 {aside.after}") or aside.after.lstrip()[:1].isalpha():
+                findings.warn_once(
+                    f"{aside.place}: {aside.unit} is not taken as the unit of the levels."
+                    " If it is, put it in their headers."
+                )
+            else:
+                findings.fault_once(
+                    f"{aside.place}: the levels have no unit, and could be in {aside.unit} or {usual}."
+                    " Put their unit in their headers."
+                )
+
+
+def _name_remarks(table: Table, method: Method, added: set[str], findings: Findings) -> None:
+    """One added amount for the whole table does not say which standards it is for."""
+    known = known_headers({"added_ng": STANDARD_COLUMNS["added_ng"]}, None)
+    defaults = {spec.added_ng for spec in method.compounds.values() if spec.added_ng}
+    for remark in table.remarks:
+        for statement in statements_in(remark.text, known):
+            cell = Row(remark.place, {"added_ng": statement.cell}, None, Findings())
+            for unit in statement.units:
+                cell.state_unit("added_ng", unit)
+            if defaults and not added and cell.number("added_ng") not in defaults:
+                findings.fault_once(
+                    f'{remark.place}: "{remark.text}" does not say which standards it is for.'
+                    " Enter the amount in a column added_ng, in the row of each."
+                )
+            name_unused(remark, findings)
+    name_notes(table.remarks, findings)
 
 
 def _name_defaults(

@@ -1,5 +1,6 @@
 """The headers and words that labs use, in English and Chinese. Vendors' own are in dialects.toml."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 # A column's own name, and the other headers that mean it. Any of them may carry a unit.
@@ -64,8 +65,20 @@ SAMPLE_COLUMNS: Columns = {
     "note": _NOTE,
 }
 
+LEVEL_COLUMNS: Columns = {
+    "level": (*_LEVEL, *_words("standard std 标准系列 标准溶液 标准编号 系列 曲线点")),
+    "concentration": _words("conc amount std_conc nominal_concentration 浓度 质量浓度 标准浓度 配制浓度 理论浓度"),
+}
+# A corner cell may title both the rows and the columns: "化合物/浓度".
+_CORNERS = [
+    corner
+    for rows in _words("compound analyte 化合物 化合物名称 目标物 组分 名称")
+    for columns in _words("level conc concentration 浓度 质量浓度 浓度水平 浓度点 标准点 标准系列 级别")
+    for corner in (rows + columns, columns + rows)
+]
+
 STANDARD_COLUMNS: Columns = {
-    "compound": _COMPOUND,
+    "compound": (*_COMPOUND, *_CORNERS),
     "added_ng": _words("added amount_added added_amount 加入量 添加量 内标加入量 内标添加量"),
     "acid_factor": _words("酸换算系数 换算系数 酸盐比"),
     "unit": _UNIT,
@@ -79,6 +92,10 @@ COMPOUND_COLUMNS: Columns = {
     "mz": _words("质荷比 监测离子"),
     "quantifier_mz": _words("quantifier quant_ion 定量离子 定量子离子"),
     "qualifier_mz": _words("qualifier qualifiers qual_ion 定性离子 定性子离子 辅助离子"),
+    "transition": _words("transitions mrm mrm_transition 离子对 监测离子对"),
+    "quantifier_transition": _words("quant_transition 定量离子对"),
+    "qualifier_transition": _words("qual_transition qualifier_transitions 定性离子对 辅助离子对"),
+    "ion_role": _words("ion_type quant/qual 离子类型 定量/定性"),
     "channel": _words("通道"),
     "polarity": _words("极性"),
     "collision_energy": _words("ce 碰撞能量 碰撞能 碰撞电压"),
@@ -104,6 +121,8 @@ EDIT_COLUMNS: Columns = {
     "time": (),
     "sha256": (),
     "baseline": ("基线",),
+    "baseline_start": (),
+    "baseline_end": (),
     "model": ("校准模型",),
     "weight": ("weighting", "权重"),
 }
@@ -166,6 +185,13 @@ POLARITY_WORDS: Columns = {
     "positive": ("+", "pos", "es+", "esi+", "正", "正离子"),
     "negative": ("-", "−", "neg", "es-", "esi-", "负", "负离子"),
 }
+
+COUNTER_WORDS = ("序号", "no", "#", "index", "row", "行号", "序号no")
+# A remark with one of these words is about a solution that is neither a sample nor a level.
+OTHER_SOLUTION = re.compile(
+    r"储备|贮备|母液|中间液|使用液|标液|混标|标准溶液[^浓]*稀释|逐级|内标(?![法加添])|替代物|由\s*\d|stock|\bfrom\b|internal|surrogate|\bISTD\b",
+    re.IGNORECASE,
+)
 
 # Patterns for the first cell of a row that is no data.
 END_WORDS = ("以下空白", "以下无正文", "以下无内容", "本页以下空白", "结束", "完", "end( of \\w+)?", "nothing follows")

@@ -110,3 +110,9 @@ def test_a_command_that_cannot_work_stops_everything(raw, out, words, cause):
     with pytest.raises(InputError, match=cause):
         run_batch(raw, out, convert=words)
     assert not out.exists()
+
+
+def test_raw_data_that_an_export_stands_in_for_is_named(batch, out, command):
+    (batch / "009.raw").write_bytes(b"newer")
+    text = tracequant("run", batch, "--out", out, "--no-report", "--convert", command)[1]
+    assert "an export of the same name is read instead: 009.raw." in text

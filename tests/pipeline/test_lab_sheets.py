@@ -17,14 +17,17 @@ PFAS = {"method.toml": 'extends = "hj1334"', "method.csv": None, "standards.csv"
 PFAS_RUNS = "file,type,level\na,cal,CS1\nb,cal,CS2\n"
 
 
-def book(rows, merged=(), formats=(), other=None):
+def book(rows, merged=(), formats=(), other=None, title="Sheet1", comments=None):
     workbook, data = openpyxl.Workbook(), io.BytesIO()
+    workbook.active.title = title
     for row in rows:
         workbook.active.append(row)
     for span in merged:
         workbook.active.merge_cells(span)
     for cell, number_format in formats:
         workbook.active[cell].number_format = number_format
+    for cell, text in (comments or {}).items():
+        workbook.active[cell].comment = openpyxl.comments.Comment(f"Lab:\n{text}", "Lab")
     if other:
         workbook.create_sheet(other).append(["x"])
     workbook.save(data)
@@ -83,6 +86,17 @@ TWO_GRAMS = {
     "title": "称样记录 单位：mg\nfile,mass\na,2000\n",
     "title in brackets": "Weights (mg)\nfile,mass\na,2000\n",
     "note": "file,mass\na,2000\n注：称样量单位为mg\n",
+    "signature line": "file,mass\na,2000\n分析人：张三 审核人：李四 单位：mg\n",
+    "end of the header": "file,mass,,单位：,mg\na,2000\n",
+    "after a date": "称样记录 2026-03-01 mg\nfile,mass\na,2000\n",
+    "worksheet's name": book([["file", "mass"], ["a", 2000]], title="称样(mg)"),
+    "comment on the header": book([["file", "mass"], ["a", 2000]], comments={"B1": "单位：mg"}),
+    "comment on the cell": book([["file", "mass"], ["a", 2000]], comments={"B2": "mg"}),
+    "for the whole sheet": "称样量(mg)：,2000\nfile\na\n",
+    "in the row's note": "file,mass,备注,备注\na,2000,单位：mg,浑浊\n",
+    "an element in the title": "Study: Mg\nfile,mass\na,2\n",
+    "a method's name in the title": "Isotope dilution 2026/3/1\nfile,mass,note\na,2,not diluted 1:10\n",
+    "the usual unit in one cell": "file,mass\nb,1 g\na,2\n",
     "unit column": "file,取样量,单位\na,2000,mg\n",
     "two unit columns": "file,mass,unit,final volume,unit\na,2000,mg,500,µL\n",
     "cell": "file,mass\na,2000mg\n",
@@ -124,6 +138,20 @@ def test_a_mass_is_read_wherever_its_unit_stands(plan, form):
         ("file,mass_g\n,mg\na,2\n", "in mg, but samples.csv row 1 gives it in g"),
         ("单位：mg\nfile,mass_g\na,2\n", "in mg, but samples.csv row 2 gives it in g"),
         ("file,mass,unit\na,2,oz\n", "fits none"),
+        ("file,mass\na,2000 mg\nb,2000\n", "could be in mg or g"),
+        ("file,取样量,final_volume_ml\na,2,500 µL\nb,2 g,1\n", "does not say its unit"),
+        ("file,mass,unit\na,2000,mg\nb,2000,\n", "could be in mg or g"),
+        ("file,dilution\na,\nb,5\n注：a 稀释10倍\n", "seems to give dilution"),
+        ("file,note\na,取1 mL稀释至10 mL\n", "seems to give dilution"),
+        ("内标：D4,稀释倍数：10\nfile\na\n", "seems to give dilution"),
+        ("file,dilution\na,1:10\n", "1 part in 10, or 1 part and 10 more"),
+        ("file,dilution,note\na,5,稀释10倍\n", "its note says 10"),
+        ("file,note\na,需稀释10倍重测\n", "seems to give dilution"),
+        ("file\na\nb\n备注：b 稀释10倍\n", "seems to give dilution"),
+        ("file\na\nb\nNote: b (diluted 10x)\n", "seems to give dilution"),
+        ("高浓度样品稀释10倍\nfile\na\n", "seems to give dilution"),
+        ("土壤含水率约20%\nfile\na\n", "seems to give moisture_pct"),
+        ("稀释倍数：10\nfile\na\n稀释倍数：5\n", "a second time"),
         ("file,dilution\na,10%\n", "cannot be converted"),
         ("file,type,spike (ng)\na,spike,10\n", 'spike in "ng" cannot be converted'),
         ("file,sample\na,A\n,B\n", "the file name is empty"),
@@ -133,6 +161,36 @@ def test_a_mass_is_read_wherever_its_unit_stands(plan, form):
 def test_an_unknown_or_conflicting_unit_is_a_fault(plan, samples, cause):
     with pytest.raises(InputError, match=cause):
         plan(samples)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "稀释倍数：10\n{}",
+        "记录\n稀释倍数：,10\n{}",
+        "分析人,稀释倍数\n张三,10\n{}",
+        "Dilution factor,10,Analyst,Jo\n{}",
+        "前处理记录（所有样品稀释10倍后进样）\n{}",
+        "All samples were diluted 10-fold before injection.\n{}",
+        "{}分析人：张三  稀释倍数：10  日期：2026-03-01\n",
+    ],
+)
+def test_a_value_for_the_whole_sheet_is_for_the_samples_that_give_none(plan, form):
+    found, warnings = plan(form.format("file,type,level,dilution\na,cal,L1,\nb,,,\nc,,,2\n"), **{"c.mzML": ""})
+    assert [run.numbers.get("dilution") for run in found.injections] == [None, 10, 2]
+    assert warnings.endswith("dilution is taken as 10 in 1 rows that give none.")
+
+
+def test_a_blank_is_not_moist(plan):
+    found, _ = plan("file,type,含水率：20%\na,blank\nb,sample\n")
+    assert [run.numbers for run in found.injections] == [{}, {"moisture_pct": 20}]
+
+
+@pytest.mark.parametrize("note", ["稀释10倍", "浑浊，稀释10倍后测定", "10x diluted", "dilution: 10"])
+def test_a_rows_note_gives_its_dilution(plan, note):
+    found, warnings = plan(f"file,note\na,{note}\nb,cloudy\n")
+    assert [run.numbers for run in found.injections] == [{"dilution": 10}, {}]
+    assert warnings == "samples.csv row 2: dilution is taken as 10 from its note."
 
 
 def test_a_cells_own_unit_wins_and_is_said(plan):
@@ -153,6 +211,21 @@ LEVELS = {
     "title without brackets": "浓度单位：mg/L\ncompound,L1,L2\nDrug,0.001,0.005\n",
     "title with a stock": "From a stock of 100 µg/mL\ncompound,L1 (ppb),L2 (ppb)\nDrug,1,5\n",
     "title in words": "浓度（微克每毫升）\ncompound,L1,L2\nDrug,0.001,0.005\n",
+    "signature line": "compound,L1,L2\nDrug,0.001,0.005\n配制人：张三,复核人：李四,单位：mg/L\n",
+    "end of the header": "compound,L1,L2,,单位：mg/L\nDrug,0.001,0.005\n",
+    "bare in the header": "compound,L1,L2,(mg/L)\nDrug,0.001,0.005\n",
+    "after a date": "标准曲线 2026-03-01 mg/L\ncompound,L1,L2\nDrug,0.001,0.005\n",
+    "after their range": "标准系列（0.001~0.005 mg/L）\ncompound,L1,L2\nDrug,0.001,0.005\n",
+    "worksheet's name": book([["compound", "L1", "L2"], ["Drug", 0.001, 0.005]], title="Levels mg_L"),
+    "comment": book([["compound", "L1", "L2"], ["Drug", 0.001, 0.005]], comments={"B1": "mg/L"}),
+    "compound's name": "compound,L1,L2\nDrug (mg/L),0.001,0.005\n",
+    "words in the note column": "compound,L1,L2,备注\nDrug,0.001,0.005,浓度以mg/L计\n",
+    "corner for both axes": "化合物/浓度(mg/L),L1,L2\nDrug,0.001,0.005\n",
+    "transposed": "标准点,Drug (μg/mL)\nL1,0.001\nL2,0.005\n",
+    "transposed, with a corner": "浓度水平\\化合物,Drug,单位\nL1,1,ppb\nL2,0.005,ppm\n",
+    "transposed, for every target": "level,浓度(mg/L)\nL1,0.001\nL2,0.005\n",
+    "long": "化合物,浓度水平,浓度,单位\nDrug,L1,0.001,mg/L\nDrug,L2,5,µg/L\n",
+    "long, with a title": "单位：mg/L\nlevel,compound,conc\nL1,Drug,0.001\nL2,Drug,0.005\n",
     "corner": "compound (µg/mL),L1,L2\nDrug,0.001,0.005\n",
     "note column": "compound,L1,L2,备注\nDrug,0.001,0.005,µg/mL\n",
     "row of units": "compound,L1,L2\n,ppm,ppm\nDrug,0.001,0.005\n",
@@ -185,6 +258,12 @@ def test_a_list_without_a_unit_takes_a_molar_one_and_qc_l_is_no_litre(plan):
         ("compound,CS1 (IU/mL),CS2\nPFOS,1,2\n", 'CS1 in "IU/mL" cannot be converted'),
         ("浓度(nmol/L)\ncompound,CS1,CS2\nPFOS,1,2\n", "cannot be converted to ng/mL"),
         ("标准系列（单位：furlong）\ncompound,CS1,CS2\nPFOS,1,2\n", 'unit "furlong" is not known'),
+        ("compound,CS1,CS2\nPFOS,0.001,0.002 mg/L\n", "could be in mg/L or ng/mL"),
+        ("Batch 7 mg/L\ncompound,CS1,CS2\nPFOS,1,2\n", "could be in mg/L or ng/mL"),
+        ("Range 0.001-0.002 mg/L\ncompound,CS1,CS2\nPFOS,1,2\n", "could be in mg/L or ng/mL"),
+        ("内标加入量：7 ng\ncompound,CS1,CS2\nPFOS,1,2\n", "which standards it is for"),
+        ("compound,level,conc\nPFOS,CS1,1\nPFOS,CS1,2\n", "Give each level one row"),
+        ("level,PFOS\nCS1,1\nCS1,2\n", "Give each level its own"),
         ("浓度（%）\ncompound,CS1,CS2\nPFOS,1,2\n", 'in "%" cannot be converted'),
         ("(µg/mL)\ncompound,CS1 (ng/mL),CS2\nPFOS,1,2\n", "Make them agree"),
     ],
@@ -249,6 +328,8 @@ SEQUENCES = {
     "Std,P1-A1,m,D:\\Data\\a.d,Calibration,L2,As Method,1\nU,P1-A2,m,D:\\Data\\b.d,Sample,,As Method,10\n",
     "MassLynx": "Index,FILE_NAME,FILE_TEXT,MS_FILE,TYPE,CONC_A,USER_FACTOR_1,USER_DIVISOR_1\n"
     "1,a,Std,m,Standard,5,1,1\n2,b,U,m,Analyte,0,10,1\n",
+    "LabSolutions": "Tray Name,Sample Name,Sample Type,Data File,Level#,Sample Amount,Dil. Factor\n"
+    "1,Std,1:Standard:(I),a.lcd,2,1,1\n1,U,0:Unknown,b.lcd,1,1,10\n",
     "SCIEX OS": "Sample Name,Sample ID,MS Method,Sample Type,Dilution Factor,Data File\n"
     "L2,,m,Standard,1,a\nU,,m,Unknown,10,b\n",
     "SCIEX Analyst": "% header=SampleName\tSampleID\tDilutFact\tWghtToVol\tType\tAcqMethod\tOutputFile\n"
@@ -305,6 +386,30 @@ def test_vendors_transition_lists(tmp_path, vendor):
     assert (drug.reference, standard.role) == (label, "standard")
 
 
+QUANTIFIERS = {
+    "pairs": "定量离子对(m/z),定性离子对(m/z),碰撞能量\nDrug,300>200,300 -> 150,20/35\n",
+    "strokes, and twice": "定量离子对,定性离子对,CE\nDrug,300/200,300/150,35\nDrug,300/200,300/200,20\n",
+    "one cell": "母离子,子离子,CE\nDrug,300,150/200*,35/20\n",
+    "asterisk": "母离子,子离子,CE\nDrug,300,150,35\n,,200*,20\n注：*为定量离子\n",
+    "asterisk for the qualifier": "母离子,子离子,CE\nDrug,300,150*,35\n,,200,20\n注：*为定性离子\n",
+    "letter": "监测离子对,CE\nDrug,300>150,35\nDrug,300>200ᵃ,20\n注：a 定量离子对\n",
+    "note": "母离子,子离子,CE,备注\nDrug,300,150,35,\nDrug,300,200,20,定量离子\n",
+    "column": "q1,q3,CE,Ion type\nDrug,300,150,35,Qualifier\nDrug,300,200,20,Quantifier\n",
+}
+
+
+@pytest.mark.parametrize("form", QUANTIFIERS)
+def test_the_quantifier_is_the_one_that_the_list_marks(plan, form):
+    found, warnings = plan(**{"method.csv": "化合物," + QUANTIFIERS[form]})
+    ions = [(ion.precursor_mz, ion.product_mz, ion.collision_energy) for ion in found.method.compounds["Drug"].ions]
+    assert (ions, warnings) == ([(300, 200, 20), (300, 150, 35)], "")
+
+
+def test_two_quantifiers_are_a_fault(plan):
+    with pytest.raises(InputError, match="two quantifiers"):
+        plan(**{"method.csv": "compound,q1,q3\nDrug,300,200*\nDrug,300,150*\n"})
+
+
 def test_a_compound_whose_name_reads_like_a_footer(tmp_path):
     (tmp_path / "list.csv").write_text("compound,mz,rt\nEND,301,3\nDate sugar,181,4\nPCB: mono,188,5\nTotal,670,12\n")
     assert load_method(tmp_path / "list.csv").names == ["END", "Date sugar", "PCB: mono"]
@@ -321,13 +426,20 @@ def test_a_standard_that_is_only_monitored(tmp_path):
     [
         ({"样品表.xlsx": book([["file"]])}, "样品表.xlsx looks like a sheet"),
         ({"standards.csv.csv": "compound"}, "standards.csv.csv looks like a sheet"),
-        ({"standards": "Batch 7 mg/L\n" + STANDARDS}, "mg/L is not taken as the unit"),
+        ({"standards": "Stock 7 mg/L\n" + STANDARDS}, "mg/L is not taken as the unit"),
         ({"c.mzXML": ""}, "c.mzXML is in a format that is not read"),
         ({"rerun/c.mzML": ""}, "The subfolder rerun holds runs"),
         ({"a-dup.raw": "", "a-dup-2.mzML": ""}, "a-dup.raw is not in the sample sheet"),
         ({"samples": "file\na\nsub/c\n", "sub/c.mzML": "", "sub/d.mzML": ""}, "sub/d.mzML is not in the sample sheet"),
         ({"samples": book([["file"], ["a"], ["b"]], other="Day 2")}, 'sheet "Day 2" is not used'),
-        ({"samples": "file\na\nb\n备注：b 稀释10倍\n"}, 'the note "备注：b 稀释10倍" is not used'),
+        ({"samples": "file\na\nb\n备注：b 浑浊\n"}, 'the note "备注：b 浑浊" is not used'),
+        ({"samples": "file\na\nb\n分析人：张三,备注：b 浑浊\n"}, "b 浑浊"),
+        ({"samples": "标准溶液逐级稀释10倍\nfile\na\nb\n"}, "逐级稀释10倍"),
+        ({"samples": "file,note\na,weight about 2 g\nb\n"}, "weight about 2 g"),
+        ({"samples": book([["file"], ["a"], ["b"]], comments={"A2": "cloudy"})}, 'row 2: the note "cloudy"'),
+        ({"samples": "file,type,level,note\na,cal,L1,稀释10倍\nb\n"}, '"稀释10倍" is not used'),
+        ({"standards": STANDARDS + "注：流动相 2 mM 乙酸铵\n"}, "2 mM 乙酸铵"),
+        ({"standards": "内标加入量：10 ng\n" + STANDARDS}, "内标加入量：10 ng"),
         ({"samples": "file,type,parent,dilution\na,,,10\nb,dup,a,\n"}, "row 3: it has no dilution"),
         ({"samples": "file,type\na,CCV\nb,\n"}, "count as pools: a"),
         ({"samples": "file,Dil Factor,Inj Vol\na,1,5\nb,1,10\n"}, '"Inj Vol" differs between runs'),
