@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrate.borders import Bounds, baseline, delimit
+from integrate.baselines import baseline
+from integrate.borders import Bounds, delimit
 from integrate.expectation import Query
 from integrate.findings import Findings
 from integrate.locating import Located
 from integrate.measuring import is_peak, measure_found
 from integrate.model import SIDES, Doubt, Floats, Indices, Mask, Span, pick
-from integrate.outline import outline
+from integrate.outline import outline_tops
 from integrate.survey import Survey
 
 # With no baseline to keep, it joins the mean signal over this share of a width outside each border.
@@ -80,7 +81,7 @@ def _sum_window(found: Survey, row: int, window: Span, own: Bounds | None) -> Bo
     inside = np.flatnonzero((tops.row == row) & tops.whole & (tops.apex >= window[0]) & (tops.apex <= window[1]))
     if not len(inside):
         return None
-    bounds = delimit(found, outline(found, np.column_stack([inside, inside])))
+    bounds = delimit(found, outline_tops(found, inside))
     peaks = measure_found(found, bounds)
     if not (real := is_peak(found, bounds, peaks)).any():
         return None
@@ -103,7 +104,7 @@ def carry_usual_borders(located: Located, result: Findings, rows: Indices) -> No
     if not len(beside):
         return
     rows, first = np.unique(tops.row[beside], return_index=True)
-    neighbours = delimit(found, outline(found, beside[first, None].repeat(2, axis=1)))
+    neighbours = delimit(found, outline_tops(found, beside[first]))
     everywhere = np.ones(len(rows), dtype=bool)
     bounds = redraw(found, neighbours, everywhere, time[rows, None] + plan.span[rows], ~everywhere)
     bounds.apex, bounds.width, bounds.doubts = time[rows], plan.width[rows], Doubt.SHOULDER.where(everywhere)

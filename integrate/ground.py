@@ -33,6 +33,10 @@ class Sides(Columns):
         """Of cells first to stop, for one stretch on each side."""
         return np.asarray((pick(self.total, stop) - pick(self.total, first)) / np.maximum(stop - first, 1))
 
+    def blocks_within(self, cells: Floats) -> Mask:
+        """The blocks that could be ground, up to so many cells out on each side."""
+        return np.asarray((cells[:, :, None] >= STEPS + BLOCK) & ~self.dip)
+
     @property
     def offset(self) -> Floats:
         """The time of each block's middle, from the centre."""
@@ -80,7 +84,5 @@ def lower_tangent(level: Floats, offset: Floats, allowed: Mask) -> tuple[Floats,
 def ground_line(traces: Traces, rows: Indices, at: Floats, width: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The level and slope of the ground under each time, whatever peaks stand on it."""
     sides = look_around(traces, rows, at, width, noise)
-    level, slope, _ = lower_tangent(
-        sides.block, sides.offset, (sides.acquired[:, :, None] >= STEPS + BLOCK) & ~sides.dip
-    )
+    level, slope, _ = lower_tangent(sides.block, sides.offset, sides.blocks_within(sides.acquired))
     return level + _TOUCH_NOISE * sides.block_noise, slope

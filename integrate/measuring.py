@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.borders import Bounds, baseline
+from integrate.baselines import baseline
+from integrate.borders import Bounds
 from integrate.model import CLEAR_SNR, Columns, Doubt, Floats, Indices, Mask, Peak, vertex
 from integrate.saturation import is_saturated
 from integrate.survey import Survey

@@ -41,6 +41,11 @@ class Outline(Columns):
     rider: Indices  # The top that is skimmed off that flank.
 
 
+def outline_tops(found: Survey, tops: Indices) -> Outline:
+    """Each top as a peak of its own."""
+    return outline(found, np.column_stack([tops, tops]))
+
+
 def outline(found: Survey, members: Indices) -> Outline:
     """`members` are the first and the last top of each peak, which are mostly one and the same."""
     tops, row = found.tops, found.tops.row[members[:, 0]]

@@ -8,6 +8,10 @@ from integrate.traces import Traces
 _LEAST_SNR = 20
 # Agilent detectors stop dead at this count. Waters' bend toward 2²⁷, and are within this share of it when they do.
 _HARD_CEILING, _SOFT_CEILING, _NEAR_SOFT = 8_388_096, 2.0**27, 0.07
+# This close to it, no other sign is needed.
+_AT_SOFT = 0.007
+# Beside a clipped top the signal drops by this share of the height, this many of the converter's steps, and s.d.
+_CLIPPED_SHARE, _CLIPPED_STEPS, _CLIPPED_NOISE = 0.03, 5, 5
 # A top is looked at in these places, in widths from the apex. The middle ones span the upper part of the peak.
 _ACROSS = np.linspace(-1, 1, 21)
 # A Gaussian's width at 90 % of its height is 0.39 of that at half, and no tailing takes it over this.
@@ -22,27 +26,27 @@ _STILL_SHARE = 0.015
 
 
 def is_saturated(traces: Traces, rows: Indices, apex: Floats, width: Floats, base: Floats, noise: Floats) -> Mask:
+    """All the peaks are screened at once, and only the few with a blunt or a telling top are looked at closely."""
+    at = apex[:, None] + width[:, None] * _ACROSS
+    points = traces.signal[traces.nearest(rows[:, None], at)]
+    level, highest = points - base[:, None], points.max(axis=1)
+    height = highest - base
+    upper, half = ((level > share * height[:, None]).sum(axis=1) for share in (0.9, 0.5))
+    suspect = (upper >= _FLAT * half) | (highest == _HARD_CEILING) | (np.abs(highest / _SOFT_CEILING - 1) < _NEAR_SOFT)
+    beside = traces.signal.take(traces.nearest(rows, apex)[:, None] + np.arange(-1, 2), mode="clip")
+    suspect |= (beside == highest[:, None]).sum(axis=1) > 1
     saturated = np.zeros(len(rows), dtype=bool)
-    level = traces.value(rows[:, None], apex[:, None] + width[:, None] * _ACROSS) - base[:, None]
-    height, highest = (
-        level.max(axis=1),
-        traces.signal[traces.nearest(rows[:, None], apex[:, None] + width[:, None] * _ACROSS)].max(axis=1),
-    )
-    blunt = (level > 0.9 * height[:, None]).sum(axis=1) >= _FLAT * (level > 0.5 * height[:, None]).sum(axis=1) - 1
-    suspect = blunt | (highest == _HARD_CEILING) | (np.abs(highest / _SOFT_CEILING - 1) < _NEAR_SOFT)
-    point = traces.nearest(rows, apex)
-    suspect |= (traces.signal[point] == traces.signal[point - 1]) | (
-        traces.signal[point] == traces.signal.take(point + 1, mode="clip")
-    )
     for i in np.flatnonzero(suspect & (height > _LEAST_SNR * noise)).tolist():
         time, signal = traces.points(rows[i], apex[i] - 2 * width[i], apex[i] + 2 * width[i])
         if len(time) > _SHAPE_POINTS:
             near = np.abs(time - apex[i]) <= width[i] + time[1] - time[0]
-            saturated[i] = _is_clipped(signal[near], height[i]) or _is_bent(time, signal, near, base[i], noise[i])
+            saturated[i] = _is_clipped(signal[near], height[i], noise[i]) or _is_bent(
+                time, signal, near, base[i], noise[i]
+            )
     return saturated
 
 
-def _is_clipped(peak: Floats, height: float) -> bool:
+def _is_clipped(peak: Floats, height: float, noise: float) -> bool:
     """Equal points with steep sides. A coarse converter also repeats values, but then the next ones are near."""
     at = int(peak.argmax())
     highest = peak.item(at)
@@ -54,14 +58,14 @@ def _is_clipped(peak: Floats, height: float) -> bool:
     steps = np.diff(np.unique(peak))
     converter_step = float(steps.min()) if count < len(peak) / 2 and len(steps) > 6 else 0.0
     drop = highest - float(np.sort(peak)[-min(len(peak), 2 * count)])
-    return drop > max(0.03 * height, 5 * converter_step)
+    return drop > max(_CLIPPED_SHARE * height, _CLIPPED_STEPS * converter_step, _CLIPPED_NOISE * noise)
 
 
 def _is_bent(time: Floats, signal: Floats, near: Mask, base: float, noise: float) -> bool:
     """A top that a soft limit has rounded off."""
     top = int(np.where(near, signal, -np.inf).argmax())
     height, from_ceiling = signal[top] - base, abs(signal[top] / _SOFT_CEILING - 1)
-    if from_ceiling < _NEAR_SOFT / 10:
+    if from_ceiling < _AT_SOFT:
         return True
     share = (signal - base) / height
     shares = np.array([0.1, 0.5, 0.9])

@@ -7,7 +7,7 @@ from integrate.borders import delimit
 from integrate.measuring import Measures, is_peak, measure_found
 from integrate.model import CLEAR_SNR, DEFAULTS, SIDES, Doubt, Floats, Indices, Peak, Settings, SettingsTable, Span
 from integrate.noise import jitter_at_top
-from integrate.outline import outline
+from integrate.outline import outline_tops
 from integrate.survey import Survey, survey
 from integrate.traces import MIN_POINTS, Traces
 from integrate.width import guess_widths
@@ -93,7 +93,7 @@ def _confirmed(found: Survey, tops: Indices) -> tuple[Measures | None, Indices]:
     """Those of some tops that are peaks."""
     if not len(tops):
         return None, tops
-    bounds = delimit(found, outline(found, np.column_stack([tops, tops])))
+    bounds = delimit(found, outline_tops(found, tops))
     peaks = measure_found(found, bounds)
     kept = is_peak(found, bounds, peaks)
     return peaks[kept], tops[kept]
