@@ -8,8 +8,9 @@ from typing import NamedTuple
 from pipeline.batch import signing
 from pipeline.batch.editing import inverse
 from pipeline.batch.finishing import evaluate_work, store_pass
+from pipeline.batch.remeasuring import picture_again
 from pipeline.batch.reports import read_pictures
-from pipeline.batch.reprocessing import apply_edits, picture_again, stored_work
+from pipeline.batch.reprocessing import apply_edits, stored_work
 from pipeline.report.version import Version
 from pipeline.report.words import Words, language_of
 from pipeline.store.audit import read_trail

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from data.synthetic.crowded import CrowdedBatch
 from pipeline import Edit, InputError, load_method, open_results, reprocess, run_batch
 from pipeline.batch.editing import inverse, merge
 from pipeline.tables.reader import Findings
@@ -107,6 +108,22 @@ def test_a_lesson_in_an_earlier_releases_batch_changes_only_its_compound(batch, 
     after = open_results(out)
     assert after["taught"].sel(compound="PFOS").sum() > 5
     np.testing.assert_array_equal(*(one["area"].drop_sel(compound="PFOS") for one in (before, after)))
+
+
+def test_a_lesson_gives_what_a_whole_run_would_on_crowded_traces(tmp_path, out):
+    batch = CrowdedBatch(2, compounds=8).write(tmp_path / "crowded", samples=5)
+    run_batch(batch, out, report=False)
+    untaught, standard = open_results(out)["area"], open_results(out).isel(run=3, ion=0)
+    for compound in ("c0-d4", "c1", "c6"):
+        peak = standard.sel(compound=compound)
+        lesson = Edit("0003", compound, "teach", end_min=(peak["rt"] + peak["width"] / 2).item() / 60, reason="x")
+        reprocess(out, edits=[lesson])
+    live = open_results(out)
+    run_batch(batch, out, report=False)
+    for name in ("area", "doubts", "taught", "fitted", "value"):
+        np.testing.assert_allclose(live[name], open_results(out)[name], rtol=1e-9)
+    reprocess(out, edits=[Edit("", compound, "undo", reason="x") for compound in ("c1", "c6", "c0-d4")])
+    np.testing.assert_allclose(open_results(out)["area"], untaught, rtol=1e-9)
 
 
 def test_every_edit_has_an_inverse():
