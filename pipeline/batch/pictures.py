@@ -87,25 +87,25 @@ def _cut(time: Floats, signal: Floats, view: list[float]) -> _Stretch:
 def _encode(stretches: list[_Stretch], most: int) -> dict[str, NDArray[Any]]:
     """All traces at once. Times, in ms, and values are given as the steps from each point to the next."""
     parts = np.array([stretch.parts for stretch in stretches])
-    starts = parts.sum(axis=1).cumsum() - parts.sum(axis=1)
     signal = np.concatenate([stretch.signal for stretch in stretches])
-    low = np.fmin.reduceat(signal, starts).astype(float)
+    kept = _thin(signal, parts, most)
+    starts = kept.searchsorted(parts.sum(axis=1).cumsum() - parts.sum(axis=1))
+    signal, counts = signal[kept].astype(float), np.diff(starts, append=len(kept))
+    low = np.fmin.reduceat(signal, starts)
     extent = np.fmax.reduceat(signal, starts) - low
-    counts = parts.sum(axis=1)
     shares = (signal - low.repeat(counts)) / np.where(extent > 0, extent, 1).repeat(counts)
-    levels = np.rint(_STEPS * np.sqrt(np.fmax(shares, 0))).astype(np.int64)
-    kept = _thin(levels, parts, most)
+    levels = np.rint(_STEPS * np.sqrt(np.fmax(shares, 0))).astype(np.int32)
     time = np.rint(1000 * np.concatenate([stretch.time for stretch in stretches])[kept]).astype(np.int64)
     return {
-        "starts": kept.searchsorted(starts),
+        "starts": starts,
         "low": low,
         "extent": extent,
         "time": np.diff(time, prepend=0),
-        "level": np.diff(levels[kept], prepend=0).astype(np.uint16),
+        "level": np.diff(levels, prepend=0).astype(np.uint16),
     }
 
 
-def _thin(levels: NDArray[np.int64], parts: NDArray[np.int64], most: int) -> NDArray[np.intp]:
+def _thin(signal: Floats, parts: NDArray[np.int64], most: int) -> NDArray[np.intp]:
     """The points to keep: the lowest and the highest of each block, so that no peak loses its top."""
     close, far = parts[:, 1], parts[:, 0] + parts[:, 2]
     for_close = np.maximum(np.minimum(close, np.maximum(_CLOSE_SHARE * most, most - far)), 1)
@@ -115,9 +115,16 @@ def _thin(levels: NDArray[np.int64], parts: NDArray[np.int64], most: int) -> NDA
     blocks = -(-lengths // sizes)
     within = np.arange(blocks.sum()) - (blocks.cumsum() - blocks).repeat(blocks)
     block_starts = (lengths.cumsum() - lengths).repeat(blocks) + within * sizes.repeat(blocks)
-    # With its position in the low bits, a block's extreme value also says where it is.
-    keys, position = levels << 32 | np.arange(len(levels)), 2**32 - 1
-    kept = np.zeros(len(levels), dtype=bool)
-    kept[np.minimum.reduceat(keys, block_starts) & position] = True
-    kept[np.maximum.reduceat(keys, block_starts) & position] = True
+    kept = np.zeros(len(signal), dtype=bool)
+    kept[_extremes(signal, block_starts)] = True
     return np.flatnonzero(kept)
+
+
+def _extremes(signal: Floats, starts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where each block is lowest and highest. numpy has no arg-reduction over blocks, so values carry their places."""
+    bits = signal.astype(np.float32).view(np.int32)
+    # The bits of floats sort as the floats do, once those of the negative ones are turned over.
+    keys = np.where(bits < 0, bits ^ 0x7FFFFFFF, bits).astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(len(signal))
+    return np.concatenate([np.minimum.reduceat(keys, starts), np.maximum.reduceat(keys, starts)]) & 0xFFFFFFFF

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,9 +33,12 @@ def write_reports(
     from pipeline.report.workbook import write_workbook
 
     version = Version(results, summary, log, signoff, Words(lang))
-    write_review(version, pictures, folder / "report.html")
-    write_workbook(version, folder / "report.xlsx")
-    (folder / "samples.html").write_text(sample_pages(version), encoding="utf-8", errors="replace")
+    # Much of the work is deflating and writing, during which the other thread goes on.
+    with ThreadPoolExecutor(1) as beside:
+        workbook = beside.submit(write_workbook, version, folder / "report.xlsx")
+        write_review(version, pictures, folder / "report.html")
+        (folder / "samples.html").write_text(sample_pages(version), encoding="utf-8", errors="replace")
+        workbook.result()
 
 
 def read_pictures(output: Output) -> dict[str, str]:

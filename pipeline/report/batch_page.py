@@ -6,7 +6,7 @@ import pybase64
 from markupsafe import Markup
 
 from pipeline.report.page_data import page_data
-from pipeline.report.pages import render
+from pipeline.report.pages import render, write_page
 from pipeline.report.version import Version
 
 _BASE64 = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/="
@@ -18,12 +18,11 @@ def live_page(version: Version) -> str:
 
 def write_review(version: Version, pictures: dict[str, str], path: Path) -> None:
     runs = zip(version.arrays["file"], version.arrays["reused"], strict=True)
-    own = ",".join("" if reused else _checked(pictures.get(file, "")) for file, reused in runs)
-    data = pybase64.b64encode(page_data(version)).decode()
-    page = render("report.html.j2", version.t.lang, version=version, live=False, data=data, pictures=Markup(own))
-    path.write_text(page, encoding="utf-8", errors="replace")
+    own = (_checked("" if reused else pictures.get(file, "")) for file, reused in runs)
+    data = Markup(pybase64.b64encode(page_data(version)).decode())
+    write_page(path, "report.html.j2", version.t.lang, version=version, live=False, data=data, pictures=own)
 
 
-def _checked(picture: str) -> str:
+def _checked(picture: str) -> Markup:
     """Pictures are most of the page. Seeing that they hold only base64 is quicker than escaping them."""
-    return "" if picture.encode(errors="replace").translate(None, _BASE64) else picture
+    return Markup("" if picture.encode(errors="replace").translate(None, _BASE64) else picture)

@@ -35,3 +35,9 @@ def _modules() -> dict[str, dict[str, str]]:
 
 def render(template: str, lang: str, **context: object) -> str:
     return _environment().get_template(template).render(t=Words(lang), **context)
+
+
+def write_page(path: Path, template: str, lang: str, **context: object) -> None:
+    """Piece by piece, because a large batch's page is tens of megabytes."""
+    with path.open("w", encoding="utf-8", errors="replace") as file:
+        file.writelines(_environment().get_template(template).generate(t=Words(lang), **context))
