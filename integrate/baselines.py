@@ -18,13 +18,13 @@ _CLIMBING = 3
 # Lower ground is sought this many cells further out, and is taken if it is lower by this many tolerances.
 _SOUGHT_CELLS, _LOWER_GROUND = 20, 1.5
 # An anchor is up to this many cells, as long as they stay within this many tolerances. It is solid from this many.
-_ANCHOR_CELLS, _ANCHOR_SPREAD, _SOLID_CELLS = 24, 5, 6
+_ANCHOR_CELLS, _ANCHOR_SPREAD, _SOLID_CELLS = 24, 5, 9
 # A baseline slopes if it climbs this share of the height in a width, and this many s.d. of noise.
 _SLOPING_SHARE, _SLOPING_NOISE = 0.01, 0.5
 # A background wanders if it climbs this share of the height in a width, or lifts both ends by this share.
 _STEEP_SHARE, _HUMP_SHARE = 0.02, 0.4
 # Two anchors differ if they are this many s.d. apart; the ground confirms a slope if it shows this share of it.
-_TILT_NOISE, _TREND_SHARE = 2.5, 0.3
+_TILT_NOISE, _TREND_SHARE = 3.5, 0.5
 # An end that is higher than the start by less than this share of the height may be tail, not baseline.
 _TAIL_SHARE = 0.1
 # A baseline on valleys is doubtful this share of the height above the lowest ground.
@@ -54,8 +54,9 @@ def find_anchors(found: Survey, peaks: Outline, flanks: Flanks) -> Anchors:
     # On a wandering background the line under a cluster finds no ground, and the valleys are the better guess.
     climb = np.abs(flanks.slope) * peaks.scale
     lifted = pick(flanks.net, np.minimum(flanks.stop.astype(np.intp), CELLS - 1)).min(axis=1)
-    wanders = (climb > _STEEP_SHARE * peaks.height) | (lifted > _HUMP_SHARE * peaks.height)
-    grounded = flanks.flat | ((start != NONE) & (solid.all(axis=1) | ~wanders)[:, None])
+    on_hump, steep = lifted > _HUMP_SHARE * peaks.height, climb > _STEEP_SHARE * peaks.height
+    believed = solid.all(axis=1, keepdims=True) | (~on_hump[:, None] & (solid | ~steep[:, None]))
+    grounded = flanks.flat | ((start != NONE) & believed)
     # A sloping baseline may also curve, so its anchors stay close.
     sloping = climb > np.maximum(_SLOPING_SHARE * peaks.height, _SLOPING_NOISE * sides.block_noise)
     on_ground = size[:, :, None] * np.stack([first, np.where(sloping[:, None], first + BLOCK, stop)], axis=2)

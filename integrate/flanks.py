@@ -10,7 +10,7 @@ from integrate.outline import Outline
 from integrate.survey import Survey
 
 # Two blocks are level within a tolerance: this share of the height, or this many s.d. of their noise.
-_LEVEL_SHARE, _LEVEL_NOISE = 0.002, 1.2
+_LEVEL_SHARE, _LEVEL_NOISE = 0.002, 1.1
 # On a flank of counted ions, a fall is also lost within this many s.d. of the noise that their number adds.
 _SHOT_NOISE = 2.8
 # A flank cannot end nearer to the apex than this many of its half-widths, each at least this share of the width.
@@ -18,7 +18,7 @@ _NEAREST_HALVES, _LEAST_HALF = 2.2, 1 / 3
 # A tail falls slowly, so it is held against more of the cells ahead than a front is.
 _AHEAD_CELLS = np.array([3, 12])
 # A plateau is no end while the signal beyond it falls by this share of the height: before the peak, and after.
-_PLATEAU_SHARE = np.array([0.08, 0.25])
+_PLATEAU_SHARE = np.array([0.12, 0.25])
 # The ground beyond a fused neighbour is sought this many cells from the apex.
 _CLUSTER_CELLS = 8 * CELLS_PER_WIDTH
 # A trace that ends within this many cells of the apex ends on the peak.

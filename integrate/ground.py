@@ -11,7 +11,7 @@ from integrate.traces import Traces
 CELLS_PER_WIDTH, CELLS, BLOCK = 4, 48, 3
 STEPS = np.arange(CELLS)
 # A negative peak lies this many s.d. of noise under the level that two fifths of each side are below.
-_DIP_NOISE = 5
+_DIP_NOISE = 10
 # Above it the side is level: the next fifth is within this share of that depth.
 _DIP_LEVEL = 0.25
 # The line touches the lowest blocks, which noise puts about this many of their s.d. under the true ground.

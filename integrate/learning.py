@@ -17,8 +17,8 @@ from integrate.sightings import Example, Sighting, sightings
 from integrate.traces import Traces
 from integrate.width import guess_widths
 
-# Widths are first guessed from this many runs.
-_GUESSED_FROM = 3
+# Widths are first guessed from this many runs. A guess that shows no peak is tried at these multiples.
+_GUESSED_FROM, _OTHER_WIDTHS = 3, (0.4, 2.5)
 # A neighbour is the same one within this many widths, and is a landmark if two runs have it.
 _SAME_WIDTHS = 0.5
 # Without standards, the runs that fit the typed time best, up to this share of them, say which peak is the compound.
@@ -45,6 +45,8 @@ def learn_models(
     models |= _avoid_background(queries, models, examples)
     for look in range(2):
         seen, shapes = _look(queries, models, examples, first_look=look == 0, moved=moved and look == 0)
+        if look == 0:
+            models |= _at_other_widths(queries, {c: model for c, model in models.items() if not seen[c]}, examples)
         apexes = {c: {one.example: one.apex for one in seen[c]} for c in models if queries[c].standard}
         for c, model in models.items():
             model, kept = _summarise(queries[c], model, seen[c], first_look=look == 0)
@@ -114,6 +116,20 @@ def _avoid_background(queries: Sequence[Query], models: Models, examples: Sequen
             if not typed[c].landmarks and own.height[best] > 10 * upper.found.noise.sd[high_rows[c]]:
                 lag = typed[c].lag + rt - typed[c].rt
                 better[c] = replace(typed[c], rt=rt, lag=lag, certain=True, scatter=width / 2)
+    return better
+
+
+def _at_other_widths(queries: Sequence[Query], unseen: Models, examples: Sequence[Example]) -> Models:
+    """The first width may have been a hump's, or a spike's. Where it showed no peak, a narrower and a wider are tried."""
+    better: Models = {}
+    for factor in _OTHER_WIDTHS:
+        tried = {
+            c: replace(model, width=model.width * factor)
+            for c, model in unseen.items()
+            if model.width and not model.certain and c not in better
+        }
+        seen, _ = _look(queries, tried, examples[:_GUESSED_FROM], first_look=True, moved=False)
+        better |= {c: replace(unseen[c], width=median(one.width for one in own)) for c, own in seen.items() if own}
     return better
 
 

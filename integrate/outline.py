@@ -18,7 +18,7 @@ _TAIL_EXCESS = 10
 # A neighbour's own signal begins this many of its half-widths from its top.
 _FOOT_HALVES = 3.2
 # A neighbour whose top is further than this many widths from the valley is a swell of the background.
-_FUSED_WIDTHS = 2.5
+_FUSED_WIDTHS = 1.5
 # Under this S/N a top's own width is too noisy to go by.
 _OWN_WIDTH_SNR = 20
 # Fused neighbours make a top look narrow, but never by more than this.

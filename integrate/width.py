@@ -11,9 +11,9 @@ from integrate.noise import baseline_noise, without_spikes
 from integrate.traces import Traces
 
 # A peak this clear is measured; for a weaker one, boxes of several sizes are tried.
-_CLEAR_SNR = 13
-# The lowest point of a stretch lies about this many s.d. under its ground.
-_LOWEST_NOISE = 2
+_CLEAR_SNR = 14
+# The lowest point of a stretch lies about this many s.d. further under its ground for ten times the points.
+_LOWEST_NOISE = 1.2
 # A Gaussian's width at a third of its height, over that at half; and the box that suits it best, likewise.
 _THIRD_TO_HALF, _BOX_TO_HALF = 1.26, 1.3
 # A fused neighbour or a long tail widens one side only, so the width is at most this many of the shorter side.
@@ -43,7 +43,7 @@ def _guess(time: Floats, signal: Floats, noise: float, window: Span) -> Guess:
     clear = False
     if first < top < stop - 1:
         base = max(signal[max(0, 2 * first - stop) : top].min(), signal[top : 2 * stop - first].min())
-        base += _LOWEST_NOISE * noise
+        base += max(np.log10(stop - first) - 1, 0) * _LOWEST_NOISE * noise
         # The second highest point, and a low level, so that one jagged point cannot cut a wide peak short.
         height = max(signal[top - 1], signal[top + 1]) - base
         clear = height > _CLEAR_SNR * noise

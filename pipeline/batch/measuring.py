@@ -149,7 +149,10 @@ class Measurer:
 
 def drawn_by(edit: Edit) -> Drawn:
     start, end = (math.nan if border is None else 60 * border for border in (edit.start_min, edit.end_min))
-    return Drawn(start, end, chord=edit.baseline == "chord", absent=edit.action == "absent")
+    heights = None
+    if edit.baseline_start is not None and edit.baseline_end is not None:
+        heights = edit.baseline_start, edit.baseline_end
+    return Drawn(start, end, chord=edit.baseline == "chord", absent=edit.action == "absent", heights=heights)
 
 
 def _mismatch(run: Run, method: Method) -> str:
