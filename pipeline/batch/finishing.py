@@ -32,8 +32,6 @@ from quant.peak_table import EDITS, PeakTable
 if TYPE_CHECKING:
     import xarray as xr
 
-PICTURES = files.PICTURES
-
 
 @dataclass
 class Work:
@@ -143,9 +141,3 @@ def store_pass(
         if work.report and not live:
             write_reports(results, summary, work.pictures, trail.rows(), signoff, stage, work.lang)
     return Stored(summary, difference.changes, manifest.revision)
-
-
-def store(
-    results: xr.Dataset, work: Work, output: Output, action: str, new: list[Edit], changes: object = None
-) -> Summary:
-    return store_pass(results, work, output, action, new).summary

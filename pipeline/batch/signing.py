@@ -176,6 +176,9 @@ def _amend(
     """Publish the same results with another signoff, and with reports that show it or none at all."""
     manifest.summary.signed = [signature.signer for signature in signoff.signatures]
     manifest.stale = manifest.report and live
+    if not manifest.files:
+        # An earlier release's reports could not be written again as they were.
+        keep = WHOLE
     with recording(output, manifest, signoff, entries, keep=keep, carry=(*DATA, PICTURES)) as (stage, trail):
         if manifest.report and not live:
             pictures = read_pictures(output)

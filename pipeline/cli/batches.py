@@ -58,7 +58,7 @@ def run(
     from pipeline.batch.flow import run_batch
     from pipeline.cli.terminal import print_summary, progress_bar
 
-    with progress_bar() as progress:
+    with progress_bar(str(lang or "en")) as progress:
         summary = run_batch(
             folder,
             out,

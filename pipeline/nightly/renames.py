@@ -42,6 +42,9 @@ def match_outputs(night: Night, batches: list[str], gone: list[str]) -> tuple[di
     """
     # A batch's name may have passed to another, as when each day's folder begins as "today".
     named = {name: manifest for name in (*gone, *batches) if (manifest := last_manifest(night.out / name))}
+    named = {
+        name: manifest for name, manifest in named.items() if name in batches or not _is_elsewhere(night, manifest)
+    }
     if not any(name != batch for name in named for batch in batches):
         return {}, []
     inputs = {name: _checksums(night.root / name) for name in batches}
@@ -53,6 +56,12 @@ def match_outputs(night: Night, batches: list[str], gone: list[str]) -> tuple[di
         if not {output, batch} & settled and _is_batch_of(manifest, sums)
     ]
     return _assign(night, sorted(matches, reverse=True), named)
+
+
+def _is_elsewhere(night: Night, manifest: Manifest) -> bool:
+    """Whether an output is that of a batch outside the root, which someone ran by hand."""
+    folder = Path(manifest.folder)
+    return bool(manifest.folder) and not folder.is_relative_to(night.root) and folder.is_dir()
 
 
 def _assign(night: Night, matches: list[Match], named: dict[str, Manifest]) -> tuple[dict[str, str], list[Outcome]]:

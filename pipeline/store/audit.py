@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.store.files import AUDIT, HISTORY, SPARE_AUDIT, kept_versions
+from pipeline.store.files import AUDIT, SPARE_AUDIT, kept_versions
 from pipeline.store.manifest import Manifest
 from pipeline.text.csvfile import cell, plain
 from pipeline.text.decoding import decode
@@ -82,9 +82,10 @@ class Trail:
 
     def add(self, entries: Iterable[Entry], version: int, time: str) -> None:
         who = (time, cell(user()), str(version))
-        self._chain((*who, *(cell(text[:_LONGEST_CELL]) for text in entry), __version__) for entry in entries)
+        self.chain((*who, *(cell(text[:_LONGEST_CELL]) for text in entry), __version__) for entry in entries)
 
-    def _chain(self, rows: Iterable[Sequence[str]]) -> None:
+    def chain(self, rows: Iterable[Sequence[str]]) -> None:
+        """Add rows as they are, each with its hash."""
         head, lines = self.head, [self.data]
         for row in rows:
             line = _line(row)
@@ -145,7 +146,7 @@ def read_trail(out: Path, manifest: Manifest | None) -> tuple[Trail, list[Entry]
     unchained = not (manifest and manifest.trail)
     if unchained and _is_format_1(found):
         trail = Trail()
-        trail._chain(_cells(found))
+        trail.chain(_cells(found))
         return trail, [Entry("log chained", AUDIT, detail="the rows above were written without hashes")]
     if not (found or manifest or kept_versions(out)):
         return Trail(), []
@@ -172,17 +173,10 @@ def _piece_together(out: Path, found: bytes) -> tuple[Trail, list[Entry]]:
     sure = _cells(next((data for data in kept if _is_format_1(data) or not find_break(data)), _HEADER))
     later = [row for row in _cells(found) if not sure or _version(row) > _version(sure[-1])]
     trail = Trail()
-    trail._chain((row + [""] * len(COLUMNS))[: len(COLUMNS)] for row in sure + later)
+    trail.chain((row + [""] * len(COLUMNS))[: len(COLUMNS)] for row in sure + later)
     detail = f"{len(sure)} rows from the history, and {len(later)} from the altered file"
     return trail, [Entry("log restored", AUDIT, detail=detail, reason="no whole copy was left, so rows may be missing")]
 
 
 def _version(row: list[str]) -> int:
     return int(row[2]) if len(row) > 2 and row[2].isdecimal() else 0
-
-
-def keep_altered(out: Path) -> None:
-    """Put aside a trail that is about to be replaced by its restoration."""
-    if data := _read(out / AUDIT):
-        (out / HISTORY).mkdir(exist_ok=True)
-        (out / HISTORY / f"altered-audit-{hashlib.sha256(data).hexdigest()[:12]}.csv").write_bytes(data)

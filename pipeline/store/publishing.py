@@ -11,6 +11,7 @@ import ctypes
 import os
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -38,8 +39,10 @@ if TYPE_CHECKING:
 
 _LOCK, _STAGING, _REPLACED, _MOVING_IN = ".lock", ".staging", ".replaced", ".moving-in"
 _LOCK_SECONDS = 3600
+_MOVE_RETRIES, _RETRY_SECONDS = 20, 0.1
 _FOLDERS = (HISTORY, CONVERTED)
 _OURS = {*FILES, *_FOLDERS, _LOCK, _STAGING}
+# What the history keeps of a version, unless it is told otherwise.
 WHOLE = tuple(name for name in FILES if name != SPARE_AUDIT)
 
 
@@ -94,7 +97,7 @@ class Output:
             for file in stage.iterdir():
                 with file.open("r+b") as written:
                     os.fsync(written.fileno())
-            if not (can_swap(self.path) and self._swap(stage, keep)):
+            if not (_can_swap(self.path) and self._swap(stage, keep)):
                 self._move_in(stage, keep)
         except OSError as error:
             cause = ": ".join(filter(None, (Path(error.filename or "").name, error.strerror)))
@@ -130,14 +133,24 @@ class Output:
         replaced = self.path / _REPLACED
         replaced.mkdir()
         for file in reversed(self.current()):
-            file.rename(replaced / file.name)
+            _move(file, replaced / file.name)
         (replaced / _MOVING_IN).write_text("\n".join(name for name in FILES if name not in keep), encoding="utf-8")
         for name in FILES:
             if (stage / name).exists():
-                (stage / name).rename(self.path / name)
+                _move(stage / name, self.path / name)
 
 
-def can_swap(path: Path) -> bool:
+def _move(file: Path, target: Path) -> None:
+    """Windows cannot move a file that is open, and a virus scanner or a live page opens ours for a moment."""
+    for _ in range(_MOVE_RETRIES if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            file.rename(target)
+            return
+        time.sleep(_RETRY_SECONDS)
+    file.rename(target)
+
+
+def _can_swap(path: Path) -> bool:
     if is_portable() or Path.cwd().is_relative_to(path):
         return False
     return {entry.name for entry in path.iterdir()} <= _OURS

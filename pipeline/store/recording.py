@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.errors import InputError
-from pipeline.store.audit import Entry, Trail, keep_altered, now, read_trail
+from pipeline.store.audit import Entry, Trail, now, read_trail
 from pipeline.store.files import (
+    AUDIT,
     DATA,
     HISTORY,
     MANIFEST,
@@ -42,11 +43,17 @@ def recording(
     """
     written = output.manifest.files if output.manifest else {}
     trail, repairs = read_trail(output.path, output.manifest)
+    if output.manifest is None and output.current():
+        repairs.append(Entry("manifest rebuilt", MANIFEST, reason="the file was changed or removed"))
     manifest.history, removals = _history(output, keep)
     trail.add([*repairs, *removals, *entries], output.version + bool(output.current(keep)), time or now())
     with output.publishing(keep) as stage:
+        # What someone has saved over one of our files may be work of theirs.
+        lost = [name for name in (*DATA, *REPORTS, SIGNOFF) if name not in (*keep, *carry) and output.is_altered(name)]
         if any(entry.action == "log restored" for entry in repairs):
-            keep_altered(output.path)
+            lost.append(AUDIT)
+        for file in output.current(tuple(lost)):
+            _put_aside(file)
         yield stage, trail
         trail.write(stage)
         if signoff:
@@ -59,6 +66,11 @@ def recording(
         manifest.files |= {file.name: sha256_of(file) for file in new}
         manifest.trail = trail.head
         manifest.write(stage)
+
+
+def _put_aside(file: Path) -> None:
+    (file.parent / HISTORY).mkdir(exist_ok=True)
+    shutil.copyfile(file, file.parent / HISTORY / f"altered-{sha256_of(file)[:8]}-{file.name}")
 
 
 def _carry(file: Path, target: Path, *, link: bool) -> None:

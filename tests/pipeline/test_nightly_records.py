@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from pipeline import Edit, reopen, reprocess, sign, verify
+from pipeline import Edit, reopen, reprocess, run_batch, sign, verify
 from tests.support import ROOT, replace_in, result, row, rows, snapshot, tracequant
 
 OPTIONS = ("--settle", "0", "--workers", "1", "--no-report")
@@ -76,6 +76,12 @@ def test_shared_standards_do_not_make_two_batches_one(root, out, night):
     add_batch(root, "b")
     shutil.rmtree(root / "a")
     assert (night(), rows(out / "b/edits.csv")) == ((0, {"a": "gone", "b": "processed"}), [])
+
+
+def test_an_output_made_by_hand_from_elsewhere_stays_where_it_is(root, out, night, batch):
+    run_batch(batch, out / "by hand", report=False)
+    shutil.copytree(batch, root / "b")
+    assert night()[1] == {"a": "unchanged", "b": "processed", "by hand": "gone"}
 
 
 def test_where_edits_cannot_follow_it_says_so(root, out, night):

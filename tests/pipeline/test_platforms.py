@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import netCDF4
 import pytest
@@ -62,6 +63,21 @@ def test_a_denied_folder_is_not_waited_for_on_windows(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "open", denied)
     with pytest.raises(InputError, match="cannot be written to"), publishing.locked(tmp_path / ".lock"):
         pass
+
+
+def test_a_file_that_windows_holds_for_a_moment_is_waited_for(tmp_path, monkeypatch):
+    refusals, rename = [PermissionError(13, "in use")] * 2, Path.rename
+
+    def busy(file, target):
+        if refusals:
+            raise refusals.pop()
+        return rename(file, target)
+
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(Path, "rename", busy)
+    with publishing.Output(tmp_path).publishing() as stage:
+        (stage / "manifest.json").write_text("new")
+    assert ((tmp_path / "manifest.json").read_text(), refusals) == ("new", [])
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import pytest
 
 from pipeline import Edit, SignedBatch, reopen, reprocess, run_batch, sign, verify
 from pipeline.batch.finishing import evaluate_work, store_pass
+from pipeline.batch.reprocessing import stored_work
 from pipeline.batch.signing import accept, refresh_reports, withdraw
 from pipeline.errors import InputError, Outdated
 from pipeline.store.exceptions import list_exceptions
@@ -36,6 +37,7 @@ def failing(batch, out):
 def test_a_signature_records_who_signed_what_and_outlasts_new_reports(batch, out):
     run_batch(batch, out)
     data = tables(out)
+    (out / "report.xlsx").write_bytes(b"with the analyst's notes")
     assert tracequant("sign", out, *ANALYST).status == 0
     assert tracequant("sign", out, *ANALYST).status == 3
     assert tracequant("sign", out, "--role", "reviewer", "--name", "Reviewer B").status == 0
@@ -44,7 +46,11 @@ def test_a_signature_records_who_signed_what_and_outlasts_new_reports(batch, out
     first = verify(out).signatures[0]
     assert first.user == getpass.getuser()
     assert first.checksums["results.csv"] == hashlib.sha256(data["results"]).hexdigest()
-    assert (tables(out), (out / "report.html").exists(), (out / "history").exists()) == (data, True, False)
+    assert (tables(out), (out / "report.html").exists(), [*snapshot(out / "history").values()]) == (
+        data,
+        True,
+        [b"with the analyst's notes"],
+    )
 
 
 def test_signing_waits_for_every_exception(out, failing):
@@ -146,12 +152,10 @@ def test_altered_results_cannot_be_signed(stored):
 
 
 def test_live_changes_leave_no_stale_report_and_little_history(batch, out):
-    from pipeline.batch.reprocessing import stored_work
-
     run_batch(batch, out)
     for _ in range(3):
         with open_existing(out) as output:
-            work = stored_work(output.results, out, output.manifest)
+            work = stored_work(output, {})
             revision = store_pass(evaluate_work(work), work, output, "review", [], live=True).revision
     assert not [*out.glob("report.*")]
     assert (out / "history/0001/report.html").exists()
