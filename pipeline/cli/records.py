@@ -72,7 +72,9 @@ def _words(out: Path) -> "Words":
 
 def _say(out: Path, phrase: str, *values: object) -> None:
     words = _words(out)
-    print(printable(words(phrase, *(words.term(value) if isinstance(value, Role) else value for value in values))))
+    print(
+        printable(words(phrase, *(words.term(value).lower() if isinstance(value, Role) else value for value in values)))
+    )
 
 
 COMMANDS = (sign, verify)

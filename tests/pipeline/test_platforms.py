@@ -123,7 +123,8 @@ def test_names_in_gbk_bytes_are_read_as_chinese(batch, out, tmp_path):
     assert row(own / "edits.csv", file="土壤一.mzML")["reason"] == "干扰"
     assert "土壤一.mzML" in tracequant("inspect", folder / in_gbk("土壤一.mzML")).text
     assert tracequant("peaks", folder / in_gbk("土壤一.mzML"), "--out", tmp_path / "peaks").status == 0
-    (folder / "samples.csv").unlink()
+    for sheet in folder.glob("s*.csv"):
+        sheet.unlink()
     (folder / os.fsdecode(b"\x81\xff.mzML")).write_text("broken")
     method = tmp_path / in_gbk("方法.csv")
     method.write_text("compound,precursor_mz,product_mz\nPFOA,413,369\n")

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import os
 import shutil
 
 import pytest
@@ -147,7 +148,6 @@ def test_a_reused_curve_keeps_the_model_that_was_chosen_for_it(batch, stored, tm
 
 def test_a_cut_traces_json_stops_no_edit(batch, out):
     run_batch(batch, out)
-    whole = (out / "traces.json").read_bytes()
-    (out / "traces.json").write_bytes(whole[:1000])
-    assert tracequant("reprocess", "010.mzML", "--out", out).status == 0
-    assert (out / "traces.json").read_bytes() == whole
+    os.truncate(out / "traces.json", 1000)
+    status, text = tracequant("reprocess", "010.mzML", "--out", out)
+    assert (status, "traces.json was missing or damaged" in text, verify(out).ok) == (0, True, True)

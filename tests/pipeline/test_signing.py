@@ -184,3 +184,18 @@ def test_format_1_is_signed_as_it_stands_unless_its_tables_were_changed(out):
     (out / "results.csv").write_bytes(data["results"])
     sign(out, "analyst", "A")
     assert (verify(out).ok, tables(out)) == (True, data)
+
+
+def test_format_2_opens_with_its_edit_and_signature(batch, out):
+    shutil.copytree(ROOT / "data/stored/format-2", out)
+    found, pfos = verify(out), value(out, "SOIL-1", "PFOS")
+    assert (found.faults, [one.signer for one in found.signatures]) == ([], ["analyst Demo"])
+    assert {one.acceptance.comment for one in exceptions(out)} == {"a synthetic example"}
+    with pytest.raises(SignedBatch):
+        reprocess(out, file=batch / "010.mzML")
+    reopen(out, "to go on")
+    reprocess(out, file=batch / "010.mzML")
+    assert value(out, "SOIL-1", "PFOS") == pytest.approx(pfos)
+    run_batch(batch, out, report=False)
+    assert [line["action"] for line in rows(out / "edits.csv")] == ["borders", "exclude_injection"]
+    assert (value(out, "SOIL-1", "PFOS"), verify(out).ok) == (pytest.approx(pfos, rel=0.02), True)
