@@ -70,6 +70,8 @@ def _read_runs(path: Path, wanted: IonFilter | None) -> list[Run]:
         if path.is_dir():
             raise FormatError("it is a folder")
         with path.open("rb") as file:
+            # lxml would encode the name, and fails on one that is not UTF-8.
+            cast(io.FileIO, file.raw).name = ""
             digest = hashlib.file_digest(file, "sha256").hexdigest()
             file.seek(0)
             runs = _parse(file, wanted)

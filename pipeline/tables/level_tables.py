@@ -71,6 +71,8 @@ def _gathered(file: str, table: Table, level: str, value: str, findings: Finding
         column = levels.setdefault(fold(row.text(level)), row.text(level))
         if not column or column in compound.cells:
             row.fault(f'"{name}" has no level here, or one that it has already. Give each level one row.')
+        if row.cells.get(value, "")[:1].isalpha():
+            row.number(value)  # A fault, or a column of words would later pass for no level.
         own = [Stated(row.text("unit"), row.place)] if row.filled("unit") else []
         _move(row, value, compound, column, row.units_of(value) + own)
         for amount in filter(row.filled, ("added_ng", "acid_factor")):

@@ -29,7 +29,8 @@ def is_footer(row: list[str], *, has_key: bool) -> bool:
     worded = bool(_SIGNATURE.fullmatch(first) or _NOTE.fullmatch(first))
     if has_key:
         # A sample may be called 测试 or "Soil: A".
-        return worded and bool(re.search("[:：人]| by", first))
+        signed = any(_SIGNATURE.fullmatch(cell) and _LABEL.match(cell) for cell in cells)
+        return (signed and bool(_LABEL.match(first))) or (worded and bool(re.search("[:：人]| by", first)))
     if sum(bool(re.fullmatch(r"\d+([.,]\d+)?", cell)) for cell in cells) > 1:
         # Numbers make a row data, whatever it is called, unless it is a total.
         return bool(_NOTE.fullmatch(first) or (worded and re.search("[:：]", first)))
