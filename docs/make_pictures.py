@@ -69,7 +69,7 @@ def report():
         )
         page.goto(Path(out, "report.html").as_uri())
         page.wait_for_selector("body[data-ready]")
-        page.click("#exceptions tbody:has-text('ion ratio')")
+        page.click("#results td[title^='FAULTY · PFOA']")
         page.wait_for_timeout(300)
         page.screenshot(path=PICTURES / "report.png")
 

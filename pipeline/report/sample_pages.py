@@ -46,7 +46,7 @@ def sample_pages(version: Version) -> str:
     order = np.argsort([not name.startswith("TEQ ") for name in a["analyte"]], kind="stable")
     pages = []
     for s in np.flatnonzero(a["sample_type"] == "sample").tolist():
-        shown = [name for name in cells if name != "reported_fat" or a["reported_fat"][s].any()]
+        shown = [name for name in cells if (cells[name][s] != "<td></td>").any()]
         rows = zip(*(cells[name][s, order].tolist() for name in shown), strict=True)
         markup = Markup("".join(f"<tr>{''.join(row)}</tr>" for row in rows))
         pages.append(Page(a["sample"][s], _facts(version, s), [t.term(name) for name in shown], markup))

@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import numpy as np
 import openpyxl
@@ -47,7 +48,7 @@ def test_open_an_exception_zoom_drag_save_and_apply(visit, out, tmp_path):
     before, page = value(out, "FAULTY", "PFOA"), visit(out)
     expect(page.locator("#verdict")).to_contain_text("Failed checks: 3")
     page.keyboard.press("j")
-    expect(page.locator("#cards .card").first).to_contain_text("limits")
+    expect(page.locator("#cards .card").first).to_contain_text("allowed")
     open_list(page, "exceptions")
     page.click(".group:has-text('ion ratio') tr")
     expect(page.locator("#calculation")).to_contain_text(f"{before:.5g}")
@@ -199,6 +200,15 @@ def test_a_picture_keeps_the_signal(visit, batch, out):
     assert len(points) > 50
     raw = np.interp(60 * minutes, run["time"].values[own], run["signal"].values[own])
     assert signal == approx(raw, rel=0.005)
+
+
+def test_an_earlier_releases_pictures_are_still_drawn(visit, out):
+    shutil.copytree(ROOT / "data/stored/format-1", out)
+    sign(out, "analyst", "A", accept="seen")
+    page = visit(out)
+    cell(page, "SOIL-1", "PFOA").click()
+    expect(page.locator("#chromatogram .trace").first).to_be_visible()
+    assert page.get_attribute("#chromatogram .trace", "d").count("L") > 20
 
 
 def test_the_signed_workbook_and_the_clients_pages(open_page, batch, out):

@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
-from pipeline import Edit, load_method, reprocess, run_batch
+from pipeline import Edit, load_method, open_results, reprocess, run_batch
 from pipeline.review.guard import Guard
 from pipeline.review.routes import make_app
 from pipeline.review.session import Session
@@ -115,6 +115,28 @@ def test_edit_undo_teach_and_keep_the_lesson(serve, open_page, batch, out):
         server.terminate()
         assert server.wait() == 0
         assert (out / "report.xlsx").exists()
+
+
+def test_a_lowered_baseline_adds_its_strip_to_the_area(serve, open_page, batch, out):
+    run_batch(batch, out)
+    before = row(out / "peaks.csv", sample="SOIL-1", compound="PFOA", ion="1")
+    ground = open_results(out).sel(compound="PFOA", ion=1).isel(run=8)
+    page = open_page(serve(out).address)
+    cell(page, "SOIL-1", "PFOA").click()
+    expect(page.locator("#chromatogram figcaption").first).to_contain_text("PFOA")
+    box = page.locator("#baseline-handle").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x, y + 8, steps=2)
+    page.mouse.up()
+    page.click("#reasons >> text=Baseline misplaced")
+    notice(page, "Saved")
+    edit, after = row(out / "edits.csv"), row(out / "peaks.csv", sample="SOIL-1", compound="PFOA", ion="1")
+    lowered = ground["baseline_start"].item() - float(edit["baseline_start"])
+    seconds = 60 * (float(before["end_min"]) - float(before["start_min"]))
+    assert lowered > 0
+    assert float(after["area"]) - float(before["area"]) == approx(lowered * seconds, rel=0.05)
 
 
 def test_exclude_a_point_choose_a_model_accept_sign_and_be_refused(serve, open_page, out):

@@ -1,7 +1,7 @@
 // Every change to the batch. Live, it goes to the server; in the saved report, edits are collected for a file.
 import { batch, load, t } from "data";
 import { notify } from "dialogs";
-import { button, make } from "dom";
+import { $, button, make } from "dom";
 import { collect, dropLast } from "pending";
 import { Refusal, live, request } from "server";
 import { emit } from "state";
@@ -40,7 +40,10 @@ async function refuse(refusal) {
 
 // The server's answer once the page shows it, or null if it was refused.
 export async function send(path, body, { undoable = true } = {}) {
-  if (busy) return null;
+  if (busy) {
+    notify("refused", t("Not saved: the last change is still being made."));
+    return null;
+  }
   busy = document.body.ariaBusy = true;
   try {
     const answer = await (await request(path, { ...body, revision: batch.revision })).json();
@@ -83,7 +86,9 @@ export async function watch() {
     () => null,
   );
   document.body.classList.toggle("gone", revision === null);
-  if (revision && !busy && seen === batch.revision && revision !== seen) {
+  // An open dialog asks about what was shown, so its answer must be held against that revision.
+  const engaged = busy || $("dialog").open;
+  if (revision && !engaged && seen === batch.revision && revision !== seen) {
     await catchUp().then(
       () => notify("done", t("The batch was changed elsewhere. This is how it stands now.")),
       refuse,

@@ -24,7 +24,7 @@ export const placeOf = (one) =>
 export function findingOf(one) {
   if (one.kind === "doubt") return one.cause.split(";").map(doubtName).join(", ");
   if (one.kind !== "check") return causeOf(one);
-  return [one.value && `${one.value} (${t("limits")} ${one.limits})`, one.note].filter(Boolean).join(" · ");
+  return [one.value && `${one.value} (${t("allowed")} ${one.limits})`, one.note].filter(Boolean).join(" · ");
 }
 
 // The samples whose results it bears on.

@@ -9,7 +9,8 @@ const LEAST_GAP_PCT = 0.5;
 
 function stateOf(marks, found, exceptions = []) {
   if (exceptions.length && !exceptions.some(isOpen)) return "accepted";
-  if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind !== "doubt")) return "fail";
+  if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind === "check")) return "fail";
+  if (exceptions.some((one) => one.kind === "not_computed")) return "missing";
   if (marks.includes("?")) return "doubt";
   if (marks.includes("✎")) return "edited";
   return found ? "found" : "absent";

@@ -8,7 +8,8 @@ import { indices } from "numbers";
 
 // A browser lays out this many cells at once without a pause; further columns go to further pages.
 const MOST_CELLS = 12000;
-const MOST_COLUMNS_WITH_NUMBERS = 14;
+// A larger grid opens as a map of colours.
+const MOST_COLUMNS_WITH_NUMBERS = 24;
 const MOST_CHIPS = 8;
 const settings = { kind: null, numbers: null, page: 0 };
 let [grid, first, count] = [null, 0, 0];
@@ -52,6 +53,7 @@ function mapLegend() {
   const states = {
     fail: `✕ ${t("a check failed")}`,
     doubt: `? ${t("doubtful")}`,
+    missing: t("not computed"),
     edited: `✎ ${t("edited")}`,
     accepted: t("Accepted"),
     found: t("detected"),

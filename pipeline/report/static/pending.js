@@ -1,6 +1,7 @@
 // The saved report never changes a result. It collects edits into a file for --edits.
 import { batch, named, t, term } from "data";
 import { $, bar, button, fill, hint, make, table } from "dom";
+import { show } from "numbers";
 
 const DRAWING = ["start_min", "end_min", "baseline", "baseline_start", "baseline_end"];
 const COLUMNS = ["file", "compound", "action", ...DRAWING, "level", "model", "weight", "reason"];
@@ -8,7 +9,7 @@ const pending = [];
 let unsaved = false;
 
 export function describeEdit({ action, start_min, end_min, baseline, baseline_start, level, model, weight }) {
-  const borders = (start_min ?? end_min ?? null) !== null && `${start_min ?? ""} … ${end_min ?? ""} min`;
+  const borders = (start_min ?? end_min ?? null) !== null && `${show(start_min)} … ${show(end_min)} min`;
   const kind = Number.isFinite(baseline_start) ? "drawn" : baseline;
   const choices = [kind && `baseline:${kind}`, model, weight].filter(Boolean).map(term);
   return [batch.terms[`action:${action}`] ?? term(action), level, borders, ...choices].filter(Boolean).join(" · ");
