@@ -49,8 +49,7 @@ def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
         frequency.check(batch, log)
         rows = log.rows()
         queried = queried_peaks(batch, amounts, outside)
-        unconfirmed = identification.unconfirmed | identification.squeezed
-        flag_results(batch, fits, amounts, results, unconfirmed=unconfirmed, queried=queried)
+        flag_results(batch, fits, amounts, results, unconfirmed=identification.unconfirmed, queried=queried)
         affected = spread_failures(batch, fits, amounts, rows, results)
         return peaks.assign(
             _curves(batch, fits)

@@ -76,17 +76,18 @@ def _survey(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> _Blanks:
 
 
 def _limits(batch: Batch, amounts: Amounts) -> Floats:
-    """The method's limit. With none, the blank's own, unless that is above the lowest standard."""
+    """The method's LOQ, or its LOD where the rule says so. With neither, the blank's own, up to the lowest standard."""
     limits = amounts.limits
-    lod = np.where(np.isfinite(limits.stated) | limits.raised, limits.promised, limits.lod)
-    loq = np.fmax(lod, np.where(np.isfinite(limits.stated) | limits.raised, limits.stated_loq, limits.loq))
+    own = np.isnan(limits.stated) & ~limits.raised
+    lod = np.where(own, limits.lod, limits.promised)
+    highs = np.fmax(lod, np.where(own, limits.loq, limits.stated_loq))
     for c in batch.targets:
         rule = batch.method.rule("blank", batch.names[c])
         if rule and rule.mode != "snr" and rule.high is not None:
-            lod[:, c] = rule.high
-        elif not rule or rule.mode == "loq":
-            lod[:, c] = loq[:, c]
-    return lod
+            highs[:, c] = rule.high
+        elif rule and rule.mode != "loq":
+            highs[:, c] = lod[:, c]
+    return highs
 
 
 def _against_limit(

@@ -28,22 +28,27 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
             if reason := fits.reasons.get((number, c)):
                 status = NOT_EVALUATED if reason == NOT_ACQUIRED else FAIL
                 log.state("calibration", status, NONE, c, reason + which, reach=reach)
-            elif (curve := fits.curves.get((number, c))) and len(parts) == 1:
-                standards = batch.calibrants[:, c] & (series.member == number) & ~fits.dropped[:, c]
-                _curve(batch, c, curve, standards & np.isfinite(batch.response_ratio[:, c]), which, reach, log)
-                if note := fits.range_notes.get((number, c)):
-                    log.state("calibration", PASS, NONE, c, note + which)
-                _levels(batch, fits, amounts, c, standards & (batch.nominal_ratio[:, c] > 0), log)
-                _twins(batch, fits, c, batch.calibrants[:, c] & (series.member == number), log)
-                if batch.method.calibration.series == "latest" and (number + 1, c) in fits.curves:
-                    _drift(batch, fits, amounts, c, number, log)
-            elif curve:
+            elif (number, c) in fits.curves and len(parts) == 1:
+                _series(batch, fits, amounts, c, number, which, reach, log)
+            elif (number, c) in fits.curves:
                 _bracket(batch, fits, c, parts, which, reach, log)
     unclosed = batch.of_type(*SAMPLE_TYPES) & (series.in_force < series.count)
     if batch.method.calibration.series == "bracket" and fits.curves and unclosed.any():
         note = "some samples do not lie between two calibration series"
         log.state("calibration_bracket", FAIL, NONE, NONE, note, reach=unclosed)
     _additions(batch, fits, log)
+
+
+def _series(batch: Batch, fits: Fits, amounts: Amounts, c: int, number: int, which: str, reach: Mask, log: Log) -> None:
+    standards = batch.calibrants[:, c] & (batch.series.member == number)
+    in_range = standards & ~fits.dropped[:, c]
+    _curve(batch, c, fits.curves[number, c], in_range & np.isfinite(batch.response_ratio[:, c]), which, reach, log)
+    if note := fits.range_notes.get((number, c)):
+        log.state("calibration", PASS, NONE, c, note + which)
+    _levels(batch, fits, amounts, c, in_range & (batch.nominal_ratio[:, c] > 0), log)
+    _twins(batch, fits, c, standards, log)
+    if batch.method.calibration.series == "latest" and (number + 1, c) in fits.curves:
+        _drift(batch, fits, amounts, c, number, log)
 
 
 def _curve(batch: Batch, c: int, curve: Curve, standards: Mask, which: str, reach: Mask, log: Log) -> None:

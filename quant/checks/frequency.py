@@ -52,7 +52,7 @@ def _number(batch: Batch, kind: str, frequency: Frequency, log: Log) -> bool:
     status = None
     if frequency.optional and found < needed:
         status, note = NOT_EVALUATED, f"{note}; asked for only where conditions allow"
-    # It fails the batch as a whole, and says nothing about any one result.
+    # Too few fail the batch as a whole, and say nothing about any one result.
     log.judge("frequency", rule, NONE, NONE, found, note, status=status, reach=np.zeros_like(batch.usable))
     return found >= needed
 

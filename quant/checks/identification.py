@@ -1,6 +1,8 @@
 """Whether a peak is the compound: ion ratio, retention, co-maximising ions, S/N and interferences."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +52,9 @@ class Identification:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         self._verdicts: list[tuple[_Test, int, Mask, Codes]] = []
-        failed, only_ratio = np.zeros_like(batch.present), batch.present.copy()
-        noisy, beyond_ratio = np.zeros((2, *batch.present.shape), dtype=bool)
-        self.unconfirmed: Mask = np.zeros_like(batch.present)
+        # The peaks that fail each rule; and those that miss one only by their noise.
+        failing: dict[str, Mask] = defaultdict(lambda: np.zeros_like(batch.present))
+        noisy, unknown = np.zeros((2, *batch.present.shape), dtype=bool)
         judged = batch.measured & batch.present & ~batch.of_type("resolution", "solvent")[:, None]
         for c in range(len(batch.names)):
             for test in _tests(batch, c):
@@ -63,23 +65,28 @@ class Identification:
                 if test.noisy is not None:
                     noisy[:, c] |= failures & test.noisy
                     failures &= ~test.noisy
-                failed[:, c] |= failures
-                self.unconfirmed[:, c] |= runs & ~np.isfinite(test.values)
-                if test.key != "ion_ratio":
-                    beyond_ratio[:, c] |= failures
-                if test.key not in ("ion_ratio", "interference"):
-                    only_ratio[:, c] &= ~failures
+                failing[test.key][:, c] |= failures
+                unknown[:, c] |= runs & ~np.isfinite(test.values)
+
+        def fails_other_than(*keys: str) -> Mask:
+            others = (where for key, where in failing.items() if key not in keys)
+            return reduce(np.logical_or, others, np.zeros_like(batch.present))
+
+        failed = fails_other_than()
         # Saturation bends ion ratios and moves the apex, so it must not turn the largest peaks into non-detects.
-        self.unconfirmed |= failed & batch.peaks.clipped
         self.passed: Mask = batch.present & (~failed | batch.peaks.clipped)
         # A detector that saturates softly leaves no flat top, but takes most from the strongest ion.
-        self.squeezed: Mask = failed & ~beyond_ratio
+        self.squeezed: Mask = failed & ~fails_other_than("ion_ratio")
         for c in np.flatnonzero(self.squeezed.any(axis=0)).tolist():
             self.squeezed[:, c] &= _ions_more_alike(batch, c)
+        # If such a peak counts as detected, its identity has not been shown.
+        self.unconfirmed: Mask = unknown | failed
         # Good enough to end a calibration range on.
         self.firm: Mask = self.passed & ~noisy
         # An estimated maximum possible concentration belongs to methods that add up toxic equivalents.
-        self.empc: Mask = only_ratio & ~self.passed & bool(batch.method.result.tef_set)
+        self.empc: Mask = (
+            failed & ~self.passed & ~fails_other_than("ion_ratio", "interference") & bool(batch.method.result.tef_set)
+        )
 
     def record(self, log: Log, amounts: Amounts, outside: Mask) -> None:
         batch = self._batch

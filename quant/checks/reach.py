@@ -67,10 +67,10 @@ def _in_failed_injections(batch: Batch, amounts: Amounts, rows: Rows) -> Mask:
     own = (rows.name == "internal_standard") & (rows.status == FAIL)
     failed[rows.run[own], rows.compound[own]] = True
     standards = batch.measured & np.isin(np.arange(len(batch.names)), [c for c in batch.reference if c is not None])
-    all_failed = standards.any(axis=1) & (failed | ~standards).all(axis=1)
-    absent = ~(standards & batch.present).any(axis=1)
+    all_failed = standards.any(axis=1, keepdims=True) & (failed | ~standards).all(axis=1, keepdims=True)
+    absent = ~(standards & batch.present).any(axis=1, keepdims=True)
     unreferenced = np.array([reference is None for reference in batch.reference])
-    return np.asarray(all_failed[:, None] & unreferenced & ~(absent[:, None] & amounts.detected))
+    return np.asarray(all_failed & unreferenced & ~(absent & amounts.detected))
 
 
 class _SampleLists:

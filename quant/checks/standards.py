@@ -22,7 +22,7 @@ def outside_range(batch: Batch, fits: Fits) -> Mask:
     narrowed = batch.series.over_standards(np.logical_or, fits.dropped, False)
     nominal = batch.nominal_ratio
     beyond = (nominal > 0) & ((nominal < fits.in_force(batch, "bottom")) | (nominal > fits.in_force(batch, "top")))
-    return fits.dropped | (batch.of_type("check")[:, None] & narrowed & beyond)
+    return np.asarray(fits.dropped | (batch.of_type("check")[:, None] & narrowed & beyond))
 
 
 def check(batch: Batch, amounts: Amounts, outside: Mask, log: Log) -> None:
