@@ -16,6 +16,8 @@ from quant.rules import holds
 _REPEAT_PERCENT = 20
 # Up to this many times the top level, a peak that shows no saturation cannot have lost much to it.
 _NEAR_TOP = 1.5
+# An injection whose reference is under this share of another's may be over range only for want of it.
+_REFERENCE_SHARE = 0.5
 
 
 class SampleRuns:
@@ -58,7 +60,9 @@ def choose_injections(batch: Batch, amounts: Amounts, samples: SampleRuns) -> Ch
     """
     good = amounts.quantifiable & (samples.of_run >= 0)[:, None]
     detected, over, dilution = good & amounts.detected, amounts.over_range, batch.dilution[:, None]
-    too_low = _far_under(amounts.value, samples.over_sample(np.fmax, np.where(detected & over, amounts.value, np.nan)))
+    reference = np.where(good, batch.reference_response, np.nan)
+    high = detected & over & (reference >= _REFERENCE_SHARE * samples.over_sample(np.fmax, reference))
+    too_low = _far_under(amounts.value, samples.over_sample(np.fmax, np.where(high, amounts.value, np.nan)))
     unidentified = amounts.value > amounts.limits.lod
     chosen = samples.least(good, np.select([detected & ~over & ~too_low, detected & over, unidentified], [0, 1, 2], 3))
     chosen = samples.least(chosen, amounts.saturated)

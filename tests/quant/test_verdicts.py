@@ -142,6 +142,13 @@ def test_a_rerun_must_agree_with_the_first_injection(first, rerun, dilution, val
     assert (cell["value"], cell["flags"]) == (approx(value / 50), flags)
 
 
+@pytest.mark.parametrize(("share", "value"), [(0.49, 5), (0.51, 50 / 0.51)])
+def test_an_injection_that_is_over_range_for_want_of_its_label_yields(share, value):
+    table = PeakTable("hj1334").calibrate().run("S", area={"PFOA": 100000, "13C4-PFOA": 10000 * share})
+    cell = table.run("S", area={"PFOA": 10000}).evaluate().result("S", "PFOA")
+    assert (cell["value"], "injections_differ" in cell["flags"]) == (approx(value), True)
+
+
 @pytest.mark.parametrize(("rerun", "status"), [(50000, "not_evaluated"), (5000, "fail")])
 def test_a_good_rerun_clears_the_failures_of_the_peak_that_it_replaces(tmp_path, rerun, status):
     table = listed(tmp_path).calibrate().run("S", area={"A": 300000}, cells={"clipped": {"A": True}})
