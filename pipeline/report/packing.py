@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 try:
     from isal.isal_zlib import compress
 except ImportError:
-    compress = zlib.compress  # type: ignore[assignment]
+    compress = zlib.compress
 
 _STORED = {"f": "<f4", "i": "<i4", "u": "<u2", "b": "u1"}
 

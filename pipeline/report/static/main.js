@@ -99,7 +99,10 @@ on("loaded", drawAll);
 for (const tab of document.querySelectorAll("[role=tab]")) tab.onclick = () => choose({ ...tab.dataset });
 $("whole").onclick = toggleWholeTrace;
 addEventListener("keydown", onKey);
-addEventListener("resize", () => (chosen.list === "across" ? drawAll() : drawEvidence()));
+addEventListener("resize", () => {
+  // In print, the panes are hidden and have no width.
+  if ($("viewer").clientWidth) (chosen.list === "across" ? drawAll : drawEvidence)();
+});
 addEventListener("beforeprint", drawPrinted);
 addEventListener("afterprint", () => fill($("printed")));
 matchMedia("print").addEventListener("change", ({ matches }) => (matches ? drawPrinted() : fill($("printed"))));
