@@ -1,5 +1,6 @@
 """python -m tests.kill_at N FOLDER ARGUMENTS...: tracequant, killed when a process touches FOLDER for the Nth time."""
 
+import json
 import os
 import signal
 import sys
@@ -9,9 +10,7 @@ from pipeline.cli import main
 _EVENTS = {"open", "os.rename", "os.link", "os.mkdir", "os.remove", "os.rmdir"}
 
 
-def kill_at(left, folder):
-    leader = os.getpid()
-
+def kill_at(left, folder, leader):
     def hook(event, arguments):
         nonlocal left
         if event in _EVENTS and str(arguments[0]).startswith(folder) and not (left := left - 1):
@@ -23,5 +22,8 @@ def kill_at(left, folder):
 
 
 if __name__ == "__main__":
-    kill_at(int(sys.argv.pop(1)), sys.argv.pop(1))
+    os.environ["KILL_AT"] = json.dumps([int(sys.argv.pop(1)), sys.argv.pop(1), os.getpid()])
+# A spawned worker imports this module afresh.
+kill_at(*json.loads(os.environ["KILL_AT"]))
+if __name__ == "__main__":
     main()

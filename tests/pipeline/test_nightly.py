@@ -10,7 +10,7 @@ import time
 import pytest
 
 from data.synthetic.batches import Simulator, Vial
-from pipeline import run_batch
+from pipeline import open_results, run_batch
 from pipeline.parallel import is_portable, spread
 from tests.support import COMMAND, ROOT, replace_in, result, row, rows, snapshot, tables, tracequant
 
@@ -99,6 +99,9 @@ def test_nightly_killed_at_random_ends_as_if_undisturbed(root, out, tmp_path, se
         if subprocess.run(command(out, doomed), cwd=ROOT, capture_output=True).returncode == -signal.SIGKILL:
             killed.add(attempt)
         for name in (name for name in BATCHES if attempt >= 4 or (out / name / "manifest.json").exists()):
+            if is_portable():
+                # Files that are moved in one by one are put right by the next reader.
+                open_results(out / name)
             assert tables(out / name) == tables(tmp_path / "calm" / name)
     subprocess.run(command(out), check=True, capture_output=True)
     assert {0, 4} <= killed
