@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
 
+from data.synthetic.crowded import CrowdedBatch
 from integrate import find_peak, find_peaks
 from pipeline import run_batch
 
@@ -63,13 +64,14 @@ def algorithm():
 def report():
     os.environ["LOGNAME"] = "demo"
     with tempfile.TemporaryDirectory() as out, sync_playwright() as playwright:
-        run_batch(Path(__file__).parents[1] / "data/fixtures/hj1334", out)
+        batch = CrowdedBatch(3, compounds=44).write(Path(out, "synthetic batch"), samples=44)
+        run_batch(batch, Path(out, "results"))
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(
             viewport={"width": 1360, "height": 800}
         )
-        page.goto(Path(out, "report.html").as_uri())
+        page.goto(Path(out, "results", "report.html").as_uri())
         page.wait_for_selector("body[data-ready]")
-        page.click("#results td[title^='FAULTY · PFOA']")
+        page.click("#results td.doubt[title*='from a fit']")
         page.wait_for_timeout(300)
         page.screenshot(path=PICTURES / "report.png")
 

@@ -47,7 +47,7 @@ def page_data(version: Version, **more: object) -> bytes:
         arrays[name], texts[name] = codes.reshape(arrays[name].shape), distinct.tolist()
     words: dict[str, Callable[[str], str]] = {"flags": t.flags, "marks": marks_of}
     words |= dict.fromkeys(("reported", "reported_fat"), t.reported)
-    words |= dict.fromkeys(("check_note", "series_note", "series_range_note"), t.note)
+    words |= dict.fromkeys(("check_note", "series_note"), t.note)
     header = {
         **{name: a[name].tolist() for name in _LISTED},
         "texts": texts,

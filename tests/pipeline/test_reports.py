@@ -1,5 +1,7 @@
+import base64
+import json
 import re
-import shutil
+import zlib
 
 import numpy as np
 import openpyxl
@@ -202,13 +204,13 @@ def test_a_picture_keeps_the_signal(visit, batch, out):
     assert signal == approx(raw, rel=0.005)
 
 
-def test_an_earlier_releases_pictures_are_still_drawn(visit, out):
-    shutil.copytree(ROOT / "data/stored/format-1", out)
-    sign(out, "analyst", "A", accept="seen")
-    page = visit(out)
-    cell(page, "SOIL-1", "PFOA").click()
-    expect(page.locator("#chromatogram .trace").first).to_be_visible()
-    assert page.get_attribute("#chromatogram .trace", "d").count("L") > 20
+def test_an_earlier_releases_pictures_are_still_read(visit, batch, out):
+    run_batch(batch, out)
+    trace = {"name": "499>80", "t": [60000, 30000, 30000], "y": [4, 6, -8], "quantum": 0.5}
+    stored = json.dumps({"traces": [trace], "ions": {"0": [0, None]}, "locks": []})
+    read = "async (text) => (await (await import('unpacking')).unpackPicture(text)).ions(0)"
+    first, second = visit(out).evaluate(read, base64.b64encode(zlib.compress(stored.encode())).decode())
+    assert (first["points"], second) == ([[1, 2], [1.5, 5], [2, 1]], None)
 
 
 def test_the_signed_workbook_and_the_clients_pages(open_page, batch, out):

@@ -18,7 +18,7 @@ function checkTable(rows, c) {
       const [status, own] = [get.check_status(row), get.check_compound(row)];
       const whose = own >= 0 && own !== c ? ` (${compoundName(own)})` : "";
       return [
-        make("span", { className: status }, `${SIGNS[status]} ${term(get.check_name(row))}${whose}`),
+        make("span", { className: `${status} tight` }, `${SIGNS[status]} ${term(get.check_name(row))}${whose}`),
         show(get.check_value(row)),
         make("span", { className: "tight" }, limitsOf(row)),
         hint(say.check_note(row)),

@@ -167,10 +167,7 @@ export function drawCurve() {
   if (!shown.length) return fill(parent, make("p", {}, t("No calibration for this compound.")), curveChecks(c));
   const [lowest, highest] = extent(standardsOf(shown[0], c).map((run) => get.nominal_ratio(run, c) || NaN));
   const log = logChoice ?? highest / lowest > WIDE_SPAN;
-  const parts = shown.map((series) => [
-    curveFigures(series, c, standardsOf(series, c), log, parent.clientWidth),
-    make("p", { className: "doubt" }, say.series_range_note(series, c)),
-  ]);
+  const parts = shown.map((series) => curveFigures(series, c, standardsOf(series, c), log, parent.clientWidth));
   const standards = [...new Set(shown.flatMap((series) => standardsOf(series, c)))];
   const legend = hint(
     t("Click a point to exclude it, or to use it again. ● used · ○ outside the range · red: excluded"),

@@ -34,7 +34,7 @@ export function calibrationTable() {
         { className: "tight" },
         one.range_high > one.range_low && `${show(one.range_low, 3)} … ${show(one.range_high, 3)}`,
       ),
-      hint(one.note),
+      make("span", { className: "hint note", title: one.note }, one.note),
     ];
     return compoundRow(one.compound, cells, "curve", failed.has(one.compound));
   });
