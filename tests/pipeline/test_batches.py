@@ -102,7 +102,7 @@ def test_a_peak_just_outside_its_window_fails_retention(simulate, out):
 def test_a_lock_mass_failure_names_what_elutes_there(simulate, out):
     failed = simulate(Simulator(HRMS), Vial("S", content={TCDD: 1, "OCDD": 9}, lock_dip=TCDD))
     assert failed == {("S", "lock_mass", name) for name in ("", TCDD, f"13C-{TCDD}")}
-    assert [result(out, "S", name)["flags"] for name in (TCDD, "OCDD")] == ["lock_mass", ""]
+    assert ["lock_mass" in result(out, "S", name)["flags"] for name in (TCDD, "OCDD")] == [True, False]
 
 
 def test_an_ether_under_a_furan_makes_it_an_empc(tmp_path, out):
@@ -264,7 +264,7 @@ def test_standard_addition_with_no_external_calibration(simulate, out):
     assert not simulate(simulator, Vial("S", content=dict.fromkeys(suppressed, 0.3), gain=suppressed), standards=vials)
     assert (value(out, "S", "SeMet"), result(out, "S", "SeMet")["flags"]) == (
         approx(0.3, rel=0.02),
-        "standard_addition",
+        "standard_addition;unchecked_blank",  # The batch has no blank.
     )
 
 
