@@ -23,15 +23,23 @@ class NoResults(InputError):
     """An output's results.nc is missing or damaged."""
 
 
-class SignedBatch(InputError):
+class Refusal(InputError):
+    """What a batch's state does not allow. The command line words it in the batch's language, and exits 3."""
+
+    def __init__(self, *faults: str, lang: str = "en") -> None:
+        super().__init__(*faults)
+        self.lang = lang
+
+
+class SignedBatch(Refusal):
     """A signed batch was left as it is. `changes` words what would have changed."""
 
-    def __init__(self, *faults: str, changes: Iterable[str] = ()) -> None:
-        super().__init__(*faults)
+    def __init__(self, *faults: str, lang: str = "en", changes: Iterable[str] = ()) -> None:
+        super().__init__(*faults, lang=lang)
         self.changes = list(changes)
 
 
-class NotSignable(InputError):
+class NotSignable(Refusal):
     """A batch cannot be signed as it stands."""
 
 

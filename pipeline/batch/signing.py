@@ -70,7 +70,7 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
         manifest, signoff = own_manifest(output), read_signoff(output)
         _require_whole(output)
         if f"{role} {name}" in manifest.summary.signed:
-            raise NotSignable(f"{output.path}: {name} has already signed it as {role}.")
+            raise NotSignable(f"{output.path}: {name} has already signed it as {role}.", lang=output.lang)
         unaccepted = [one for one in list_exceptions(output.results, signoff) if not one.acceptance]
         if unaccepted and not accept:
             raise _open_exceptions(output, unaccepted)
@@ -138,6 +138,7 @@ def _require_whole(output: Output) -> None:
         raise NotSignable(
             f"{output.path}: it is not as it was written. Restore it from a backup, or run the batch again.",
             *(f"  {fault}" for fault in faults),
+            lang=output.lang,
         )
 
 
@@ -149,6 +150,7 @@ def _open_exceptions(output: Output, exceptions: list[BatchException]) -> NotSig
         f"{output.path}: it has open exceptions ({len(exceptions)}). Mend or accept them in"
         ' "tracequant review", or accept them all with --accept REASON.',
         *(f"  {line}" for line in lines),
+        lang=output.lang,
     )
 
 

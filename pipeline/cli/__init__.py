@@ -9,7 +9,7 @@ import typer
 
 from pipeline.cli import batches, editing, files, methods, records
 from pipeline.cli.options import CHECK_FAILED, NOTHING_DONE, PLAIN
-from pipeline.errors import InputError, NotSignable, SignedBatch
+from pipeline.errors import InputError, Refusal
 from pipeline.text.decoding import printable
 from pipeline.version import __version__
 
@@ -55,8 +55,12 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="tracequant")
-    except (SignedBatch, NotSignable) as error:
-        _stop("refused", error.faults, CHECK_FAILED)
+    except Refusal as error:
+        from pipeline.report.words import Words
+
+        words = Words(error.lang)
+        faults = [fault.removesuffix(text := fault.lstrip()) + words.note(text) for fault in error.faults]
+        _stop(words("refused"), faults, CHECK_FAILED)
     except InputError as error:
         _stop("error", error.faults, NOTHING_DONE)
     except OSError as error:

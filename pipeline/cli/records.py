@@ -64,10 +64,9 @@ def verify(out: Folder) -> None:
 def _words(out: Path) -> "Words":
     """In the batch's language."""
     from pipeline.report.words import Words
-    from pipeline.store.manifest import Manifest
+    from pipeline.store.publishing import Output
 
-    manifest = Manifest.read(out)
-    return Words(manifest.lang if manifest else "en")
+    return Words(Output(out).lang)
 
 
 def _say(out: Path, phrase: str, *values: object) -> None:

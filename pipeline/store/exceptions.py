@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _KEY_LENGTH = 16
+_WORDS = {
+    "check": "check {} failed",
+    "unchecked": "check {} could not be made",
+    "not_computed": "no result ({})",
+    "doubt": "doubtful integration ({})",
+}
 
 
 @dataclass
@@ -40,8 +46,7 @@ class BatchException:
 
     def describe(self) -> str:
         where = " / ".join(filter(None, (self.sample or self.file or "batch", self.compound)))
-        words = {"check": "{} failed", "unchecked": "{} could not be checked", "doubt": "doubtful integration ({})"}
-        return f"{where}: {words.get(self.kind, '{}').format(self.cause)}"
+        return f"{where}: {_WORDS[self.kind].format(self.cause.replace(';', ', '))}"
 
 
 def list_exceptions(results: xr.Dataset, signoff: Signoff) -> list[BatchException]:

@@ -71,6 +71,10 @@ class Output:
         return results
 
     @property
+    def lang(self) -> str:
+        return self.manifest.lang if self.manifest else "en"
+
+    @property
     def has_results(self) -> bool:
         return (self.path / RESULTS).exists()
 

@@ -118,6 +118,7 @@ def require_unsigned(output: Output, entries: Sequence[Entry]) -> None:
         ' To change it, first use "tracequant sign --reopen --reason TEXT". '
         + ("This would change:" if changes else "Nothing would change."),
         *(f"  {line}" for line in changes[:_SHOWN_CHANGES] + rest),
+        lang=output.lang,
         changes=changes,
     )
 

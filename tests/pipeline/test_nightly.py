@@ -94,8 +94,9 @@ def test_nightly_killed_at_random_ends_as_if_undisturbed(root, out, tmp_path, se
             subprocess.run(command(out), check=True, capture_output=True)
             for name in BATCHES:
                 replace_in(root / name / "method.toml", "\n", "\n\n")
-        # Steps, not seconds, so that a busy machine cannot move the point. A batch takes about 150.
-        doomed = [sys.executable, "-m", "tests.kill_at", str(chance.randint(1, 250)), out]
+        # Steps, not seconds, so that a busy machine cannot move the point. A batch takes 60 to 150,
+        # so the first attempt of each half is sure to be killed.
+        doomed = [sys.executable, "-m", "tests.kill_at", str(chance.randint(1, 250 if attempt % 4 else 100)), out]
         if subprocess.run(command(out, doomed), cwd=ROOT, capture_output=True).returncode == -signal.SIGKILL:
             killed.add(attempt)
         for name in (name for name in BATCHES if attempt >= 4 or (out / name / "manifest.json").exists()):

@@ -58,7 +58,12 @@ def test_signing_waits_for_every_exception(out, failing):
     accept(out, failing[:1], "a typing error")
     before = snapshot(out)
     status, text = tracequant("sign", out, *ANALYST)
-    assert (status, "PFOS: spike failed" in text, "PFOA" in text, snapshot(out) == before) == (3, True, False, True)
+    assert (status, "PFOS: check spike failed" in text, "PFOA" in text, snapshot(out) == before) == (
+        3,
+        True,
+        False,
+        True,
+    )
     assert tracequant("sign", out, *ANALYST, "--accept", " ").status == 2
     assert tracequant("sign", out, *ANALYST, "--accept", "matrix").status == 0
     assert [one.acceptance.comment for one in exceptions(out)] == ["a typing error", "matrix"]
@@ -143,6 +148,14 @@ def test_verify_names_any_file_that_was_changed_or_removed(stored):
     assert tracequant("verify", stored).status == 0
     replace_in(stored / "manifest.json", '"failed": ', '"failed": 1')
     assert [tracequant("verify", folder).status for folder in (stored, stored / "nowhere")] == [3, 2]
+
+
+def test_refusals_are_in_the_batchs_language(batch, out, failing):
+    run_batch(batch, out, report=False, lang="zh")
+    assert "尚有 2 项异常" in tracequant("sign", out, *ANALYST).text
+    sign(out, "analyst", "王芳", accept="基体效应")
+    text = tracequant("reprocess", *ABSENT, "--out", out).text
+    assert ("已由分析人 王芳 签名" in text, "  数值变更：SOIL-1 PFOA" in text) == (True, True)
 
 
 def test_altered_results_cannot_be_signed(stored):
