@@ -19,7 +19,7 @@ _HEIGHT_WORTH = (0.25, 0.7)
 _USUAL_WORTH, _LEAST_HEIGHT_SCATTER = (2.0, 0.7), (0.5, 1.0)
 _LEAST_WIDTH_SCATTER, _RATIO_SCATTER = 0.3, 0.3
 # What a landmark that every run has is worth, if a top stands within this many widths of where it should.
-_LANDMARK_WORTH, _LANDMARK_WIDTHS = 1.0, 0.5
+_LANDMARK_WORTH, _LANDMARK_WIDTHS = 1.5, 0.5
 # A top is the landmark and not the compound if it is nearer to that, and this many scatters from the expected time.
 _LANDMARK_SCATTERS = 2.5
 # Two tops are the same peak within this many widths. Compounds that are expected this close together share it.

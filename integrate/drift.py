@@ -1,10 +1,12 @@
-"""How far one run's retention has moved, as its internal standards show it together."""
+"""How far one run's retention has moved, as its internal standards, or failing those its targets, show it together."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from integrate.choosing import best_of_rows, candidates, likeness
 from integrate.expectation import Plan
-from integrate.model import CLEAR_SNR, NONE, Floats, Indices, pick
+from integrate.model import CLEAR_SNR, NONE, Floats, Indices, Mask, pick
 from integrate.survey import Survey
 
 # Each standard offers this many of its tops, and hears this many of the standards that elute nearest.
@@ -18,15 +20,25 @@ _AGREEMENT_WORTH = 2.0
 _EDGE_COST, _OUTSIDE_COST = 2.0, 2.0
 # A top that scores under this is more likely something else than the standard. One under that has less say.
 _LEAST_SCORE, _FULL_SAY_SCORE = -8.0, -2.0
-_SAME_WIDTHS = 0.5
+# An offer is credible with this share of the say of the row's best.
+_CREDIBLE = 0.02
+# Two peaks are the same within this many widths. One that is off by this many has moved.
+_SAME_WIDTHS, MOVED_WIDTHS = 0.5, 0.75
 
 
-def shifts(found: Survey, plan: Plan, usual: Floats, reach: Floats, trace: Indices, ratio: Floats) -> Floats:
+class Shifts(NamedTuple):
+    shift: Floats
+    confirmed: Mask  # Whether the row has a peak at that shift, which is no known neighbour.
+    in_place: Mask  # Whether it has one that has not moved.
+    by_pattern: Mask  # Whether the shift is that of the isomers on its trace, against the other rows'.
+
+
+def find_shifts(found: Survey, plan: Plan, usual: Floats, reach: Floats, trace: Indices, ratio: Floats) -> Shifts:
     """Each standard's shift from its `usual` time: what it and its neighbours agree on. Zero if none is found."""
     tops, rows = found.tops, np.arange(len(plan))
     allowed = candidates(found, usual[:, None] + np.outer(reach, [-1, 1])) & (found.snr >= CLEAR_SNR / 2)
     if not allowed.any():
-        return np.zeros(len(plan))
+        return Shifts(np.zeros(len(plan)), *np.zeros((3, len(plan)), dtype=bool))
     like = likeness(found, plan, plan.scatter, allowed, ratio)
     moved = tops.apex - usual[tops.row]
     score = like - _EDGE_COST * (moved / reach[tops.row]) ** 2
@@ -38,11 +50,33 @@ def shifts(found: Survey, plan: Plan, usual: Floats, reach: Floats, trace: Indic
     hearing = 1 / (1 + ((usual[near] / usual[:, None] - 1) / _EARSHOT_SHARE) ** 2) + _LEAST_SAY
     total = own + _AGREEMENT_WORTH * _agreement(plan, shift, say, near[:, 1:], hearing[:, 1:])
     best = total.argmax(axis=1)
-    shift, say, total = pick(shift, best), pick(say, best), pick(total, best)
+    offered, heard, total = pick(shift, best), pick(say, best), pick(total, best)
     # Of two standards that offer the same peak, one is lost, and must not be heard.
-    same = (trace[:, None] == trace) & (np.abs((usual + shift)[:, None] - usual - shift) < _SAME_WIDTHS * plan.width)
-    say[(same & (total[:, None] < total)).any(axis=1) | (total < _LEAST_SCORE)] = 0
-    return _weighted_median(shift[near], hearing * say[near])
+    tolerance = _SAME_WIDTHS * plan.width
+    same = (trace[:, None] == trace) & (np.abs((usual + offered)[:, None] - usual - offered) < tolerance)
+    heard[(same & (total[:, None] < total)).any(axis=1) | (total < _LEAST_SCORE)] = 0
+    agreed = _weighted_median(offered[near], hearing * heard[near])
+    # Isomers that are all there at one shift outvote the neighbours, whose shift would lose one of them.
+    tried = np.column_stack([agreed, np.zeros(len(plan)), shift])
+    explained = _explained(tried, shift, say > _CREDIBLE, tolerance, trace)
+    pattern = (explained[:, 2:] + say / 2).argmax(axis=1)
+    by_pattern = pick(explained[:, 2:], pattern) > np.maximum(explained[:, :2].max(axis=1), 1)
+    agreed = np.where(by_pattern, pick(shift, pattern), agreed)
+    credible = say > _CREDIBLE
+    confirmed = ((np.abs(shift - agreed[:, None]) < tolerance[:, None]) & credible).any(axis=1)
+    confirmed &= ~(np.abs(plan.landmark_offset - agreed[:, None]) < tolerance[:, None]).any(axis=1) | by_pattern
+    in_place = np.bincount(
+        tops.row[allowed & (np.abs(moved) < MOVED_WIDTHS * plan.width[tops.row])], minlength=len(plan)
+    )
+    return Shifts(agreed, confirmed, in_place > 0, by_pattern)
+
+
+def _explained(tried: Floats, shift: Floats, credible: Mask, tolerance: Floats, trace: Indices) -> Indices:
+    """For each shift that a row tries, how many of the compounds on its trace would have a peak."""
+    row, other = np.nonzero(trace[:, None] == trace)
+    apart = np.abs(tried[row, :, None] - shift[other, None])
+    has_peak = ((apart < tolerance[other, None, None]) & credible[other, None]).any(axis=2)
+    return np.add.reduceat(has_peak, row.searchsorted(np.arange(len(trace))), dtype=np.intp)
 
 
 def _offers(row: Indices, score: Floats, rows: int) -> Indices:

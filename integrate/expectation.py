@@ -133,6 +133,9 @@ class CompoundModel:
         return float(np.median(shifts) if np.isnan(place) else np.interp(place, places, shifts))
 
 
+Models = dict[int, CompoundModel]
+
+
 @dataclass(eq=False)
 class Plan(Columns):
     """The queries and models of the compounds that one run holds, as a row each. NaN stands for unknown."""

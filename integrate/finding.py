@@ -9,18 +9,18 @@ from integrate.borders import delimit
 from integrate.clusters import outline_chosen
 from integrate.doubting import doubt_against_model, retention_limits
 from integrate.drawing import Drawn, carry_usual_borders, draw_by_hand, draw_by_method
-from integrate.expectation import DEFAULT_WINDOW, CompoundModel, Injected, Plan, Query
+from integrate.expectation import DEFAULT_WINDOW, CompoundModel, Injected, Models, Plan, Query
 from integrate.findings import Findings
 from integrate.hiding import hidden_heights
 from integrate.ions import measure_ions
 from integrate.lessons import apply_lessons
 from integrate.locating import WITHIN_BATCH, Located, Reach, locate
 from integrate.measuring import is_peak, measure_found
-from integrate.model import NONE, Span
+from integrate.model import NONE, SIDES
 from integrate.overlaps import fit_overlaps
 from integrate.resolution import valley_heights
 from integrate.traces import Traces
-from integrate.width import guess_widths
+from integrate.width import Guess, guess_widths
 
 # A typed time is taken as good to this share of its window, and a standard's time to this many widths.
 _TYPED_SHARE, _STANDARD_WIDTHS = 1 / 3, 0.5
@@ -89,19 +89,20 @@ class Finder:
     def _plan(self, compounds: tuple[int, ...], run: Injected) -> Plan:
         """A compound that the batch has taught nothing about gets its width from this run."""
         models = {c: self.models[c] for c in compounds}
-        if unknown := [c for c in compounds if not models[c].width]:
-            signals = [run.signals[c].found_on for c in unknown]
-            windows = [typed_window(self.queries[c], models[c].rt) for c in unknown]
-            guesses = guess_widths(Traces(*zip(*signals, strict=True)), windows)
-            models |= {c: replace(models[c], width=guess.width) for c, guess in zip(unknown, guesses, strict=True)}
+        unknown = guessed_widths(self.queries, models, run)
+        models |= {c: replace(models[c], width=guess.width) for c, guess in unknown.items()}
         models = {c: with_first_scatter(c, self.queries, models) for c in models}
         plan = Plan.of(compounds, self.queries, models)
         return plan if unknown else self._plans.setdefault(compounds, plan)
 
 
-def typed_window(query: Query, rt: float) -> Span:
-    reach = query.window or DEFAULT_WINDOW
-    return rt - reach, rt + reach
+def guessed_widths(queries: Sequence[Query], models: Models, run: Injected) -> dict[int, Guess]:
+    """For the compounds that have no width yet, from the tallest peak in each typed window."""
+    if not (unknown := [c for c, model in models.items() if not model.width and c in run.signals]):
+        return {}
+    traces = Traces(*zip(*(run.signals[c].found_on for c in unknown), strict=True))
+    windows = [models[c].rt + SIDES * (queries[c].window or DEFAULT_WINDOW) for c in unknown]
+    return dict(zip(unknown, guess_widths(traces, np.array(windows)), strict=True))
 
 
 def draw_chosen(located: Located) -> Findings:

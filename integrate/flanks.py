@@ -24,7 +24,7 @@ _CLUSTER_CELLS = 8 * CELLS_PER_WIDTH
 # A trace that ends within this many cells of the apex ends on the peak.
 EDGE_CELLS = CELLS_PER_WIDTH
 # A shoulder is sought this many cells out. The flank's fall in a cell pauses by this share of the height, or s.d.
-_SHOULDER_CELLS, _SHOULDER_SHARE, _SHOULDER_NOISE = 12, 0.03, 3
+_SHOULDER_CELLS, _SHOULDER_SHARE, _SHOULDER_NOISE = 12, 0.03, 6
 
 
 @dataclass(eq=False)

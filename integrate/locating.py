@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrate.choosing import Choice, choose, competitors, deviations, ion_ratios
-from integrate.drift import shifts
-from integrate.expectation import DEFAULT_WINDOW, MARGIN_WIDTHS, Expected, Injected, Plan, Signal, Signals
-from integrate.model import NONE, SIDES, Floats, Indices, Mask
+from integrate.choosing import Choice, choose, competitors, deviations, ion_ratios, is_taken
+from integrate.drift import MOVED_WIDTHS, Shifts, find_shifts
+from integrate.expectation import DEFAULT_WINDOW, MARGIN_WIDTHS, Expected, Injected, Kind, Plan, Signal, Signals
+from integrate.model import CLEAR_SNR, NONE, SIDES, Floats, Indices, Mask
 from integrate.survey import Survey, survey
 from integrate.traces import Traces
 
@@ -26,6 +26,8 @@ class Reach(NamedTuple):
 WITHIN_BATCH, BETWEEN_BATCHES = Reach(45, 0.04), Reach(150, 0.12)
 # A shift that is read from other compounds is known only to this share of itself.
 _SHIFT_DOUBT = 0.15
+# A whole run has moved if this many of its targets agree on it, and this share of them.
+_LEAST_MOVED, _MOVED_SHARE = 3, 0.4
 # A compound is never further than this many widths from the standard that co-elutes with it.
 _GUIDED_WIDTHS = 2.0
 # An unexplained peak could be the compound itself: this many widths beyond the window, or, in a run with no
@@ -46,6 +48,11 @@ class Located:
     ratio: Floats  # Of each top.
     pairs: Indices  # The rows that compete.
     summed: Mask  # The rows that are found on the sum of their ions.
+    unproven: bool = False  # Whether the drift rests on the targets of an extract alone.
+
+    @property
+    def proven_drift(self) -> Floats:
+        return 0 * self.drift if self.unproven else self.drift
 
 
 def locate(plan: Plan, run: Injected, usual: Floats, *, reach: Reach, wide: bool, also: Floats) -> Located:
@@ -54,48 +61,82 @@ def locate(plan: Plan, run: Injected, usual: Floats, *, reach: Reach, wide: bool
     `wide` searches all the reach. `also` is a further stretch of each trace to survey, or NaN.
     """
     signals = [run.signals[c] for c in plan.compound.tolist()]
-    time, scatter, guided = usual.copy(), plan.scatter.copy(), np.zeros(len(plan), dtype=bool)
-    # A resolution mix may have no labels, but it has every target.
-    anchors = np.flatnonzero(plan.standard | (run.kind == "resolution"))
-    apex = np.full(len(plan), np.nan)
-    if len(anchors):
-        own, apex[anchors] = _find_anchors(plan[anchors], [signals[row] for row in anchors], usual[anchors], reach)
-        if len(seen := np.flatnonzero(np.isfinite(apex))):
-            seen = seen[np.argsort(usual[seen])]
-            time = usual * np.interp(usual, usual[seen], apex[seen] / usual[seen])
-        time[anchors] = own
-        scatter = np.hypot(scatter, _SHIFT_DOUBT * (time - usual))
-        guided = (plan.guide != NONE) & np.isfinite(apex[plan.guide])
-    drift = time - usual
-    time, scatter = np.where(guided, apex[plan.guide] + plan.lag, time), np.where(guided, plan.lag_scatter, scatter)
+    drift, apex = _by_standards(plan, signals, usual, reach, run.kind)
+    anchored = bool(np.isfinite(apex).any())
     # In a standard every target is known to be there, so with nothing to go by it is sought as far as drift goes.
-    wide = wide or (run.kind == "standard" and not np.isfinite(apex).any())
-    window = _window(plan, time, scatter, guided, np.where(wide & plan.certain & ~guided, reach.at(time), 0))
+    least = reach.at(usual) * plan.certain * (wide or (run.kind == "standard" and not anchored))
+    located = _search(plan, signals, usual, drift, apex, least, also)
+    if not anchored and _seems_moved(located) and (drift := _by_targets(plan, signals, usual, reach)).any():
+        located = _search(plan, signals, usual, drift, apex, least, also)
+        # In an extract the targets may all be missing, and their neighbours alike.
+        located.unproven = run.kind != "standard"
+    return located
+
+
+def _search(
+    plan: Plan, signals: list[Signals], usual: Floats, drift: Floats, apex: Floats, least: Floats, also: Floats
+) -> Located:
+    """`apex` has the standards that were found, and `least` is how far each row is searched at the least."""
+    guided = (plan.guide != NONE) & np.isfinite(apex[plan.guide])
+    time = np.where(guided, apex[plan.guide] + plan.lag, usual + drift)
+    scatter = np.where(guided, plan.lag_scatter, np.hypot(plan.scatter, _SHIFT_DOUBT * drift))
+    window = _window(plan, time, scatter, guided, least)
     suspect = _suspect_window(plan, time, guided, window, anchored=bool(np.isfinite(apex).any()))
     expected = Expected(time, scatter, guided, window, suspect)
     raw, ions, trace = _bundle(signals)
-    found = survey(
-        raw, window, plan.width, plan.settings, also=np.column_stack([suspect, also, also + (time - plan.rt)[:, None]])
-    )
+    further = np.column_stack([suspect, also, also + (time - plan.rt)[:, None]])
+    found = survey(raw, window, plan.width, plan.settings, further)
     ratio = ion_ratios(found, plan, ions)
     choice = choose(found, plan, expected, trace, ratio)
     summed = np.array([own.found_on is not own.ions[0] for own in signals])
     return Located(plan, found, ions, expected, drift, choice, ratio, competitors(plan, expected, trace), summed)
 
 
-def _find_anchors(plan: Plan, signals: list[Signals], usual: Floats, reach: Reach) -> tuple[Floats, Floats]:
-    """Their expected times in this run, and the apexes of those that are found near them."""
+def _by_standards(plan: Plan, signals: list[Signals], usual: Floats, reach: Reach, kind: Kind) -> tuple[Floats, Floats]:
+    """Each row's drift, from the standards on both sides of it; and the apexes of those standards."""
+    drift, apex = np.zeros(len(plan)), np.full(len(plan), np.nan)
+    # A resolution mix may have no labels, but it has every target.
+    if not len(rows := np.flatnonzero(plan.standard | (kind == "resolution"))):
+        return drift, apex
+    own = plan[rows]
+    found, trace, ratio, shifts = _look_far(own, [signals[row] for row in rows], usual[rows], reach)
+    time, scatter = usual[rows] + shifts.shift, np.hypot(own.scatter, _SHIFT_DOUBT * shifts.shift)
+    unguided = np.zeros(len(rows), dtype=bool)
+    window = _window(own, time, scatter, unguided, np.zeros(len(rows)))
+    top = choose(found, own, Expected(time, scatter, unguided, window, window), trace, ratio).top
+    apex[rows] = np.append(found.tops.apex, np.nan)[top]
+    if len(seen := np.flatnonzero(np.isfinite(apex))):
+        seen = seen[np.argsort(usual[seen])]
+        drift = usual * (np.interp(usual, usual[seen], apex[seen] / usual[seen]) - 1)
+    drift[rows] = shifts.shift
+    return drift, apex
+
+
+def _seems_moved(located: Located) -> bool:
+    """Most compounds are out of place, or an isomer is missing beside a peak that nothing explains."""
+    found, top = located.found, located.choice.top
+    clear = found.snr >= CLEAR_SNR
+    in_place = np.append(clear, False)[top] & (np.abs(chosen_deviations(located)) < MOVED_WIDTHS * located.plan.width)
+    spare = found.tops.row[clear & ~is_taken(found, located.plan, located.pairs, top)]
+    return bool(in_place.mean() < 0.5 or np.isin(located.pairs[~in_place[located.pairs[:, 0]], 0], spare).any())
+
+
+def _by_targets(plan: Plan, signals: list[Signals], usual: Floats, reach: Reach) -> Floats:
+    """With no standard, targets show a shift only where it is plain: most of them agree, or isomers do."""
+    shifts = _look_far(plan, signals, usual, reach)[3]
+    moved = np.count_nonzero(shifts.confirmed & ~shifts.in_place & (np.abs(shifts.shift) > MOVED_WIDTHS * plan.width))
+    plain = moved >= np.max([_LEAST_MOVED, _MOVED_SHARE * len(plan), 2 * shifts.in_place.sum()])
+    return np.where(plain | shifts.by_pattern, shifts.shift, 0.0)
+
+
+def _look_far(
+    plan: Plan, signals: list[Signals], usual: Floats, reach: Reach
+) -> tuple[Survey, Indices, Floats, Shifts]:
     raw, ions, trace = _bundle(signals)
     far = np.fmax(reach.at(usual), plan.typed_window + np.abs(plan.typed_rt - usual))
     found = survey(raw, usual[:, None] + SIDES * far[:, None], plan.width, plan.settings)
     ratio = ion_ratios(found, plan, ions)
-    shift = shifts(found, plan, usual, far, trace, ratio)
-    time, scatter = usual + shift, np.hypot(plan.scatter, _SHIFT_DOUBT * shift)
-    unguided = np.zeros(len(plan), dtype=bool)
-    window = _window(plan, time, scatter, unguided, np.zeros(len(plan)))
-    expected = Expected(time, scatter, unguided, window, window)
-    top = choose(found, plan, expected, trace, ratio).top
-    return time, np.append(found.tops.apex, np.nan)[top]
+    return found, trace, ratio, find_shifts(found, plan, usual, far, trace, ratio)
 
 
 def _window(plan: Plan, time: Floats, scatter: Floats, guided: Mask, least: Floats) -> Floats:

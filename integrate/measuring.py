@@ -27,6 +27,8 @@ _EMPTY_NOISE = 1e-3
 _LEAST_BOX = 0.3
 # Stray ions can stand far above the noise, but last few points, and their median over a width stays low.
 _BURST_SHARE, _BURST_POINTS, _ACROSS = 0.25, 4, np.linspace(-0.5, 0.5, 7)
+# A gap is sought at these places, in widths. Its walls are these points away, and this share and this many s.d. high.
+_GAP_PLACES, _GAP_POINTS, _GAP_WALL, _GAP_NOISE = np.linspace(-1, 1, 17), np.array([-2, 0, 2]), 0.4, 30
 # An ion's own apex is sought in these cells, in widths from the compound's.
 _APEX_EDGES = np.linspace(-1.25, 1.25, 21)
 
@@ -126,10 +128,22 @@ def _drawing_doubts(found: Survey, bounds: Bounds, peaks: Measures) -> Indices:
     return (
         Doubt.WEAK.where(weak)
         | Doubt.BROAD.where(~weak & (peaks.area > _BROAD_RATIO * peaks.height * peaks.width))
+        | Doubt.SPIKE.where(~weak & _has_dropout(traces, row, peaks))
         | Doubt.CUT_OFF.where((at_edge & (remains > _CUT_SHARE)).any(axis=1))
         | Doubt.FUSED.where((~at_edge & (remains > _FUSED_SHARE)).any(axis=1))
         | Doubt.BASELINE.where((rise > _STEEP_SHARE * peaks.height) | wedge)
     )
+
+
+def _has_dropout(traces: Traces, rows: Indices, peaks: Measures) -> Mask:
+    """Scans that were lost leave a gap with walls that no valley between two peaks could have."""
+    points = traces.nearest(rows[:, None], peaks.apex[:, None] + peaks.width[:, None] * _GAP_PLACES)
+    around = np.clip(points[:, :, None] + _GAP_POINTS, traces.first[rows, None, None], traces.last[rows, None, None])
+    before, gap, after = (traces.signal[around] - peaks.base.min(axis=1)[:, None, None]).transpose(2, 0, 1)
+    wall, height = np.minimum(before, after), peaks.height[:, None]
+    sampled = peaks.width > _BURST_POINTS * traces.step(rows, peaks.apex)
+    lost = (gap <= 0) & (wall > np.maximum(_GAP_WALL * height, _GAP_NOISE * peaks.noise[:, None]))
+    return np.asarray(sampled & lost.any(axis=1))
 
 
 def is_peak(found: Survey, bounds: Bounds, peaks: Measures) -> Mask:

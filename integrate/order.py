@@ -78,13 +78,18 @@ def assign(
     return {c: model for c, model in models.items() if c not in lost and queries[c].rt is None}, mismatches
 
 
+def least_growth(high: float, low: float) -> float:
+    """How many times a compound's peak grows at the least, between two levels; 0 if they are too close to tell."""
+    return min((high / low) ** 0.5, _ENOUGH_GROWTH) if high > _LEAST_GROWTH * low > 0 else 0
+
+
 def _growing(family: list[int], queries: Sequence[Query], high: Standard, low: Standard | None) -> list[Peak]:
     """A background peak is as large in the lowest standard as in the highest."""
     peaks = high.peaks(family[0], queries[family[0]])
-    growth = min(high.levels.get(c, 1) / (low.levels.get(c) or 1) for c in family) if low else 1
-    if low is None or growth <= _LEAST_GROWTH:
+    growths = [least_growth(high.levels.get(c, 1), low.levels.get(c) or 1) for c in family] if low else [0]
+    if low is None or not (least := min(growths)):
         return peaks
-    twins, least = low.peaks(family[0], queries[family[0]]), min(growth**0.5, _ENOUGH_GROWTH)
+    twins = low.peaks(family[0], queries[family[0]])
 
     def grows(peak: Peak) -> bool:
         twin = min(twins, key=lambda other: abs(other.apex - peak.apex), default=None)

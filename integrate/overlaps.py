@@ -21,6 +21,8 @@ _BY_LABEL, _BY_STANDARDS = (0.05, 0.03, 0.03, 0.015), (0.2, 0.12, 0.2, 0.03)
 _FOOT_SHARE, _FOOT_POINTS = 0.1, 25
 # A fit is tried where a border stands at this share of the height, or where the peak exceeds the shape by this.
 _HIGH_BORDER, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS = 0.08, 0.06, 0.12
+# A peak has its label's shape only if its area, for its height, is under this many times the label's.
+_SAME_BREADTH = 1.2
 _COMPARED = slice(PLACES.searchsorted(-1.5), PLACES.searchsorted(1.5) + 1, 2)
 # An expected time that scatters by less than this many widths says where the compound is better than a top does.
 _SHARP_WIDTHS = 0.35
@@ -33,7 +35,7 @@ _APART_WIDTHS, _UNLIKE_STRETCH, _UNLIKE_TAIL = (0.75, 2.0), 0.35, 0.7
 # A fitted peak is there if it is this many of its standard errors high, and is sure if it is this many.
 _THERE_ERRORS, _SURE_ERRORS = 4, 12
 # The fit cannot know a neighbour's true shape: this share of the overlap may be misplaced.
-_MISPLACED_BY_LABEL, _MISPLACED_BY_STANDARDS = 0.25, 0.4
+_MISPLACED_BY_LABEL, _MISPLACED_BY_STANDARDS = 0.25, 0.55
 # A fit tells nothing under this many times the least peak.
 _LEAST_PEAKS = 2
 _OWN_SHAPE = Doubt.SHOULDER | Doubt.BROAD
@@ -107,7 +109,8 @@ def _needs_fit(located: Located, result: Findings, patterns: _Patterns) -> Mask:
     allowed = np.where(patterns.by_label, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS)
     misshapen = (own - patterns.table[:, _COMPARED]).max(axis=1) > allowed + 3 * found.noise[rows].at(height) / height
     # What the label shows as well is the compound's own shape, and no sign of another peak.
-    shared = patterns.by_label & present & ~misshapen
+    breadth = peaks.area / (height * patterns.width * np.trapezoid(patterns.table, PLACES))
+    shared = patterns.by_label & present & ~misshapen & (breadth < _SAME_BREADTH)
     confirmed = located.plan.guide[rows[shared & (height > SHAPE_SNR * peaks.noise)]]
     result.peaks.doubts[np.append(rows[shared], confirmed)] &= ~_OWN_SHAPE
     misshapen &= ~np.isin(rows, confirmed)

@@ -54,9 +54,11 @@ def learn_retention(model: CompoundModel, seen: list[Sighting]) -> tuple[Compoun
     if standards:
         base = replace(model, standard_course=standard_course)
         others = _followed(
-            others, [shift(one) - base.shift_at(one.place, "standard") for one in others], standards, width
+            others, [shift(one) - base.shift_at(one.place, "standard") for one in others], standards, model
         )
-    extract_course: Course = standard_course
+    extract_course = offset_course(
+        standard_course, model.shift_at(math.nan, "extract") - model.shift_at(math.nan, "standard")
+    )
     if len(others) >= ENOUGH - 1:
         extract_course, more = _course([(one.place, shift(one)) for one in others], width)
         residuals = [*residuals, *more]
@@ -74,6 +76,10 @@ def learn_retention(model: CompoundModel, seen: list[Sighting]) -> tuple[Compoun
         tight=tight,
     )
     return learnt, standards + others
+
+
+def offset_course(course: Course, by: float) -> Course:
+    return tuple((place, shift + by) for place, shift in course or ((0.0, 0.0),)) if by else course
 
 
 def _load(standards: list[Sighting], width: float) -> float:
@@ -106,19 +112,39 @@ def _course(shifts: list[tuple[float, float]], width: float) -> tuple[Course, li
     return ((0.0, level),) if abs(level) > _NOTABLE_WIDTHS * width else (), flat
 
 
-def _followed(others: list[Sighting], shifts: list[float], standards: list[Sighting], width: float) -> list[Sighting]:
+def _followed(
+    others: list[Sighting], shifts: list[float], standards: list[Sighting], model: CompoundModel
+) -> list[Sighting]:
     """The extracts whose peak can be reached from the standards' in small steps. A spike is the compound anyway."""
+    width = model.width or 0
     pairs = sorted(zip(others, shifts, strict=True), key=lambda pair: pair[0].place)
     start = bisect([one.place for one, _ in pairs], median(one.place for one in standards))
     kept = []
     for walk in (pairs[start:], pairs[:start][::-1]):
-        recent = [0.0]
+        # A first look may have shown a shift in matrix already.
+        recent = [model.shift_at(one.place, "extract") - model.shift_at(one.place, "standard") for one, _ in walk[:1]]
         for one, shift in walk:
             near = abs(shift - median(recent[-2:])) < _FOLLOWED_WIDTHS * width or one.kind == "spiked"
             if near and one.single and one.width < _MERGED_RATIO * width:
                 kept.append(one)
                 recent.append(shift)
     return kept
+
+
+def beside_label(
+    model: CompoundModel,
+    query: Query,
+    queries: Sequence[Query],
+    standards: Mapping[int, Mapping[int, float]],
+    seen: list[Sighting],
+) -> list[Sighting]:
+    """Without standards to say otherwise, a peak that is not beside the labelled form is not the compound."""
+    if model.certain or model.guide == NONE or not query.could_be_labelled_as(queries[model.guide]):
+        return seen
+    apexes, limit = standards.get(model.guide, {}), _LINKED_WIDTHS * (model.width or 0)
+    if any(one.kind == "standard" for one in seen):
+        return seen
+    return [one for one in seen if not abs(one.apex - apexes.get(one.example, math.nan) - model.lag) > limit]
 
 
 def find_guide(

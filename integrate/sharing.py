@@ -84,5 +84,5 @@ def _share_ion(located: Located, traces: Traces, own: Indices, frames: Frames, f
         weighted = zip(shapes * weights[:, None], net * weights, strict=True)
         heights = np.array([nnls(parts.T, signal, maxiter=50 * len(parts))[0] for parts, signal in weighted])
     time, drawn = frames.centre[:, None] + frames.width[:, None] * place, heights[:, :1] * shapes[:, 0]
-    areas = np.trapezoid(own_signal(shapes, heights, net, noise), time)
+    areas = np.asarray(np.trapezoid(own_signal(shapes, heights, net, noise), time))
     return list(map(Curve, time, ground + drawn, ground, areas.tolist(), drawn.max(axis=1).tolist()))

@@ -19,6 +19,8 @@ _SPLIT_SHARE, _SPLIT_WIDTHS = 0.1, 3
 # A peak is contested if signal is left at the expected time: this share of its height and this many s.d. of noise,
 # beyond this many times a Gaussian's flank.
 _LEFT_SHARE, _LEFT_NOISE, _FLANK_EXCESS = 0.015, 3, 3
+# So it is if it lies this many widths from there, and further than a time typed to 0.1 min could be off.
+_FAR_WIDTHS, _ROUNDED_SECONDS = 1.25, 3.5
 
 
 class Example(NamedTuple):
@@ -72,7 +74,7 @@ def sightings(number: int, example: Example, located: Located, result: Findings)
     numbers = np.column_stack(
         [
             own.apex,
-            located.drift[rows],
+            located.proven_drift[rows],
             own.width,
             own.height,
             own.height / own.noise,
@@ -84,6 +86,7 @@ def sightings(number: int, example: Example, located: Located, result: Findings)
     left_there = found.traces.mean(rows, expected - own.width / 4, expected + own.width / 4) - own.base.min(axis=1)
     own_flank = _FLANK_EXCESS * np.exp2(-4 * np.minimum(((own.apex - expected) / own.width) ** 2, 9))
     passed_over = left_there > np.maximum((_LEFT_SHARE + own_flank) * own.height, _LEFT_NOISE * own.noise)
+    passed_over |= np.abs(own.apex - expected) > np.maximum(_FAR_WIDTHS * own.width, _ROUNDED_SECONDS)
     contested = (passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1])).tolist()
     seen = {}
     for i, (row, c) in enumerate(zip(rows.tolist(), result.compound[rows].tolist(), strict=True)):

@@ -56,9 +56,7 @@ def nearest_peaks(
 ) -> list[Peak | None]:
     """`find_peak` for many traces at once."""
     spans = expected[:, None] + SIDES * window
-    widths = np.array(
-        [width] * len(spans) if width else [guess.width for guess in guess_widths(traces, spans.tolist())]
-    )
+    widths = np.array([width] * len(spans) if width else [guess.width for guess in guess_widths(traces, spans)])
     found = survey(traces, spans, widths, SettingsTable.of([settings] * len(spans)))
     distances = np.abs(found.tops.apex - expected[found.tops.row])
     peaks, tops = _confirmed(found, np.flatnonzero(found.tops.whole & (distances <= window)))
@@ -101,7 +99,7 @@ def _confirmed(found: Survey, tops: Indices) -> tuple[Measures | None, Indices]:
 
 def _typical_width(traces: Traces, whole: Span, settings: Settings) -> float:
     """Smoothing for the narrower peaks spares the wider ones."""
-    tallest: Floats = np.array([guess_widths(traces, [whole])[0].width])
+    tallest: Floats = np.array([guess_widths(traces, np.array([whole]))[0].width])
     fine = _survey(traces, whole, _FINE_POINTS * float(np.median(np.diff(traces.time))), settings)
     tops = fine.tops[fine.tops.whole]
     tops = tops[np.argsort(-tops.prominence)[:_PROMINENT]]

@@ -128,6 +128,8 @@ def _resample(traces: Traces, window: Floats, also: Floats | None, width: Floats
     if also is not None:
         times = np.column_stack([times, also - _ALSO_WIDTHS * width[:, None], also + _ALSO_WIDTHS * width[:, None]])
     start, end = (traces.inside(traces.rows, extreme.reduce(times, axis=1)) for extreme in (np.fmin, np.fmax))
+    # Cells are counted from the start of the trace, so that moving a window does not move them.
+    start = start - (start - traces.start) % size
     spare = (_FILTER_SDS * smoothing * _CELLS_PER_WIDTH).astype(np.intp) + 2
     count = ((end - start) / size + 0.3).astype(np.intp) + 1
     stop = (count + 2 * spare).cumsum()

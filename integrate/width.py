@@ -1,7 +1,6 @@
 """A first guess at the peak width, from the clearest peak of a trace about which nothing is known yet."""
 
 from bisect import bisect
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +27,14 @@ class Guess(NamedTuple):
     clear: bool
 
 
-def guess_widths(raw: Traces, windows: Sequence[Span]) -> list[Guess]:
+def guess_widths(raw: Traces, windows: Floats) -> list[Guess]:
     """For the tallest peak in each row's window."""
     middle = np.mean(windows, axis=1)
     noise = baseline_noise(raw, raw.rows, middle, raw.step(raw.rows, middle))
     traces, noise = without_spikes(raw, noise, np.ones(len(noise), dtype=bool))
-    return [_guess(*traces.points(row, -np.inf, np.inf), noise[row], window) for row, window in enumerate(windows)]
+    return [
+        _guess(*traces.points(row, -np.inf, np.inf), noise[row], window) for row, window in enumerate(windows.tolist())
+    ]
 
 
 def _guess(time: Floats, signal: Floats, noise: float, window: Span) -> Guess:

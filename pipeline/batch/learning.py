@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from integrate.expectation import CompoundModel, Injected, Query, Signal
-from integrate.learning import Models, learn_models
+from integrate.expectation import CompoundModel, Injected, Models, Query, Signal
+from integrate.learning import learn_models
 from integrate.order import Mismatch, Standard, assign
 from integrate.sightings import Example
 from pipeline.batch.channels import Channels, Key
