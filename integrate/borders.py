@@ -56,13 +56,14 @@ def delimit(found: Survey, peaks: Outline) -> Bounds:
 def _close_in(found: Survey, peaks: Outline, flanks: Flanks, anchors: Floats) -> Floats:
     """Cells to each border: the flank's end, or before that the first block that meets the baseline.
 
-    That block is taken whole. Cutting it off for being low would leave only the high noise in.
+    That block is taken whole. Cutting it off for being low would leave only the high noise in. A negative peak is not.
     """
     sides = flanks.sides
     line = baseline(found.traces, peaks.row, anchors, peaks.apex[:, None] + sides.offset.reshape(len(peaks), -1))
     met = sides.block - line.reshape(sides.block.shape) < _FOOT_SHARE * peaks.height[:, None, None]
     past = (peaks.halves / sides.size[:, None])[:, :, None] <= STEPS
-    return np.asarray(np.minimum(first_true(met & past, CELLS) + BLOCK, flanks.end))
+    before_dip = first_true(sides.dip & past, CELLS) + BLOCK / 2
+    return np.asarray(np.minimum(np.minimum(first_true(met & past, CELLS) + BLOCK, before_dip), flanks.end))
 
 
 def _tangent_span(found: Survey, riders: Outline) -> Floats:

@@ -18,8 +18,7 @@ _TAIL_EXCESS = 10
 # A neighbour's own signal begins this many of its half-widths from its top.
 _FOOT_HALVES = 3.2
 # A neighbour whose top is further than this many widths from the valley is a swell of the background.
-# One that has this share of the peak's height reaches further.
-_FUSED_WIDTHS, _LARGE = (1.5, 2.5), 0.7
+_FUSED_WIDTHS = 2.5
 # Under this S/N a top's own width is too noisy to go by.
 _OWN_WIDTH_SNR = 20
 # Fused neighbours make a top look narrow, but never by more than this.
@@ -62,8 +61,7 @@ def outline(found: Survey, members: Indices) -> Outline:
     to_top = np.abs(tops.apex[neighbour] - apex[:, None])
     foot = _FOOT_HALVES * np.maximum(tops.halves[neighbour, [1, 0]], scale[:, None] / 2)
     room = np.maximum(to_valley, to_top - foot)
-    widths = np.where(tops.height[neighbour] > _LARGE * height[:, None], _FUSED_WIDTHS[1], _FUSED_WIDTHS[0])
-    fused = np.isfinite(valley) & (to_top - to_valley < widths * np.maximum(scale, usual)[:, None])
+    fused = np.isfinite(valley) & (to_top - to_valley < _FUSED_WIDTHS * np.maximum(scale, usual)[:, None])
     adjacent = np.clip(members + SIDES, 0, len(tops) - 1)
     rides = _rides(found, members, adjacent, SIDES) & np.isfinite(tops.valley[members, [0, 1]])
     parent = np.where(rides, np.abs(tops.apex[adjacent] - apex[:, None]), np.nan)
