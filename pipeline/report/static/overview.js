@@ -55,7 +55,7 @@ function mapLegend() {
     doubt: `? ${t("doubtful")}`,
     missing: t("not computed"),
     edited: `✎ ${t("edited")}`,
-    accepted: t("Accepted"),
+    accepted: t("accepted"),
     found: t("detected"),
     absent: t("not detected"),
   };

@@ -39,7 +39,9 @@ function heightRange(run, c, traces, view, close) {
   if (!(lowest <= highest)) return [0, 1];
   const low = Math.min(lowest, ...finite([get.baseline_start(run, c), get.baseline_end(run, c)]));
   const [, own] = extent(traces.map((_, ion) => get.baseline_end(run, c, ion) + 3 * get.height(run, c, ion)));
-  const top = close && own > low ? Math.min(highest, own) : highest;
+  // A peak that was fitted under a neighbour's flank is shown with that flank.
+  const flank = get.fitted(run, c) ? 2 * signalAt(traces[0].points, get.rt(run, c) / 60) - low : low;
+  const top = close && own > low ? Math.min(highest, Math.max(own, flank)) : highest;
   return [low - 0.07 * (top - low), top + 0.08 * (top - low) + (top === low)];
 }
 
