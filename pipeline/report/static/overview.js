@@ -4,12 +4,13 @@ import { batch, t } from "data";
 import { $, bar, button, checkbox, fill, hint, make, markCurrent, select } from "dom";
 import { showGroup } from "exceptions";
 import { areaGrid, resultGrid } from "grids";
-import { indices } from "numbers";
+import { indices, sum } from "numbers";
 
 // A browser lays out this many cells at once without a pause; further columns go to further pages.
 const MOST_CELLS = 12000;
-// A larger grid opens as a map of colours.
-const MOST_COLUMNS_WITH_NUMBERS = 24;
+// A grid whose numbers would be wider than this many characters opens as a map of colours.
+const MOST_CHARACTERS = 160;
+const COLUMN_CHARACTERS = 8;
 const MOST_CHIPS = 8;
 const settings = { kind: null, numbers: null, page: 0 };
 let [grid, first, count] = [null, 0, 0];
@@ -105,7 +106,8 @@ export function drawOverview() {
   const size = Math.ceil(MOST_CELLS / grid.rows.length);
   first = settings.page * size;
   count = Math.max(Math.min(size, grid.columns.length - first), 0);
-  const numbers = settings.numbers ?? grid.columns.length <= MOST_COLUMNS_WITH_NUMBERS;
+  const characters = sum(grid.columns.map(({ name }) => Math.max(name.length, COLUMN_CHARACTERS)));
+  const numbers = settings.numbers ?? characters <= MOST_CHARACTERS;
   const table = gridTable(
     grid,
     indices(count).map((i) => first + i),
