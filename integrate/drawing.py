@@ -62,17 +62,20 @@ def redraw(found: Survey, earlier: Bounds, had_peak: Mask, span: Floats, chord: 
     anchors = np.where((lower | ~overlaps[:, None])[:, :, None], edges, earlier.anchors)
     anchors = np.where(chord[:, None, None], span[:, :, None], anchors)
     kept = overlaps & (span[:, 0] < earlier.apex) & (earlier.apex < span[:, 1])
-    apex = np.where(kept, earlier.apex, highest_between(found, rows, span))
+    apex = np.where(kept, earlier.apex, _highest_between(found, rows, span))
     width = np.where(overlaps, earlier.width, np.minimum(earlier.width, span[:, 1] - span[:, 0]))
     return Bounds(
         rows, apex, width, span, anchors, np.zeros_like(anchors), np.zeros(len(rows), dtype=np.intp), 0 * span
     )
 
 
-def highest_between(found: Survey, rows: Indices, span: Floats) -> Floats:
+def _highest_between(found: Survey, rows: Indices, span: Floats) -> Floats:
+    """Over the chord, because a border may stand on a taller neighbour's flank."""
     at = np.linspace(span[:, 0], span[:, 1], _APEX_CELLS + 1, axis=1)
-    half = found.width[rows, None] / 4
-    return pick(at, found.traces.mean(rows[:, None], at - half, at + half).argmax(axis=1))
+    half = np.minimum(found.width[rows, None], np.diff(span)) / 8
+    level = found.traces.mean(rows[:, None], at - half, at + half)
+    chord = np.linspace(level[:, 0], level[:, -1], _APEX_CELLS + 1, axis=1)
+    return pick(at[:, 1:-1].copy(), (level - chord)[:, 1:-1].argmax(axis=1))
 
 
 def _sum_window(found: Survey, row: int, window: Span, own: Bounds | None) -> Bounds | None:

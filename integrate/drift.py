@@ -30,7 +30,7 @@ class Shifts(NamedTuple):
     shift: Floats
     confirmed: Mask  # Whether the row has a peak at that shift, which is no known neighbour.
     in_place: Mask  # Whether it has one that has not moved.
-    by_pattern: Mask  # Whether the shift is that of the isomers on its trace, against the other rows'.
+    by_pattern: Mask  # Whether more of the isomers on its trace have a peak at that shift than in place.
 
 
 def find_shifts(found: Survey, plan: Plan, usual: Floats, reach: Floats, trace: Indices, ratio: Floats) -> Shifts:
@@ -60,8 +60,9 @@ def find_shifts(found: Survey, plan: Plan, usual: Floats, reach: Floats, trace: 
     tried = np.column_stack([agreed, np.zeros(len(plan)), shift])
     explained = _explained(tried, shift, say > _CREDIBLE, tolerance, trace)
     pattern = (explained[:, 2:] + say / 2).argmax(axis=1)
-    by_pattern = pick(explained[:, 2:], pattern) > np.maximum(explained[:, :2].max(axis=1), 1)
-    agreed = np.where(by_pattern, pick(shift, pattern), agreed)
+    most = pick(explained[:, 2:], pattern)
+    by_pattern = most > np.maximum(explained[:, 1], 1)
+    agreed = np.where(by_pattern & (most > explained[:, 0]), pick(shift, pattern), agreed)
     credible = say > _CREDIBLE
     confirmed = ((np.abs(shift - agreed[:, None]) < tolerance[:, None]) & credible).any(axis=1)
     confirmed &= ~(np.abs(plan.landmark_offset - agreed[:, None]) < tolerance[:, None]).any(axis=1) | by_pattern

@@ -1,5 +1,6 @@
 """Measures one run against the batch's model."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -24,6 +25,8 @@ from integrate.width import Guess, guess_widths
 
 # A typed time is taken as good to this share of its window, and a standard's time to this many widths.
 _TYPED_SHARE, _STANDARD_WIDTHS = 1 / 3, 0.5
+# A labelled form is taken to lie this many widths from its compound.
+_LABEL_WIDTHS = 0.3
 
 
 def with_first_scatter(c: int, queries: Sequence[Query], models: Mapping[int, CompoundModel]) -> CompoundModel:
@@ -38,7 +41,9 @@ def with_first_scatter(c: int, queries: Sequence[Query], models: Mapping[int, Co
         scatter = _STANDARD_WIDTHS * model.width
     if label:
         model = replace(model, guide=query.label, lag=model.rt - label.rt)
-    lag_scatter = _STANDARD_WIDTHS * model.width if label and labelled and model.width else scatter
+    lag_scatter = (
+        math.hypot(_LABEL_WIDTHS * model.width, model.lag / 2) if label and labelled and model.width else scatter
+    )
     return replace(model, scatter=scatter, lag_scatter=min(lag_scatter, scatter))
 
 

@@ -11,7 +11,8 @@ from integrate.traces import Traces
 CELLS_PER_WIDTH, CELLS, BLOCK = 4, 48, 3
 STEPS = np.arange(CELLS)
 # A negative peak lies this many s.d. of noise under the level that two fifths of each side are below.
-_DIP_NOISE = 10
+# It is at least this share of the height of the peak in the middle.
+_DIP_NOISE, _DIP_SHARE = 5, 0.08
 # Above it the side is level: the next fifth is within this share of that depth.
 _DIP_LEVEL = 0.25
 # The line touches the lowest blocks, which noise puts about this many of their s.d. under the true ground.
@@ -62,7 +63,8 @@ def _dips(block: Floats, acquired: Floats, noise: Floats) -> Mask:
     level = above - floor
     floor = floor.min(axis=1, keepdims=True)
     depth = floor - ordered[:, :, 0]
-    has_dip = (depth > _DIP_NOISE * noise[:, None]) & (level < _DIP_LEVEL * depth)
+    least = np.maximum(_DIP_NOISE * noise[:, None], _DIP_SHARE * (block[:, :, 0] - floor))
+    has_dip = (depth > least) & (level < _DIP_LEVEL * depth)
     return np.asarray(has_dip[:, :, None] & (block < (floor - noise[:, None])[:, :, None]))
 
 

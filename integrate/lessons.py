@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from integrate.drawing import Drawn, highest_between, redraw
+from integrate.drawing import Drawn, redraw
 from integrate.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Lesson
 from integrate.findings import Findings
 from integrate.locating import Located
@@ -25,7 +25,9 @@ _SHIFTS, _STRETCHES = (
 )
 # What a shift of a whole span, and a stretch by e, cost in correlation. Noise alone must not move the borders.
 _SHIFT_COST, _STRETCH_COST = 0.3, 0.1
-_LEAST_CORRELATION = 0.8
+# One peak spans up to this many widths. Its lesson moves by this many, and stretches by this beyond its own change.
+_ONE_PEAK_WIDTHS, _FREE_WIDTHS, _FREE_STRETCH = 3, 0.25, 0.1
+_LEAST_CORRELATION = 0.9
 # A border does not fit if it stands higher than the lesson's by this share of the peak.
 _HIGHER_BORDER = 0.25
 # A neighbour of this share of the taught peak's height could be mistaken for it.
@@ -42,7 +44,8 @@ def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> t
     if (bounds := drawn.bounds(located, result, row)) is None:
         return None
     span, sunk = bounds.span[0], bounds.sunk[0].round(4).tolist()
-    usual = result.peaks.apex[row] if result.present[row] else located.expected.time[row]
+    expected = located.expected.time[row]
+    usual = result.peaks.apex[row] if result.present[row] else expected
     inside = np.flatnonzero((tops.row == row) & tops.whole & (tops.apex > span[0]) & (tops.apex < span[1]))
     tallest = tops.height[inside].max(initial=0)
     if result.present[row] and span[0] < usual < span[1] and result.peaks.height[row] > _RIVAL_SHARE * tallest:
@@ -50,7 +53,10 @@ def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> t
     elif len(inside):
         apex = tops.apex[inside[tops.height[inside].argmax()]]
     else:
-        apex = usual if span[0] < usual < span[1] else highest_between(found, rows, np.array([span])).item()
+        apex = expected if span[0] < expected < span[1] else bounds.apex.item()
+    # The drawn peak is where the compound is expected, so this run alone had taken another.
+    if abs(apex - expected) < min(abs(usual - expected), _OTHER_WIDTHS * located.plan.width[row]):
+        usual = apex
     rivals = (
         (tops.row == row) & (tops.height > _RIVAL_SHARE * tallest) & ((tops.apex < span[0]) | (tops.apex > span[1]))
     )
@@ -93,6 +99,18 @@ def _correlation(one: Floats, other: Floats) -> Floats:
     return np.asarray((one * other * _WEIGHTS).sum(axis=-1) / np.sqrt(spread + 1e-30))
 
 
+def _freedom(located: Located, result: Findings, rows: Indices, length: Floats) -> tuple[Floats, Floats]:
+    """How far a lesson may be shifted, in spans, and stretched. More would lay its neighbour over the compound.
+
+    A span that holds several peaks may have been found by any of them.
+    """
+    width = located.plan.width[rows]
+    shift = _FREE_WIDTHS * width + np.maximum(length - _ONE_PEAK_WIDTHS * width, 0) / 2
+    own = np.abs(np.log(result.peaks.width[rows] / width))
+    stretch = _FREE_STRETCH + np.maximum(own, 3 * np.nan_to_num(located.plan.width_scatter[rows]))
+    return (shift / length)[:, None], stretch[:, None]
+
+
 def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: list[Lesson]) -> None:
     """Draw each row's peak as its lesson does. A run that does not fit keeps its own drawing, and is doubted."""
     found, present = located.found, result.present[rows]
@@ -101,11 +119,13 @@ def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: li
     apex = np.where(present, result.peaks.apex[rows], located.expected.time[rows])
     clear = ~present | (result.peaks.height[rows] >= CLEAR_SNR * result.peaks.noise[rows])
     clear &= taught.any(axis=1)
+    most_shift, most_stretch = _freedom(located, result, rows, length)
     shift, stretch = np.zeros((2, len(rows)))
     for shifts, stretches in zip(_SHIFTS, _STRETCHES, strict=True):
         # A weak peak, or a lesson with no profile, has no shape to go by, and takes the borders as they were drawn.
         steps = np.reshape(np.meshgrid(shifts, stretches), (2, 1, -1)) * clear[:, None]
-        moves, scales = shift[:, None] + steps[0], stretch[:, None] + steps[1]
+        moves = np.clip(shift[:, None] + steps[0], -most_shift, most_shift)
+        scales = np.clip(stretch[:, None] + steps[1], -most_stretch, most_stretch)
         starts = apex[:, None] + moves * length[:, None] + start[:, None] * np.exp(scales)
         profiles = _profile(found, rows[:, None], starts, length[:, None] * np.exp(scales))
         correlation = _correlation(profiles, taught[:, None])

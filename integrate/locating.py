@@ -113,20 +113,24 @@ def _by_standards(plan: Plan, signals: list[Signals], usual: Floats, reach: Reac
 
 
 def _seems_moved(located: Located) -> bool:
-    """Most compounds are out of place, or an isomer is missing beside a peak that nothing explains."""
+    """Most compounds are out of place, or an isomer is, though its trace has a peak to spare."""
     found, top = located.found, located.choice.top
     clear = found.snr >= CLEAR_SNR
-    in_place = np.append(clear, False)[top] & (np.abs(chosen_deviations(located)) < MOVED_WIDTHS * located.plan.width)
-    spare = found.tops.row[clear & ~is_taken(found, located.plan, located.pairs, top)]
-    return bool(in_place.mean() < 0.5 or np.isin(located.pairs[~in_place[located.pairs[:, 0]], 0], spare).any())
+    has_peak = np.append(clear, False)[top]
+    in_place = has_peak & (np.abs(chosen_deviations(located)) < MOVED_WIDTHS * located.plan.width)
+    has_peak[found.tops.row[clear & ~is_taken(found, located.plan, located.pairs, top)]] = True
+    return bool(in_place.mean() < 0.5 or (has_peak & ~in_place)[located.pairs[:, 0]].any())
 
 
 def _by_targets(plan: Plan, signals: list[Signals], usual: Floats, reach: Reach) -> Floats:
     """With no standard, targets show a shift only where it is plain: most of them agree, or isomers do."""
     shifts = _look_far(plan, signals, usual, reach)[3]
-    moved = np.count_nonzero(shifts.confirmed & ~shifts.in_place & (np.abs(shifts.shift) > MOVED_WIDTHS * plan.width))
-    plain = moved >= np.max([_LEAST_MOVED, _MOVED_SHARE * len(plan), 2 * shifts.in_place.sum()])
-    return np.where(plain | shifts.by_pattern, shifts.shift, 0.0)
+    moved = np.flatnonzero(shifts.confirmed & ~shifts.in_place & (np.abs(shifts.shift) > MOVED_WIDTHS * plan.width))
+    others = np.zeros(len(plan))
+    if len(moved) >= max(_LEAST_MOVED, _MOVED_SHARE * len(plan), 2 * int(shifts.in_place.sum())):
+        moved = moved[np.argsort(usual[moved])]
+        others = np.interp(usual, usual[moved], shifts.shift[moved])
+    return np.where(shifts.by_pattern, shifts.shift, others)
 
 
 def _look_far(

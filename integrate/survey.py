@@ -27,7 +27,7 @@ _CELLS_PER_WIDTH = 8
 _MARGIN_WIDTHS, _ALSO_WIDTHS = 6, 2
 _FILTER_SDS = 3
 # Smoothing is cut to one of these shares as the S/N at the top passes each mark, which keeps a clean peak's valleys.
-_CLEAN_SNR, _CLEAN_SHARES = np.array([10, 30]), np.array([1, 0.6, 0.3])
+_CLEAN_SNR, _CLEAN_SHARES = np.array([10, 30]), np.array([1, 0.6, 0.4])
 # A valley parts two tops if it is this deep: in s.d. of the smoothed noise, of the raw, and against the lower top.
 _PART_SMOOTHED, _PART_RAW, _PART_SHARE = 4.0, 1.5, 0.1
 # The ground near a top is the lowest signal this many cells away.

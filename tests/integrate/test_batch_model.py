@@ -316,3 +316,65 @@ def test_a_dragged_baseline_stands_where_it_was_put_and_scales_with_the_peak():
     drawn = Drawn(285, 318, heights=(20, 20))
     assert lab.learn().finder.find(runs[0], {0: drawn})[1].ions[0].area[0] == approx(1e4 + 30 * 33, rel=0.002)
     assert taught(lab, runs[0], drawn).of(runs[1]).area == approx(3 * (1e4 + 30 * 33), rel=0.01)
+
+
+def test_a_lesson_beside_a_taller_neighbour_does_not_halve_the_peak_where_that_is_missing():
+    lab = Lab([TARGET]).calibrate()
+    run = lab.add([(300, 1e4), (308, 4e4)])
+    found = taught(lab.learn(), run, Drawn(294, 304.8)).measure([(300, 1e4)])
+    assert found.area == approx(1e4, rel=0.08)
+
+
+def spread_out(count):
+    return [replace(TARGET, rt=240 + 25 * c) for c in range(count)]
+
+
+@pytest.mark.parametrize("shift", [-10, 10])
+def test_a_run_that_has_moved_with_no_standard_is_followed_and_doubted(shift):
+    lab = Lab(spread_out(5))
+    for level in (100, 10, 1):
+        lab.add(*([(query.rt, 3000 * level)] for query in lab.queries), kind="standard", level=level)
+    traces = [[(query.rt + shift, 1e4)] for query in lab.queries]
+    # A neighbour has moved into the first compound's place.
+    traces[0].append((240, 3e4))
+    found = lab.learn().measure(*traces)
+    assert (found.area, found.doubts) == (approx(1e4, rel=0.05), Doubt.OFF_RETENTION)
+
+
+def test_a_shift_that_all_the_extracts_share_is_learnt_even_for_a_compound_that_none_has():
+    lab = Lab(spread_out(5))
+    for level in (100, 10, 1):
+        lab.add(*([(query.rt, 3000 * level)] for query in lab.queries), kind="standard", level=level)
+    runs = [lab.add([(243, 3e4)], *([(query.rt - 9, 1e4)] for query in lab.queries[1:])) for _ in range(5)]
+    lab.learn()
+    assert lab.of(runs[2], 0).area is None
+    assert (lab.of(runs[2], 1).area, lab.of(runs[2], 1).doubts) == (approx(1e4, rel=0.01), 0)
+
+
+def test_isomers_keep_their_order_after_a_shift_of_their_own_gap():
+    lab = Lab([TARGET, replace(TARGET, rt=314)], shared_trace=(0, 1))
+    for level in (100, 10, 1):
+        lab.add([(300, 3000 * level), (314, 3000 * level)], None, kind="standard", level=level)
+    earlier, lab.examples = lab.learn().models, []
+    lab.add([(286, 3e4), (300, 3e4)], None, kind="standard", level=10)
+    models = learn_models(lab.queries, earlier, lab.examples, moved=True)
+    assert [models[c].rt for c in (0, 1)] == approx([286, 300], abs=0.3)
+
+
+def test_a_taller_isomer_in_the_standard_mix_does_not_replace_the_typed_peak():
+    lab = Lab([TARGET])
+    for level in (100, 10, 1):
+        lab.add([(300, 3000 * level), (310, 7000 * level)], kind="standard", level=level)
+    assert lab.learn().models[0].rt == approx(300, abs=0.3)
+
+
+def test_a_target_that_no_sample_has_keeps_to_its_label():
+    lab = Lab([replace(PAIR[0], window=18), LABEL])
+    runs = [lab.add([(310, 5e4)], [(300, 3e4)]) for _ in range(5)]
+    assert lab.learn().of(runs[0]).area is None
+
+
+def test_lost_scans_on_a_peak_are_doubted(alone):
+    run = alone.run([(300, 1e5)])
+    run.signals[0].found_on.signal[249:251] = 0
+    assert Doubt.SPIKE in alone.of(run).doubts
