@@ -27,7 +27,8 @@ _SHIFTS, _STRETCHES = (
 _SHIFT_COST, _STRETCH_COST = 0.3, 0.1
 # One peak spans up to this many widths. Its lesson moves by this many, and stretches by this beyond its own change.
 _ONE_PEAK_WIDTHS, _FREE_WIDTHS, _FREE_STRETCH = 3, 0.25, 0.1
-_LEAST_CORRELATION = 0.9
+# A run fits a lesson from this correlation.
+_LEAST_CORRELATION = 0.92
 # A border does not fit if it stands higher than the lesson's by this share of the peak.
 _HIGHER_BORDER = 0.25
 # A neighbour of this share of the taught peak's height could be mistaken for it.
