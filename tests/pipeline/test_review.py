@@ -35,6 +35,7 @@ def serve():
         arguments = [*command, "review", str(out), "--no-browser"]
         servers.append(server := subprocess.Popen(arguments, cwd=ROOT, stdout=subprocess.PIPE, text=True))
         server.address = server.stdout.readline().strip()
+        assert server.address.startswith("http://127.0.0.1:")
         return server
 
     yield start
@@ -232,16 +233,16 @@ def test_only_its_own_page_gets_in_and_only_one_of_two_tabs_wins(serve, batch, o
 
 
 KILLED_AT_A_WRITE = """
-import sys
+import json, os, sys
 from pipeline.cli import main
 from pipeline.review.session import Session
-from tests.kill_at import kill_at
 
 step, folder, edit = int(sys.argv.pop(1)), sys.argv.pop(1), Session.edit
 
 def edit_then_arm(*arguments):
     edited = edit(*arguments)
-    kill_at(step, folder)
+    os.environ["KILL_AT"] = json.dumps([step, folder, os.getpid()])
+    import tests.kill_at
     return edited
 
 Session.edit = edit_then_arm
