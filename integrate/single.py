@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from integrate.borders import delimit
-from integrate.measuring import Measures, is_peak, measure_found
 from integrate.model import CLEAR_SNR, DEFAULTS, SIDES, Doubt, Floats, Indices, Peak, Settings, SettingsTable, Span
 from integrate.noise import jitter_at_top
-from integrate.outline import outline_tops
-from integrate.survey import Survey, survey
+from integrate.peaks.areas import Measures, is_peak, measure_found
+from integrate.peaks.borders import delimit
+from integrate.peaks.outline import outline_tops
+from integrate.peaks.survey import Survey, survey
+from integrate.peaks.width import guess_widths
 from integrate.traces import MIN_POINTS, Traces
-from integrate.width import guess_widths
 
 # The typical width is that of the narrower among this many prominent peaks, seen at a width of this many points.
 _PROMINENT, _FINE_POINTS = 12, 4

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from integrate.expectation import CompoundModel, Landmark, Lesson, Split
+from integrate.compounds.expectation import CompoundModel, Landmark, Lesson, Split
 from pipeline.batch.channels import Channels, Key
 from pipeline.readers.model import Trace
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from integrate.expectation import CompoundModel, Injected, Models, Query, Signal
-from integrate.learning import learn_models
-from integrate.order import Mismatch, Standard, assign
-from integrate.sightings import Example
+from integrate.batch_model.order import Mismatch, Standard, assign
+from integrate.batch_model.refining import learn_models
+from integrate.batch_model.sightings import Example
+from integrate.compounds.expectation import CompoundModel, Injected, Models, Query, Signal
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.layout import Layout, setup_of
 from pipeline.batch.queries import kind_of, match_traces, queries_of

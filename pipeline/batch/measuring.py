@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from integrate.drawing import Drawn
-from integrate.expectation import CompoundModel, Injected, Query
-from integrate.finding import Finder
-from integrate.findings import Findings
-from integrate.lessons import moved
-from integrate.locating import Located
+from integrate.compounds.drawing import Drawn
+from integrate.compounds.expectation import CompoundModel, Injected, Query
+from integrate.compounds.finder import Finder
+from integrate.compounds.findings import Findings
+from integrate.compounds.lessons import moved
+from integrate.compounds.locating import Located
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.layout import Layout, Setup, setup_of
 from pipeline.batch.monitors import tune_spectrum

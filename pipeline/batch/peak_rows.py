@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from integrate import find_peak, find_peaks
-from integrate.findings import Findings
+from integrate.compounds.findings import Findings
 from integrate.model import AREA_PER_BOX, CLEAR_SNR, Doubt
 from pipeline.batch.channels import Channels, Key, choose
 from pipeline.batch.monitors import baseline_figures, lock_deviation, worst

@@ -6,7 +6,7 @@ import numpy as np
 import pybase64
 from numpy.typing import NDArray
 
-from integrate.findings import Findings
+from integrate.compounds.findings import Findings
 from integrate.model import Floats
 from pipeline.batch.queries import Matched
 from pipeline.readers.model import Trace

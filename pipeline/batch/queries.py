@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from integrate import Settings
-from integrate.expectation import Kind, Lesson, Limit, Query, Signal, Signals
+from integrate.compounds.expectation import Kind, Lesson, Limit, Query, Signal, Signals
 from integrate.model import NONE, Span
 from integrate.traces import MIN_POINTS
 from pipeline.batch.channels import Channels, Key, choose

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from integrate.findings import Findings
-from integrate.locating import Located
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.conversions import CACHE
 from pipeline.batch.finishing import Work

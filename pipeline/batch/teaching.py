@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from integrate.lessons import make_lesson
+from integrate.compounds.lessons import make_lesson
 from pipeline.batch.layout import Layout, Taught, setup_of
 from pipeline.batch.measuring import Measurer, drawn_by
 from pipeline.batch.sources import read_injection

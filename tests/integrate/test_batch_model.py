@@ -10,13 +10,13 @@ from pytest import approx
 
 from data.synthetic.crowded import Form
 from integrate import Settings
-from integrate.drawing import Drawn
-from integrate.expectation import CompoundModel, Injected, Limit, Query, Signal, Signals
-from integrate.finding import Finder
-from integrate.learning import learn_models
-from integrate.lessons import make_lesson, moved
+from integrate.batch_model.refining import learn_models
+from integrate.batch_model.sightings import Example
+from integrate.compounds.drawing import Drawn
+from integrate.compounds.expectation import CompoundModel, Injected, Limit, Query, Signal, Signals
+from integrate.compounds.finder import Finder
+from integrate.compounds.lessons import make_lesson, moved
 from integrate.model import Doubt
-from integrate.sightings import Example
 
 TIME = np.arange(200, 400, 0.4)
 FORM = Form(5, 0.4)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from integrate.findings import Findings
-from integrate.locating import Located
-from integrate.measuring import Measures, measure, own_apex
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
 from integrate.model import NONE, Doubt
 from integrate.noise import baseline_noise, without_spikes
+from integrate.peaks.areas import Measures, measure, own_apex
 
 
 def measure_ions(located: Located, result: Findings) -> list[Measures]:

@@ -7,13 +7,13 @@ from statistics import median
 
 import numpy as np
 
-from integrate.expectation import Models, Query
-from integrate.finding import Finder, draw_chosen
-from integrate.findings import Findings
-from integrate.locating import WITHIN_BATCH, Located, Reach
-from integrate.retention import offset_course
-from integrate.shapes import lends_shape, tabulate
-from integrate.sightings import Example, Sighting, sightings
+from integrate.batch_model.retention import offset_course
+from integrate.batch_model.sightings import Example, Sighting, sightings
+from integrate.compounds.expectation import Models, Query
+from integrate.compounds.finder import Finder, draw_chosen
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import WITHIN_BATCH, Located, Reach
+from integrate.peaks.shapes import lends_shape, tabulate
 
 # A standard gives the batch its shape from this S/N.
 _SHAPE_SNR = 300

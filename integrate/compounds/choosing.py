@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.expectation import Expected, Plan
+from integrate.compounds.expectation import Expected, Plan
 from integrate.model import CLEAR_SNR, NONE, Columns, Floats, Indices, Mask
-from integrate.survey import Survey
+from integrate.peaks.survey import Survey
 from integrate.traces import Traces
 
 # A top is worth measuring from this share of the least S/N.

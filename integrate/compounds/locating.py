@@ -5,11 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrate.choosing import Choice, choose, competitors, deviations, ion_ratios, is_taken
-from integrate.drift import MOVED_WIDTHS, Shifts, find_shifts
-from integrate.expectation import DEFAULT_WINDOW, MARGIN_WIDTHS, Expected, Injected, Kind, Plan, Signal, Signals
+from integrate.compounds.choosing import Choice, choose, competitors, deviations, ion_ratios, is_taken
+from integrate.compounds.drift import MOVED_WIDTHS, Shifts, find_shifts
+from integrate.compounds.expectation import (
+    DEFAULT_WINDOW,
+    MARGIN_WIDTHS,
+    Expected,
+    Injected,
+    Kind,
+    Plan,
+    Signal,
+    Signals,
+)
 from integrate.model import CLEAR_SNR, NONE, SIDES, Floats, Indices, Mask
-from integrate.survey import Survey, survey
+from integrate.peaks.survey import Survey, survey
 from integrate.traces import Traces
 
 

@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from integrate.borders import delimit
-from integrate.clusters import outline_chosen
-from integrate.doubting import doubt_against_model, retention_limits
-from integrate.drawing import Drawn, carry_usual_borders, draw_by_hand, draw_by_method
-from integrate.expectation import DEFAULT_WINDOW, CompoundModel, Injected, Models, Plan, Query
-from integrate.findings import Findings
-from integrate.hiding import hidden_heights
-from integrate.ions import measure_ions
-from integrate.lessons import apply_lessons
-from integrate.locating import WITHIN_BATCH, Located, Reach, locate
-from integrate.measuring import is_peak, measure_found
+from integrate.compounds.clusters import outline_chosen
+from integrate.compounds.doubting import doubt_against_model, retention_limits
+from integrate.compounds.drawing import Drawn, carry_usual_borders, draw_by_hand, draw_by_method
+from integrate.compounds.expectation import DEFAULT_WINDOW, CompoundModel, Injected, Models, Plan, Query
+from integrate.compounds.findings import Findings
+from integrate.compounds.hiding import hidden_heights
+from integrate.compounds.ions import measure_ions
+from integrate.compounds.lessons import apply_lessons
+from integrate.compounds.locating import WITHIN_BATCH, Located, Reach, locate
+from integrate.compounds.overlaps import fit_overlaps
+from integrate.compounds.resolution import valley_heights
 from integrate.model import NONE, SIDES
-from integrate.overlaps import fit_overlaps
-from integrate.resolution import valley_heights
+from integrate.peaks.areas import is_peak, measure_found
+from integrate.peaks.borders import delimit
+from integrate.peaks.width import Guess, guess_widths
 from integrate.traces import Traces
-from integrate.width import Guess, guess_widths
 
 # A typed time is taken as good to this share of its window, and a standard's time to this many widths.
 _TYPED_SHARE, _STANDARD_WIDTHS = 1 / 3, 0.5

@@ -8,9 +8,9 @@ from statistics import median
 
 import numpy as np
 
-from integrate.expectation import CompoundModel, Course, Query
+from integrate.batch_model.sightings import Sighting
+from integrate.compounds.expectation import CompoundModel, Course, Query
 from integrate.model import NONE
-from integrate.sightings import Sighting
 
 # So many runs show a scatter or a trend. Fewer leave the first guess as it is.
 ENOUGH = 3

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.findings import Curve, Findings
-from integrate.fitting import HEIGHT, STRETCH, TIME, Fits, curves
-from integrate.ground import ground_line
-from integrate.locating import Located
+from integrate.compounds.findings import Curve, Findings
+from integrate.compounds.locating import Located
 from integrate.model import NONE, Columns, Floats, Indices
-from integrate.shapes import Shapes
+from integrate.peaks.decomposing import HEIGHT, STRETCH, TIME, Fits, curves
+from integrate.peaks.ground import ground_line
+from integrate.peaks.shapes import Shapes
 from integrate.traces import Traces
 
 # A fit spans this many widths on each side, and is given the raw points nearest to these places.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from integrate.choosing import is_taken
-from integrate.ground import ground_line
-from integrate.locating import Located
+from integrate.compounds.choosing import is_taken
+from integrate.compounds.locating import Located
 from integrate.model import NONE, SIDES, Floats, Indices, Mask
-from integrate.outline import Outline, outline
+from integrate.peaks.ground import ground_line
+from integrate.peaks.outline import Outline, outline
 
 # Two tops may be one peak if their valley is above this share of the lower one.
 _SHARED_VALLEY, _USUAL_VALLEY = 0.3, 0.6

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from integrate.drawing import Drawn, redraw
-from integrate.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Lesson
-from integrate.findings import Findings
-from integrate.locating import Located
-from integrate.measuring import measure_found
+from integrate.compounds.drawing import Drawn, redraw
+from integrate.compounds.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Lesson
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
 from integrate.model import CLEAR_SNR, NONE, OF_THE_DRAWING, Doubt, Floats, Indices, pick
-from integrate.survey import Survey
+from integrate.peaks.areas import measure_found
+from integrate.peaks.survey import Survey
 
 # A lesson keeps the signal in these cells: from 0 at its start to 1 at its end, and a quarter of that on each side.
 _EDGES = np.arange(-6, 31) / 24

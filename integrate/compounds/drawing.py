@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrate.baselines import baseline
-from integrate.borders import Bounds, delimit
-from integrate.expectation import Query
-from integrate.findings import Findings
-from integrate.locating import Located
-from integrate.measuring import is_peak, measure_found
+from integrate.compounds.expectation import Query
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
 from integrate.model import SIDES, Doubt, Floats, Indices, Mask, Span, pick
-from integrate.outline import outline_tops
-from integrate.survey import Survey
+from integrate.peaks.areas import is_peak, measure_found
+from integrate.peaks.baselines import baseline
+from integrate.peaks.borders import Bounds, delimit
+from integrate.peaks.outline import outline_tops
+from integrate.peaks.survey import Survey
 
 # With no baseline to keep, it joins the mean signal over this share of a width outside each border.
 _OUTSIDE_WIDTHS = 0.2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from integrate.model import NONE, SIDES, Columns, Floats, Indices, Mask
-from integrate.survey import Survey, Tops
+from integrate.peaks.survey import Survey, Tops
 
 # So many tops on a flank may be passed over.
 _MOST_PASSED = 6

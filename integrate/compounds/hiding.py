@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from integrate.choosing import candidates, is_landmark, is_taken
-from integrate.ground import ground_line
-from integrate.locating import Located
+from integrate.compounds.choosing import candidates, is_landmark, is_taken
+from integrate.compounds.locating import Located
 from integrate.model import CLEAR_SNR, Doubt, Floats, Indices, Mask
+from integrate.peaks.ground import ground_line
 
 # The signal is read at these times, in widths from the expected one, in boxes of half a width.
 _AT, _HALF_BOX = np.linspace(-0.5, 0.5, 5), 0.25

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from integrate.expectation import DEFAULT_WINDOW, CompoundModel, Query, Signal
+from integrate.compounds.expectation import DEFAULT_WINDOW, CompoundModel, Query, Signal
 from integrate.model import CLEAR_SNR, Peak
 from integrate.single import find_peaks
 

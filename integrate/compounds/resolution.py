@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from integrate.findings import Findings
-from integrate.ground import ground_line
-from integrate.locating import Located
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
 from integrate.model import CLEAR_SNR, Floats
-from integrate.shapes import PLACES
+from integrate.peaks.ground import ground_line
+from integrate.peaks.shapes import PLACES
 
 # A neighbour counts from this share of the compound's height.
 _NEIGHBOUR_SHARE = 0.05

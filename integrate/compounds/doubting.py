@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from integrate.choosing import candidates, is_landmark, is_taken
-from integrate.findings import Findings
-from integrate.hiding import stray_tops
-from integrate.locating import Located, chosen_deviations
+from integrate.compounds.choosing import candidates, is_landmark, is_taken
+from integrate.compounds.findings import Findings
+from integrate.compounds.hiding import stray_tops
+from integrate.compounds.locating import Located, chosen_deviations
 from integrate.model import CLEAR_SNR, Doubt, Floats, Mask
 
 # A compound lies within this many times its usual scatter of its label, kept between these many widths.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrate.choosing import best_of_rows, candidates, likeness
-from integrate.expectation import Plan
+from integrate.compounds.choosing import best_of_rows, candidates, likeness
+from integrate.compounds.expectation import Plan
 from integrate.model import CLEAR_SNR, NONE, Floats, Indices, Mask, pick
-from integrate.survey import Survey
+from integrate.peaks.survey import Survey
 
 # Each standard offers this many of its tops, and hears this many of the standards that elute nearest.
 _OFFERS, _NEIGHBOURS = 4, 10

@@ -7,12 +7,12 @@ from statistics import median
 
 import numpy as np
 
-from integrate.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Models, Query, Split
-from integrate.guessing import at_other_widths, first_models
-from integrate.locating import BETWEEN_BATCHES, WITHIN_BATCH
-from integrate.looking import Look, look_at
-from integrate.retention import ENOUGH, beside_label, find_guide, learn_retention, spread
-from integrate.sightings import Example, Sighting
+from integrate.batch_model.guessing import at_other_widths, first_models
+from integrate.batch_model.looking import Look, look_at
+from integrate.batch_model.retention import ENOUGH, beside_label, find_guide, learn_retention, spread
+from integrate.batch_model.sightings import Example, Sighting
+from integrate.compounds.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Models, Query, Split
+from integrate.compounds.locating import BETWEEN_BATCHES, WITHIN_BATCH
 
 # A neighbour is the same one within this many widths, and is a landmark if two runs have it.
 _SAME_WIDTHS = 0.5

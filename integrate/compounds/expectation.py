@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from integrate.model import DEFAULTS, NONE, Columns, Floats, Indices, Mask, Settings, SettingsTable, Span
-from integrate.shapes import PLACES
+from integrate.peaks.shapes import PLACES
 
 # Around a typed retention time, when the method gives no window.
 DEFAULT_WINDOW = 18.0

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.baselines import baseline, find_anchors, is_held_up
-from integrate.flanks import Flanks, follow_flanks, has_shoulder
-from integrate.ground import BLOCK, CELLS, STEPS, lower_tangent
 from integrate.model import NONE, SIDES, Columns, Doubt, Floats, Indices, first_true, pick
-from integrate.outline import Outline, outline_tops
-from integrate.survey import Survey
+from integrate.peaks.baselines import baseline, find_anchors, is_held_up
+from integrate.peaks.flanks import Flanks, follow_flanks, has_shoulder
+from integrate.peaks.ground import BLOCK, CELLS, STEPS, lower_tangent
+from integrate.peaks.outline import Outline, outline_tops
+from integrate.peaks.survey import Survey
 
 # A peak meets its baseline at this share of its height.
 _FOOT_SHARE = 0.0005

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.flanks import EDGE_CELLS, Flanks
-from integrate.ground import BLOCK, CELLS, STEPS
 from integrate.model import NONE, SIDES, Columns, Floats, Indices, Mask, first_true, pick
-from integrate.outline import Outline
-from integrate.survey import Survey
+from integrate.peaks.flanks import EDGE_CELLS, Flanks
+from integrate.peaks.ground import BLOCK, CELLS, STEPS
+from integrate.peaks.outline import Outline
+from integrate.peaks.survey import Survey
 from integrate.traces import Traces
 
 # Ground is within this many s.d. of the line that touches the lowest noise.

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from integrate.measuring import Measures, border_heights
 from integrate.model import WIDTH_PER_SD, Columns, Doubt, Floats, Indices, Mask
-from integrate.survey import Survey
+from integrate.peaks.areas import Measures, border_heights
+from integrate.peaks.survey import Survey
 
 # Where a shape is tabulated, and where it is read from. A tail needs more room than a front.
 PLACES, _FINE = np.arange(-24, 49) / 8, np.arange(-72, 145) / 24

@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from integrate.borders import Bounds
-from integrate.expectation import Expected
-from integrate.locating import Located
-from integrate.measuring import Measures
+from integrate.compounds.expectation import Expected
+from integrate.compounds.locating import Located
 from integrate.model import SIDES, Floats, Indices, Mask
+from integrate.peaks.areas import Measures
+from integrate.peaks.borders import Bounds
 
 
 class Curve(NamedTuple):

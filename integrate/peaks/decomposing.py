@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from integrate.model import Columns, Floats, Mask
-from integrate.shapes import Shapes
+from integrate.peaks.shapes import Shapes
 
 # A neighbour is at least this many widths away. Any nearer, it could not be told from the compound.
 NEAREST_WIDTHS = 0.55

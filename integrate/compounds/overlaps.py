@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from integrate.findings import Findings
-from integrate.fitting import HEIGHT, NEAREST_WIDTHS, STRETCH, TAIL, TIME, Fits, Stretches, curves, decompose
-from integrate.locating import Located
-from integrate.measuring import border_heights
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
+from integrate.compounds.sharing import REACH_WIDTHS, Frames, own_signal, sample, take_fitted
 from integrate.model import CLEAR_SNR, OF_THE_DRAWING, Columns, Doubt, Floats, Indices, Mask
-from integrate.shapes import LEAST_POINTS, PLACES, SHAPE_SNR, UNFIT, Shapes, lends_shape, tabulate
-from integrate.sharing import REACH_WIDTHS, Frames, own_signal, sample, take_fitted
+from integrate.peaks.areas import border_heights
+from integrate.peaks.decomposing import HEIGHT, NEAREST_WIDTHS, STRETCH, TAIL, TIME, Fits, Stretches, curves, decompose
+from integrate.peaks.shapes import LEAST_POINTS, PLACES, SHAPE_SNR, UNFIT, Shapes, lends_shape, tabulate
 
 # A label in the same run gives the shape almost exactly. The standards' may have changed in matrix or with age.
 # Each has its freedom in time, stretch and tail, and the share of the signal by which a true fit may still be off.

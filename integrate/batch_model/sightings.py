@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrate.expectation import Injected, Kind, Split
-from integrate.findings import Findings
-from integrate.locating import Located
-from integrate.measuring import border_heights
+from integrate.compounds.expectation import Injected, Kind, Split
+from integrate.compounds.findings import Findings
+from integrate.compounds.locating import Located
 from integrate.model import CLEAR_SNR, SIDES, Doubt, Span
+from integrate.peaks.areas import border_heights
 
 # A neighbour is worth remembering from this share of the compound's height.
 _NEIGHBOUR_SHARE = 0.05

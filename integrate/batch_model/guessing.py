@@ -7,14 +7,14 @@ from statistics import median
 
 import numpy as np
 
-from integrate.choosing import candidates
-from integrate.expectation import MOST_LANDMARKS, Landmark, Models, Query
-from integrate.finding import Finder, guessed_widths, with_first_scatter
-from integrate.locating import Located
-from integrate.looking import look_at
+from integrate.batch_model.looking import look_at
+from integrate.batch_model.order import least_growth
+from integrate.batch_model.sightings import Example
+from integrate.compounds.choosing import candidates
+from integrate.compounds.expectation import MOST_LANDMARKS, Landmark, Models, Query
+from integrate.compounds.finder import Finder, guessed_widths, with_first_scatter
+from integrate.compounds.locating import Located
 from integrate.model import CLEAR_SNR
-from integrate.order import least_growth
-from integrate.sightings import Example
 
 # Widths are first guessed from this many runs. A guess that shows no peak is tried at these multiples.
 _GUESSED_FROM, _OTHER_WIDTHS = 3, (0.4, 2.5)

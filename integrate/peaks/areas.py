@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.baselines import baseline
-from integrate.borders import Bounds
 from integrate.model import CLEAR_SNR, Columns, Doubt, Floats, Indices, Mask, Peak, vertex
-from integrate.saturation import is_saturated
-from integrate.survey import Survey
+from integrate.peaks.baselines import baseline
+from integrate.peaks.borders import Bounds
+from integrate.peaks.saturation import is_saturated
+from integrate.peaks.survey import Survey
 from integrate.traces import Traces
 
 # Area over height × width is 1.06 for a Gaussian. Far above that, much of the area rests on where the tail is cut.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrate.ground import BLOCK, CELLS, CELLS_PER_WIDTH, STEPS, Sides, look_around, lower_tangent
 from integrate.model import NONE, Columns, Floats, Indices, Mask, first_true
-from integrate.outline import Outline
-from integrate.survey import Survey
+from integrate.peaks.ground import BLOCK, CELLS, CELLS_PER_WIDTH, STEPS, Sides, look_around, lower_tangent
+from integrate.peaks.outline import Outline
+from integrate.peaks.survey import Survey
 
 # Two blocks are level within a tolerance: this share of the height, or this many s.d. of their noise.
 _LEVEL_SHARE, _LEVEL_NOISE = 0.002, 1.1
