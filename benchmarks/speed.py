@@ -7,35 +7,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.timing import TRACEQUANT, paired, timed
-from data.synthetic.files import Chromatogram, write_mzml
+from data.synthetic.crowded import CrowdedBatch
 
 
-def make_batch(folder, runs=200, transitions=160):
-    """Synthetic scheduled MRM: tailing peaks, isomers and counting noise, with one compound in ten absent."""
-    folder.mkdir(parents=True)
-    random = np.random.default_rng(7)
-    rts, widths = random.uniform(120, 900, transitions), random.uniform(3, 8, transitions)
-    points = np.rint(140 * (1750 / 140) ** np.linspace(0, 1, transitions) ** 2.8).astype(int)
-    rows = [f"c{i},{200 + 3 * i},{90 + i},{rt / 60:.2f},0.3\n" for i, rt in enumerate(rts)]
-    (folder / "method.csv").write_text("compound,precursor_mz,product_mz,rt_min,rt_window_min\n" + "".join(rows))
-    for run in range(runs):
-        traces = []
-        for i, (rt, width, count) in enumerate(zip(rts, widths, points, strict=True)):
-            time = rt + np.linspace(-1, 1, count) * min(45 + count / 20, 110) + random.uniform(0, 0.3)
-            signal = np.full(count, random.uniform(5, 200))
-            for offset, chance in ((random.normal(0, 1), 0.9), (random.uniform(10, 40), 0.3)):
-                x = (time - rt - offset) / width
-                signal += (
-                    (random.random() < chance)
-                    * 10 ** random.uniform(2.3, 6)
-                    * np.exp(-2.77 * x**2 / (1 + 0.4 * np.maximum(x, 0)))
-                )
-            traces.append(Chromatogram(200 + 3 * i, 90 + i, time, random.poisson(signal)))
-        write_mzml(folder / f"{run:04}.mzML", traces)
-    return folder
+def make_batch(folder, runs=200, labelled=0.0):
+    """Synthetic scheduled MRM: 160 transitions, each with 4 to 10 jagged peaks that lie close, and counting noise."""
+    compounds = round(160 / (1 + labelled))
+    batch = CrowdedBatch(7, compounds=compounds, labelled=labelled, absent=0.1, reach=9, flicker=0.08)
+    return batch.write(folder, runs, calibrated=False)
 
 
 def copies(source, folder, runs):
@@ -51,20 +31,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=5)
     parser.add_argument("--real", type=Path, help="a folder with mzML files and a method.csv, to be copied to 200 runs")
+    parser.add_argument("--other", type=Path, help="another release's tracequant command, to be timed too")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
 
-        def ours(batch, *options):
+        def ours(batch, *options, command=TRACEQUANT):
             shutil.rmtree(scratch / "out", ignore_errors=True)
-            return timed(TRACEQUANT, "run", batch, "--out", scratch / "out", "--no-report", *options)
+            return timed(command, "run", batch, "--out", scratch / "out", "--no-report", *options)
 
-        def against_openms(title, batch, *options):
+        def against_openms(title, batch, *options, command=TRACEQUANT):
             size = sum(path.stat().st_size for path in batch.iterdir()) / 1e6
             openms = sys.executable, "-m", "benchmarks.openms", batch, scratch / "openms"
             return paired(
                 f"{title} ({size:.0f} MB), over OpenMS",
-                lambda: ours(batch, *options)[0],
+                lambda: ours(batch, *options, command=command)[0],
                 lambda: timed(*openms)[0],
                 arguments.pairs,
             )
@@ -78,6 +59,11 @@ def main():
         batch = make_batch(scratch / "synthetic")
         seconds = against_openms("200 synthetic runs", batch)
         against_openms("the same, with one worker", batch, "--workers", "1")
+        if arguments.other:
+            against_openms("the same, by the other release", batch, command=arguments.other)
+        against_openms(
+            "200 runs in which half the compounds have a label", make_batch(scratch / "labels", labelled=0.5)
+        )
         large, memory = ours(copies(batch, scratch / "large", 2000))
         print(f"2,000 runs: {large / seconds:.1f} × the time of 200; largest process {memory:.0f} MB")
         if arguments.real:

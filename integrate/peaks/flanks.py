@@ -74,7 +74,7 @@ def _over_tangent(sides: Sides, reach: Floats) -> tuple[Floats, Floats]:
 def _first_flat(found: Survey, peaks: Outline, sides: Sides, net: Floats, tolerance: Floats, room: Floats) -> Indices:
     """The first block of each flank that the signal beyond it does not undercut."""
     free = sides.blocks_within(room)
-    ahead, count = _blocks_ahead(net * free), _blocks_ahead(free * 1.0)
+    ahead, count = _blocks_ahead(net * free), _blocks_ahead(free.astype(np.float64))
     fall = net - ahead / np.maximum(count, 1)
     raised = net - _onward(np.minimum, np.where(free, net, np.inf))
     noise = found.noise[peaks.row]
