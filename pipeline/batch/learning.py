@@ -14,6 +14,7 @@ from pipeline.batch.channels import Channels, Key
 from pipeline.batch.layout import Layout, setup_of
 from pipeline.batch.queries import kind_of, match_traces, queries_of
 from pipeline.batch.sources import read_injection
+from pipeline.parallel import keep_freed_memory
 from pipeline.readers.model import Trace
 from pipeline.tables.samples import Injection
 from quant.method import SAMPLE_TYPES, Method
@@ -40,6 +41,7 @@ class _Read(NamedTuple):
 
 def learn(folder: Path, injections: list[Injection], method: Method, *, earlier: Layout | None = None) -> Layout:
     """The batch's model. With an `earlier` one, the times are learnt again from this batch's standards and labels."""
+    keep_freed_memory()
     channels, queries = Channels(method), queries_of(method)
     setups = _read(folder, _chosen(injections, method), channels)
     stamps = [[run.acquired for run in runs] for runs in setups.values()]
