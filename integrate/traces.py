@@ -33,7 +33,8 @@ class Traces:
         self._offset = room.cumsum() - room - self.start
         self._axis = self.time + self._offset.repeat(self.count)
         self._points = np.arange(len(self.time), dtype=np.float64)
-        self.lowest = np.minimum.reduceat(self.signal, self.first)
+        # Both stay those of the raw signal in `with_signal`.
+        self.lowest, self.highest = (pick.reduceat(self.signal, self.first) for pick in (np.minimum, np.maximum))
         self._accumulate()
 
     def _accumulate(self) -> None:

@@ -19,10 +19,14 @@ _BLUNT, _FLAT = 0.43, 0.54
 # From half height to 90 %, a Gaussian climbs for 0.74 of the time that it takes from 10 % to half. Merged isomers
 # have a flat top too, but take longer still; a flattened peak takes less than this.
 _STEEP_SHOULDER = 0.66
+# Two merged peaks cannot stay within 2 % of their top for this share of their width.
+_TABLE_TOP = 0.5
 # Shape alone shows saturation only on a peak this clean, with this many points across its width.
 _SHAPE_SNR, _SHAPE_POINTS = 300, 4
 # A detector at its limit has no counting noise left: the top moves by less than this share of the height.
 _STILL_SHARE = 0.015
+# A top is not at the detector's limit if its own trace reaches this much higher.
+_HEADROOM = 1.1
 
 
 def is_saturated(traces: Traces, rows: Indices, apex: Floats, width: Floats, base: Floats, noise: Floats) -> Mask:
@@ -31,8 +35,10 @@ def is_saturated(traces: Traces, rows: Indices, apex: Floats, width: Floats, bas
     points = traces.signal[traces.nearest(rows[:, None], at)]
     level, highest = points - base[:, None], points.max(axis=1)
     height = highest - base
+    at_limit = _HEADROOM * highest > traces.highest[rows]
     upper, half = ((level > share * height[:, None]).sum(axis=1) for share in (0.9, 0.5))
-    suspect = (upper >= _FLAT * half) | (highest == _HARD_CEILING) | (np.abs(highest / _SOFT_CEILING - 1) < _NEAR_SOFT)
+    suspect = at_limit & (upper >= _FLAT * half)
+    suspect |= (highest == _HARD_CEILING) | (np.abs(highest / _SOFT_CEILING - 1) < _NEAR_SOFT)
     beside = traces.signal.take(traces.nearest(rows, apex)[:, None] + np.arange(-1, 2), mode="clip")
     suspect |= (beside == highest[:, None]).sum(axis=1) > 1
     saturated = np.zeros(len(rows), dtype=bool)
@@ -68,14 +74,15 @@ def _is_bent(time: Floats, signal: Floats, near: Mask, base: float, noise: float
     if from_ceiling < _AT_SOFT:
         return True
     share = (signal - base) / height
-    shares = np.array([0.1, 0.5, 0.9])
+    shares = np.array([0.1, 0.5, 0.9, 0.98])
     front = np.interp(shares, np.minimum.accumulate(share[top::-1])[::-1], time[: top + 1])
     back = np.interp(shares, np.minimum.accumulate(share[top:])[::-1], time[top:][::-1])
-    _, half, upper = back - front
+    _, half, upper, table = back - front
     if from_ceiling < _NEAR_SOFT:
         return bool(upper > _BLUNT * half)
     plateau = share[(time > front[2]) & (time < back[2])]
     if height < _SHAPE_SNR * noise or len(plateau) < _SHAPE_POINTS or upper < _FLAT * half:
         return False
     still = np.median(np.abs(np.diff(plateau[1:-1]))) < _STILL_SHARE
-    return bool(still and front[2] - front[1] < _STEEP_SHOULDER * (front[1] - front[0]))
+    steep = front[2] - front[1] < _STEEP_SHOULDER * (front[1] - front[0])
+    return bool(still and (steep or table > _TABLE_TOP * half))

@@ -198,3 +198,9 @@ def test_a_baseline_that_is_held_up_by_a_neighbour_is_doubtful():
     tail = 8000 * np.exp(-TIME / 6)
     assert "baseline" in target(tail + peak(29, 1000, 6) + peak(33, 300, 12) + noise(), 29).doubts
     assert not target(tail + peak(70, 1000, 6) + noise(), 70).doubts
+
+
+def test_a_flat_top_under_a_taller_peak_is_not_the_detectors_limit():
+    flattened = 1e5 * np.tanh(peak(150, 6)) + noise()
+    assert "clipped" in target(flattened).doubts
+    assert "clipped" not in target(flattened + peak(220, 2e5)).doubts
