@@ -15,6 +15,7 @@ from pipeline.store.edits import Edit, edits_from_json
 from pipeline.store.files import RESULTS
 from pipeline.store.publishing import Output, open_results
 from pipeline.store.recovery import kept_edits
+from pipeline.store.rollback import find_rollback
 from pipeline.tables.reader import Findings
 from pipeline.text.names import split_run
 from quant.method import Method
@@ -28,28 +29,36 @@ def earlier_edits(output: Output, plan: Plan, findings: Findings) -> tuple[list[
     """The edits that an output holds, under their runs' present names, and the audit trail's entries for that."""
     edits, source = kept_edits(output)
     entries = []
+    if rollback := find_rollback(output):
+        findings.warnings.append(rollback)
     if source:
         findings.warnings.append(f"results.nc was missing or damaged. Its edits were recovered from {source}.")
         entries.append(Entry("edits recovered", source, after=str(len(edits))))
     files = {"", *(injection.file for injection in plan.injections)}
-    names = _new_names([edit for edit in edits if edit.file not in files], plan)
-    entries += [Entry("edits followed", new, before=old, after=new) for old, new in names.items()]
+    names = _new_names(_orphans(edits, files, plan), plan)
+    entries += [Entry("edits followed", new, before=old, after=new) for (old, _), new in names.items()]
     # First, so that an edit which was made under the new name wins.
-    renamed = [replace(edit, file=names[edit.file]) for edit in edits if edit.file in names]
-    edits = renamed + [edit for edit in edits if edit.file not in names]
+    renamed = [replace(edit, file=names[edit.file, edit.sha256]) for edit in edits if (edit.file, edit.sha256) in names]
+    edits = renamed + [edit for edit in edits if (edit.file, edit.sha256) not in names]
     lost = dict.fromkeys(edit.file for edit in edits if edit.file not in files)
     findings.warnings += [f"{file} has an edit, which is kept, but is no longer in the batch." for file in lost]
     return edits, entries
 
 
-def _new_names(orphans: list[Edit], plan: Plan) -> dict[str, str]:
+def _orphans(edits: list[Edit], files: set[str], plan: Plan) -> list[Edit]:
+    """The edits whose run's name has gone, or has passed to other content."""
+    sums = {file: checksum(plan.folder / file) for file in {edit.file for edit in edits} & files if file}
+    return [edit for edit in edits if edit.file and edit.sha256 and sums.get(edit.file) != edit.sha256]
+
+
+def _new_names(orphans: list[Edit], plan: Plan) -> dict[tuple[str, str], str]:
     """For each of these edits' runs, the one run of the batch that has its content, if there is one."""
     if not orphans:
         return {}
     runs: dict[tuple[str, str], list[str]] = {}
     for file in (injection.file for injection in plan.injections):
         runs.setdefault((checksum(plan.folder / file), split_run(file)[1]), []).append(file)
-    found = {edit.file: runs.get((edit.sha256, split_run(edit.file)[1]), []) for edit in orphans if edit.sha256}
+    found = {(edit.file, edit.sha256): runs.get((edit.sha256, split_run(edit.file)[1]), []) for edit in orphans}
     return {old: names[0] for old, names in found.items() if len(names) == 1}
 
 

@@ -4,9 +4,11 @@ Each takes the `revision` that its caller saw, if it saw one, and raises Outdate
 output's. Each returns the new revision. With `live`, the reports are left to `refresh_reports`.
 """
 
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from pipeline.batch.inputs import absent_inputs, differing_inputs
 from pipeline.batch.reports import read_pictures, write_reports
 from pipeline.errors import InputError, NoResults, NotSignable
 from pipeline.store import audit
@@ -16,6 +18,7 @@ from pipeline.store.files import AUDIT, DATA, PICTURES, REPORTS, SIGNOFF, SPARE_
 from pipeline.store.manifest import Manifest, Summary
 from pipeline.store.publishing import WHOLE, Output, open_existing
 from pipeline.store.recording import own_manifest, recording
+from pipeline.store.rollback import find_rollback, rollback_remedy
 from pipeline.store.signoff import ROLES, Acceptance, Signature, Signoff, read_signoff, require_unsigned, signers
 from pipeline.store.verifying import altered_files
 from pipeline.text.names import as_text
@@ -68,7 +71,8 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
         _require_text(accept, "--accept: exceptions are accepted with a reason. Give one.")
     with open_existing(Path(out), revision) as output:
         manifest, signoff = own_manifest(output), read_signoff(output)
-        _require_whole(output)
+        _require_whole(output, manifest)
+        _require_same_inputs(output, manifest)
         if f"{role} {name}" in manifest.summary.signed:
             raise NotSignable(f"{output.path}: {name} has already signed it as {role}.", lang=output.lang)
         unaccepted = [one for one in list_exceptions(output.results, signoff) if not one.acceptance]
@@ -131,15 +135,39 @@ def _accept(signoff: Signoff, exceptions: Sequence[BatchException], comment: str
     return entries
 
 
-def _require_whole(output: Output) -> None:
-    """Signing restores the trail and writes the reports afresh, so those may have been altered."""
-    mended = (AUDIT, SPARE_AUDIT, PICTURES, *REPORTS, *(() if signers(output) else (SIGNOFF,)))
+def _require_whole(output: Output, manifest: Manifest) -> None:
+    """Signing restores the trail from a whole copy and writes the reports afresh, so those may have been altered."""
+    if rollback := find_rollback(output):
+        raise NotSignable(rollback, rollback_remedy(output), lang=output.lang)
+    mended = [PICTURES, *REPORTS, *(() if signers(output) else (SIGNOFF,))]
+    if not audit.is_trail_lost(output.path, manifest):
+        mended += [AUDIT, SPARE_AUDIT]
     if faults := [fault for name, fault in altered_files(output).items() if name not in mended]:
         raise NotSignable(
             f"{output.path}: it is not as it was written. Restore it from a backup, or run the batch again.",
             *(f"  {fault}" for fault in faults),
             lang=output.lang,
         )
+
+
+def _require_same_inputs(output: Output, manifest: Manifest) -> None:
+    """Inputs that have been archived, or are out of reach, stop nobody from signing."""
+    folder = Path(output.results.attrs["folder"])
+    if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises where access is denied.
+        return
+    absent = absent_inputs(folder, manifest.checksums)
+    if changed := [name for name in differing_inputs(folder, manifest.checksums) if name not in absent]:
+        raise NotSignable(
+            f"{folder}: these files have changed or been added since the batch was processed:"
+            f" {' | '.join(changed[:_SHOWN_EXCEPTIONS])}. Run the batch again, or put them back as they were.",
+            lang=output.lang,
+        )
+
+
+def unchecked_inputs(out: str | Path) -> list[str]:
+    """The inputs that signing cannot hold against their checksums, because they are no longer where they were."""
+    with open_existing(Path(out)) as output:
+        return absent_inputs(Path(output.results.attrs["folder"]), own_manifest(output).checksums)
 
 
 def _open_exceptions(output: Output, exceptions: list[BatchException]) -> NotSignable:

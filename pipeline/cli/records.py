@@ -40,6 +40,8 @@ def sign(
     elif role and not (reopen or reason):
         signing.sign(out, str(role), name, accept=accept)
         _say(out, "{} is signed by {} as {}.", out, name, role)
+        if absent := signing.unchecked_inputs(out):
+            _say(out, "{} of its input files, such as {}, were not found, and so not checked.", len(absent), absent[0])
     else:
         raise InputError("Give --role and --name to sign, or --reopen and --reason to lift the signatures.")
 

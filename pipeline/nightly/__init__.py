@@ -1,15 +1,17 @@
 """Processes every new or changed batch under an acquisition root."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from pipeline.batch.finding import find_batches
 from pipeline.errors import InputError
 from pipeline.methods.builtin import builtin_path
+from pipeline.nightly.losses import find_loss, remember_work
 from pipeline.nightly.memory import Memory
 from pipeline.nightly.night import Night
 from pipeline.nightly.processing import guarded, process_all
-from pipeline.nightly.renames import find_outputs, match_outputs, move_outputs, work_left_behind
+from pipeline.nightly.renames import edits_left_behind, find_outputs, match_outputs, move_outputs, work_left_behind
 from pipeline.nightly.triage import Due, Triage
 from pipeline.report.index import Outcome, require_own_overview, write_overview
 from pipeline.store.manifest import product_fingerprint
@@ -43,6 +45,7 @@ def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: 
 
         process_all(night, list(due), workers, scheduler, note)
         work_left_behind(night, outcomes, new, gone)
+        edits_left_behind(night, outcomes, [name for name, one in due.items() if not one.same_inputs])
         ordered = [outcomes[name] for name in sorted(outcomes)]
         for outcome in ordered:
             for warning in outcome.warnings:
@@ -52,6 +55,7 @@ def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: 
             raise InputError(
                 f"{night.root}: there is no batch under it. Check the path, and that its share is mounted."
             )
+        remember_work(night, triage.memory, ordered)
         triage.memory.save()
     return ordered
 
@@ -93,6 +97,10 @@ def _survey(triage: Triage, log: Log) -> tuple[dict[str, Outcome], dict[str, Due
         moved = [*moves, *moves.values()]
         found |= {name: guarded(triage, night, name) for name in names if any(map(Path(name).is_relative_to, moved))}
     found |= {name: Outcome(name, "gone", night.summary(name), "its batch is no longer there") for name in gone}
+    for name, one in found.items():
+        loss = guarded(partial(find_loss, night, triage.memory), night, name)
+        if loss and (isinstance(one, Due) or one.status != "error"):
+            found[name] = loss
     outcomes = {name: one for name, one in found.items() if isinstance(one, Outcome)}
     return outcomes, {name: one for name, one in found.items() if isinstance(one, Due)}
 

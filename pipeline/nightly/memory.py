@@ -1,6 +1,6 @@
 """What earlier nights have established, so that files whose size and time are the same need not be read again.
 
-It is only ever a short cut: without it, a night reads everything and comes to the same.
+Without it, a night reads everything and comes to the same, but cannot miss the work of an output that has gone.
 """
 
 import json
@@ -23,6 +23,7 @@ class Memory:
         self._path = out / _FILE
         self._tonight: dict[str, list[str]] = {}
         self._earlier: dict[str, list[str]] = {}
+        self._dropped: set[str] = set()
         with suppress(OSError, ValueError, TypeError, AttributeError):
             stored = json.loads(self._path.read_bytes())
             self._earlier = {key: [str(state), str(answer)] for key, (state, answer) in stored.items()}
@@ -32,7 +33,7 @@ class Memory:
 
     def recall(self, subject: str, name: str, state: str) -> str | None:
         key = f"{subject} {name}"
-        known = self._tonight.get(key) or self._earlier.get(key)
+        known = self._tonight.get(key) or (None if key in self._dropped else self._earlier.get(key))
         if known is None or known[0] != state:
             return None
         self._tonight[key] = known
@@ -40,6 +41,10 @@ class Memory:
 
     def note(self, subject: str, name: str, state: str, answer: str = "") -> None:
         self._tonight[f"{subject} {name}"] = [state, answer]
+
+    def drop(self, subject: str, name: str) -> None:
+        self._tonight.pop(f"{subject} {name}", None)
+        self._dropped.add(f"{subject} {name}")
 
     def holds(self, subject: str, name: str, state: str, test: Callable[[], bool]) -> bool:
         """`test`, unless it has passed in this state before."""

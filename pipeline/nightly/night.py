@@ -7,6 +7,8 @@ from pipeline.batch.converter import Converter
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import sheets
 from pipeline.store.manifest import Manifest, Summary
+from pipeline.store.publishing import Output
+from pipeline.store.signoff import signers
 
 
 @dataclass(frozen=True)
@@ -37,5 +39,11 @@ class Night:
             return None
 
     def summary(self, name: str) -> Summary | None:
-        manifest = self.manifest(name)
-        return manifest.summary if manifest else None
+        """Of an output that has lost its manifest, only the signers are known."""
+        if manifest := self.manifest(name):
+            return manifest.summary
+        try:
+            signed = signers(Output(self.out / name))
+        except (InputError, OSError):
+            return None
+        return Summary(signed=signed) if signed else None

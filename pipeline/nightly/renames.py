@@ -1,5 +1,6 @@
 """Knows a batch by its runs' checksums, so that its output follows it when its folder is renamed or moved."""
 
+import csv
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,11 +12,13 @@ from pipeline.batch.finding import is_output
 from pipeline.methods.batch_files import checksum, input_files, run_files
 from pipeline.nightly.night import Night
 from pipeline.report.index import Outcome
-from pipeline.store.files import HISTORY, RESULTS
+from pipeline.store.edits import Edit
+from pipeline.store.files import EDITS, HISTORY, RESULTS
 from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import open_output
 from pipeline.store.recording import relocate
-from pipeline.store.recovery import last_manifest
+from pipeline.store.recovery import last_manifest, read_edits_table
+from pipeline.store.rollback import find_rollback
 from pipeline.vendors import is_raw
 
 
@@ -43,7 +46,9 @@ def match_outputs(night: Night, batches: list[str], gone: list[str]) -> tuple[di
     # A batch's name may have passed to another, as when each day's folder begins as "today".
     named = {name: manifest for name in (*gone, *batches) if (manifest := last_manifest(night.out / name))}
     named = {
-        name: manifest for name, manifest in named.items() if name in batches or not _is_elsewhere(night, manifest)
+        name: manifest
+        for name, manifest in named.items()
+        if name in batches or not _is_elsewhere(night, name, manifest)
     }
     if not any(name != batch for name in named for batch in batches):
         return {}, []
@@ -58,8 +63,11 @@ def match_outputs(night: Night, batches: list[str], gone: list[str]) -> tuple[di
     return _assign(night, sorted(matches, reverse=True), named)
 
 
-def _is_elsewhere(night: Night, manifest: Manifest) -> bool:
+def _is_elsewhere(night: Night, name: str, manifest: Manifest) -> bool:
     """Whether an output is that of a batch outside the root, which someone ran by hand."""
+    if Path(manifest.summary.out) != (night.out / name).resolve():
+        # It was copied here, and still names the folder that the original belongs to.
+        return False
     folder = Path(manifest.folder)
     return bool(manifest.folder) and not folder.is_relative_to(night.root) and folder.is_dir()
 
@@ -137,7 +145,7 @@ def move_outputs(night: Night, moves: dict[str, str]) -> None:
             target.rmdir()
         target.parent.mkdir(parents=True, exist_ok=True)
         with open_output(source.rename(target)) as output:
-            if output.manifest and output.manifest.folder:
+            if output.manifest and output.manifest.folder and not find_rollback(output):
                 relocate(output, night.root / batch)
 
 
@@ -161,3 +169,32 @@ def work_left_behind(night: Night, outcomes: dict[str, Outcome], new: list[str],
                     " To use those, delete this batch's output once the other batch has gone."
                 )
                 outcomes[copy].alarm |= original in gone
+
+
+def edits_left_behind(night: Night, outcomes: dict[str, Outcome], changed: list[str]) -> None:
+    """Warn where a new or changed batch has a sample's run that was edited in another, as after a batch was split."""
+    processed = [name for name in changed if outcomes[name].status == "processed"]
+    if not processed:
+        return
+    edits = {name: _edits_of(night, name) for name, one in outcomes.items() if one.summary and one.summary.edits}
+    for name in processed:
+        if (manifest := night.manifest(name)) is None:
+            continue
+        unedited = {*manifest.samples} - {edit.sha256 for edit in edits.get(name, ())}
+        for other, made in edits.items():
+            files = dict.fromkeys(edit.file for edit in made if edit.sha256 in unedited)
+            told = any(f'runs of "{other}"' in warning for warning in outcomes[name].warnings)
+            if files and not told:
+                outcomes[name].warnings.append(
+                    f'It has runs that were edited in "{other}" ({" | ".join(files)}), but not their edits or lessons.'
+                    " Make them again here: that output's edits.csv lists them."
+                )
+                outcomes[name].alarm = True
+
+
+def _edits_of(night: Night, name: str) -> list[Edit]:
+    """No edits where the table is damaged, which is that batch's own error."""
+    try:
+        return read_edits_table(night.out / name / EDITS)
+    except (OSError, ValueError, KeyError, csv.Error):
+        return []

@@ -7,18 +7,25 @@ from functools import partial
 from pathlib import Path
 
 from pipeline.batch.conversions import CACHE, cached, convert
+from pipeline.batch.inputs import differing_inputs
 from pipeline.errors import InputError
-from pipeline.methods.batch_files import checksum, input_files, is_own_sheet, run_files
+from pipeline.methods.batch_files import checksum, is_own_sheet, run_files
 from pipeline.nightly.memory import Memory, Stamps, stamps_in, stamps_of, state_of
 from pipeline.nightly.night import Night
 from pipeline.report.index import Outcome
-from pipeline.store.files import AUDIT, FILES, MANIFEST, RESULTS, SPARE_AUDIT, digest
+from pipeline.store.audit import is_trail_lost
+from pipeline.store.files import AUDIT, FILES, MANIFEST, RESULTS, SPARE_AUDIT, digest, kept_versions
 from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import Output, needs_recovery, open_output
 from pipeline.store.recording import add_to_trail, relocate
+from pipeline.store.recovery import kept_edits
+from pipeline.store.rollback import find_rollback, rollback_remedy
+from pipeline.store.signoff import signers
 from pipeline.store.verifying import altered_files, verify
 from pipeline.text.names import file_of
 from pipeline.vendors import is_raw, raw_parts
+
+_SIGNED_REMEDY = "Restore it from a backup; or reopen it, run it and sign again."
 
 
 @dataclass
@@ -55,6 +62,8 @@ class Triage:
             with open_output(out):
                 pass
         manifest = Manifest.read(out)
+        if manifest is None and signers(Output(out)):
+            raise InputError(f"it is signed, and its {MANIFEST} is missing or damaged. {_SIGNED_REMEDY}")
         if manifest is None and (out / MANIFEST).exists():
             raise InputError(f'its {MANIFEST} is damaged. Restore it from a backup, or use "tracequant run".')
         stamps, tables = _stamps(folder, manifest), _table_checksums(folder, manifest)
@@ -93,12 +102,19 @@ class Triage:
     def _inspect(self, name: str, manifest: Manifest) -> tuple[list[str], list[str]]:
         """The faults of files that processing would write afresh, and what was mended. Other damage is raised."""
         out = self.night.out / name
-        state = state_of(stamps_of(out, FILES), manifest.seal)
+        state = state_of(stamps_of(out, FILES), manifest.seal, [kept.name for kept in kept_versions(out)])
         if self.memory.holds("output", name, state, lambda: self._is_whole(out)):
             return [], []
         with open_output(out) as output:
+            if rollback := find_rollback(output):
+                raise InputError(f"{rollback} {rollback_remedy(output)}")
+            if is_trail_lost(out, output.manifest or manifest):
+                by_hand = 'Restore it from a backup, or use "tracequant run" to piece together what the history has.'
+                remedy = _SIGNED_REMEDY if manifest.summary.signed else by_hand
+                raise InputError(f"{AUDIT} and its spare copy are both missing or changed. {remedy}")
             faults, mended = altered_files(output), []
             if RESULTS in faults and output.has_results and not manifest.summary.signed:
+                kept_edits(output)  # Raises where the promise below could not be kept.
                 raise InputError(
                     f"{faults[RESULTS]} Restore it from a backup, or delete it to have the batch processed again:"
                     " its edits are kept."
@@ -109,13 +125,14 @@ class Triage:
                 add_to_trail(output, [])
                 mended = [f"{fault} It has been restored." for fault in trail]
         if faults and manifest.summary.signed:
-            raise InputError(f"it is signed, and damaged. {' '.join(faults.values())} Restore it from a backup.")
+            raise InputError(f"it is signed, and damaged. {' '.join(faults.values())} {_SIGNED_REMEDY}")
         if self.night.full and not faults and not (found := verify(out)).ok:
             raise InputError(f"{' '.join(found.faults)} Restore it from a backup.")
         return list(faults.values()), mended
 
     def _is_whole(self, out: Path) -> bool:
-        return verify(out).ok if self.night.full else not altered_files(Output(out))
+        output = Output(out)
+        return verify(out).ok if self.night.full else not (altered_files(output) or find_rollback(output))
 
     def _is_current(self, name: str, manifest: Manifest) -> bool:
         night = self.night
@@ -179,7 +196,4 @@ def _stamps(folder: Path, manifest: Manifest | None) -> Stamps:
 
 
 def _has_inputs(folder: Path, manifest: Manifest) -> bool:
-    known = {file_of(folder / name) for name in manifest.checksums}
-    return all(path in known for path in input_files(folder)) and all(
-        checksum(folder / name) == written for name, written in manifest.checksums.items()
-    )
+    return not any(differing_inputs(folder, manifest.checksums))

@@ -153,6 +153,11 @@ def read_trail(out: Path, manifest: Manifest | None) -> tuple[Trail, list[Entry]
     return _piece_together(out, found or spare)
 
 
+def is_trail_lost(out: Path, manifest: Manifest) -> bool:
+    """Whether neither copy is whole, so that restoring it may leave rows out."""
+    return bool(manifest.files) and not any(_is_whole(_read(out / name), manifest) for name in (AUDIT, SPARE_AUDIT))
+
+
 def _read(path: Path) -> bytes:
     return path.read_bytes() if path.is_file() else b""
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.audit import Change, Entry
 from pipeline.store.edits import Edit
+from pipeline.text.names import split_run
 from quant.method import Method
 from quant.peak_table import VARIABLES
 
@@ -40,6 +41,7 @@ def compare(
     made += [Entry("edit", edit.file, edit.compound, edit.describe(), reason=edit.reason) for edit in edits]
     if before is None:
         return Difference(made, [])
+    before = _under_new_names(before, after)
     inputs, software = _inputs(before, after), _software(before, after, products)
     method, sheet = _method_settings(before, after), _sheet_settings(before, after)
     causes = {
@@ -55,6 +57,28 @@ def compare(
     effects = [Entry("value changed", *change, cause) for change in changes]
     effects += [entry._replace(reason=cause) for entry in (*_flags(before, after), *_verdicts(before, after))]
     return Difference([*software, *inputs, *method, *sheet, *made, *effects], changes, reported, len(method + sheet))
+
+
+def _under_new_names(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
+    """A renamed run is compared with itself. The changed inputs still show both names."""
+    old, new = _own_runs(before), _own_runs(after)
+    files, reused = before.variables["file"].values.astype(object), before.variables["reused"].values
+    for content in old.keys() & new.keys():
+        if len(old[content]) == len(new[content]) == 1:
+            files[old[content][0]] = str(after.variables["file"].values[new[content][0]])
+    own = files[~reused].tolist()
+    # A run may have taken the name of one that has gone.
+    return before.assign_coords(file=files) if len(own) == len(set(own)) else before
+
+
+def _own_runs(table: xr.Dataset) -> dict[tuple[str, str], list[int]]:
+    """By content: a file's checksum, and which of its samples."""
+    runs: dict[tuple[str, str], list[int]] = {}
+    columns = (table.variables[name].values.tolist() for name in ("file", "sha256", "reused"))
+    for run, (file, sha256, reused) in enumerate(zip(*columns, strict=True)):
+        if sha256 and not reused:
+            runs.setdefault((sha256, split_run(file)[1]), []).append(run)
+    return runs
 
 
 def _differing(old: dict[Any, str], new: dict[Any, str]) -> list[tuple[Any, str, str]]:

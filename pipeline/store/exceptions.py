@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _KEY_LENGTH = 16
+_NOT_ACQUIRED = "not acquired"
 _WORDS = {
     "check": "check {} failed",
     "unchecked": "check {} could not be made",
@@ -92,7 +93,21 @@ def _unchecked(a: Table) -> Iterator[BatchException]:
 
 
 def _not_computed(a: Table) -> Iterator[BatchException]:
-    for s, c in np.argwhere(~a["computed"]).tolist():
+    """An injection that was never run is one exception, however many samples and results lack it."""
+    single = ~a["computed"]
+    unacquired = single & (a["reported"] == _NOT_ACQUIRED)
+    totals = ~np.isin(a["analyte"], a["compound"])
+    lacking: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for s in np.flatnonzero(unacquired.any(axis=1)).tolist():
+        lacking[tuple(a["analyte"][unacquired[s]].tolist())].append(str(a["sample"][s]))
+        single[s] &= ~unacquired[s]
+        # The totals that it leaves incomplete go with it, unless they may have another cause.
+        if not (single[s] & ~totals).any():
+            single[s] = False
+    for compounds, samples in lacking.items():
+        sample, compound = (names[0] if len(names) == 1 else "" for names in (samples, compounds))
+        yield BatchException("not_computed", _NOT_ACQUIRED, _state(*samples, *compounds), "", sample, compound)
+    for s, c in np.argwhere(single).tolist():
         cause, sample, compound = str(a["reported"][s, c]), str(a["sample"][s]), str(a["analyte"][c])
         yield BatchException("not_computed", cause, _state(cause), "", sample, compound, int(a["source_run"][s, c]))
 

@@ -83,7 +83,7 @@ def _opened(out: Path) -> Iterator[netCDF4.Dataset]:
     except (FileNotFoundError, NotADirectoryError):
         raise NoResults(
             f'{out}: there is no results.nc in it. Give the --out folder of an earlier "tracequant run".'
-            " If it was deleted, run the batch again: its edits are kept."
+            " If it was deleted, run the batch again: its edits are kept, if edits.csv or the history has them."
         ) from None
     except (OSError, AttributeError, KeyError, ValueError, RuntimeError):
         raise damaged(path) from None
@@ -92,7 +92,7 @@ def _opened(out: Path) -> Iterator[netCDF4.Dataset]:
 def damaged(path: Path) -> NoResults:
     return NoResults(
         f"{path}: it is damaged, or not as tracequant wrote it. Restore it from a backup, or run the batch again:"
-        " its edits are kept."
+        " its edits are kept, if edits.csv or the history has them."
     )
 
 

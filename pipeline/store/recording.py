@@ -23,6 +23,7 @@ from pipeline.store.files import (
 )
 from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import Output
+from pipeline.store.rollback import GOING_ON, find_rollback, rollback_remedy
 from pipeline.store.signoff import Signoff
 
 
@@ -45,6 +46,10 @@ def recording(
     trail, repairs = read_trail(output.path, output.manifest)
     if output.manifest is None and output.current():
         repairs.append(Entry("manifest rebuilt", MANIFEST, reason="the file was changed or removed"))
+    if rollback := find_rollback(output):
+        if not any(entry.action in GOING_ON for entry in entries):
+            raise InputError(f"{output.path}: {rollback} {rollback_remedy(output)}")
+        repairs.append(Entry("older copy kept", reason=rollback))
     manifest.history, removals = _history(output, keep)
     trail.add([*repairs, *removals, *entries], output.version + bool(output.current(keep)), time or now())
     with output.publishing(keep) as stage:

@@ -79,8 +79,10 @@ class Signoff:
 
 def read_signoff(output: Output) -> Signoff:
     """Empty where the file is missing or has been changed: nothing counts as accepted that cannot be shown to be."""
-    if output.is_altered(SIGNOFF):
-        return Signoff()
+    return Signoff() if output.is_altered(SIGNOFF) else _parse_signoff(output)
+
+
+def _parse_signoff(output: Output) -> Signoff:
     try:
         document = json.loads((output.path / SIGNOFF).read_text(encoding="utf-8"))
         return Signoff(
@@ -91,10 +93,18 @@ def read_signoff(output: Output) -> Signoff:
         return Signoff()
 
 
+def stray_signers(output: Output) -> list[str]:
+    """Those in a signoff.json that the manifest does not know, as when a backup from before was put over it."""
+    manifest = output.manifest
+    if manifest is None or SIGNOFF in manifest.files:
+        return []
+    return [one.signer for one in _parse_signoff(output).signatures]
+
+
 def signers(output: Output) -> list[str]:
     """Who has signed. Deleting a file lifts no signature: without the manifest, the audit trail tells."""
     if output.manifest:
-        return output.manifest.summary.signed
+        return output.manifest.summary.signed or stray_signers(output)
     found: list[str] = []
     for row in read_trail(output.path, None)[0].rows():
         if row["action"] == "signed":

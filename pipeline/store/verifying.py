@@ -3,17 +3,33 @@
 import csv
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import NoResults
 from pipeline.store.audit import find_break, read_trail
 from pipeline.store.files import AUDIT, DATA, FILES, HISTORY, MANIFEST, SIGNOFF, SPARE_AUDIT, folder_digest, sha256_of
 from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import Output, needs_recovery, open_existing, require_output, revision_of
+from pipeline.store.rollback import find_rollback
 from pipeline.store.signoff import Signature, read_signoff
-from pipeline.text.csvfile import read_csv
+from pipeline.text.csvfile import cell, plain, read_csv
 
-# The columns by which format 1's tables are held against its results.nc.
-_FORMAT_1_COLUMNS = {"results": ("sample", "compound", "reported", "value"), "checks": ("status",), "peaks": ("area",)}
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+# The tables that format 1 has, with all their columns.
+_FORMAT_1_COLUMNS = {
+    "results": (
+        "sample,compound,value,unit,reported,detected,lod,loq,flags,type,edl,empc,fat_pct,value_fat,reported_fat"
+    ),
+    "peaks": "file,sample,compound,ion,trace,rt_min,start_min,end_min,area,height,snr,noise,flags,edited",
+    "checks": "check,sample,file,compound,value,low,high,status,clause,note,edited",
+    "calibration": (
+        "compound,reference,model,weight,mean_rrf,intercept,slope,quadratic,rsd_pct,r,points,note,reused,edited"
+    ),
+    "calibration_levels": "compound,level,file,type,nominal,response,rrf,calculated,error_pct,used,edited",
+    "edits": "file,compound,action,start_min,end_min,level,reason,user,time,sha256",
+}
 
 
 @dataclass
@@ -48,8 +64,11 @@ def verify_output(output: Output) -> Verification:
     if manifest is None:
         return Verification([f"{MANIFEST}: {_how(output.path / MANIFEST)}."])
     found = Verification(list(altered_files(output).values()), trail=manifest.trail)
+    if rollback := find_rollback(output):
+        found.faults.insert(0, rollback)
     if not manifest.files:
         found.notes.append("An earlier release wrote it without checksums, so its tables were held against results.nc.")
+        found.notes.append("Not checked: results.nc itself, the reports, the history and the audit trail's rows.")
         return found
     for name, written in manifest.history.items():
         if folder_digest(version := output.path / HISTORY / name) != written:
@@ -71,6 +90,9 @@ def altered_files(output: Output) -> dict[str, str]:
     if manifest and not manifest.files:
         return _format_1_faults(output)
     faults = {}
+    if manifest and not manifest.checksums:
+        # Reopening without a manifest took the files as it found them.
+        faults[MANIFEST] = f"{MANIFEST}: it was lost, so the files cannot be checked until the batch is run again."
     for name in (name for name in FILES if manifest and name != MANIFEST and output.is_altered(name)):
         path = output.path / name
         where = (
@@ -90,12 +112,13 @@ def _format_1_faults(output: Output) -> dict[str, str]:
     except NoResults:
         return {"results.nc": f"results.nc: {_how(output.path / 'results.nc')}."}
     altered = []
-    for stem, columns in _FORMAT_1_COLUMNS.items():
-        table = TABLES[stem](results)
-        stored = [tuple(map(_as_written, row)) for row in zip(*(table[name].tolist() for name in columns), strict=True)]
+    for stem, header in _FORMAT_1_COLUMNS.items():
+        table, columns = TABLES[stem](results), header.split(",")
+        stored = zip(*(_as_written(table[name]) for name in columns), strict=True)
         try:
-            same = stored == [tuple(row[name] for name in columns) for row in read_csv(output.path / f"{stem}.csv")]
-        except (OSError, KeyError, csv.Error):
+            found = read_csv(output.path / f"{stem}.csv")
+            same = found == [dict(zip(columns, row, strict=True)) for row in stored]
+        except (OSError, csv.Error):
             same = False
         altered += [] if same else [f"{stem}.csv"]
     if any(entry.action == "log restored" for entry in read_trail(output.path, output.manifest)[1]):
@@ -103,8 +126,10 @@ def _format_1_faults(output: Output) -> dict[str, str]:
     return {name: f"{name}: {_how(output.path / name)}." for name in altered}
 
 
-def _as_written(value: object) -> str:
-    return f"{value:.10g}".replace("nan", "") if isinstance(value, float) else str(value)
+def _as_written(column: "NDArray[Any]") -> list[str]:
+    if column.dtype.kind == "f":
+        return [f"{value:.10g}".replace("nan", "") for value in column.tolist()]
+    return [plain(cell(value)) for value in column.tolist()]
 
 
 def _signature_faults(output: Output, manifest: Manifest) -> list[str]:

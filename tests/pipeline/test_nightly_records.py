@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from pipeline import Edit, reopen, reprocess, run_batch, sign, verify
+from pipeline import Edit, InputError, SignedBatch, reopen, reprocess, run_batch, sign, verify
+from pipeline.errors import NotSignable
 from tests.support import ROOT, replace_in, result, row, rows, snapshot, tracequant
 
 OPTIONS = ("--settle", "0", "--workers", "1", "--no-report")
@@ -19,6 +20,10 @@ def add_batch(root, name):
     folder = shutil.copytree(ROOT / "pipeline/demo", root / name)
     for run in sorted(folder.glob("*.mzML"))[6:]:
         run.write_bytes(run.read_bytes() + f"<!-- {len([*root.rglob('samples.csv')])} {name} -->".encode())
+
+
+def lay_over(backup, output):
+    shutil.copytree(backup, output, dirs_exist_ok=True)
 
 
 @pytest.fixture
@@ -162,3 +167,87 @@ def test_an_idle_night_opens_no_raw_data_and_a_full_one_does(root, out, night):
     assert [night()[1]["a"], night("--full")[1]["a"]] == ["unchanged", "processed"]
     shutil.rmtree(out / "a/history")
     assert [night()[1]["a"], night("--full")[1]["a"]] == ["unchanged", "error"]
+
+
+def test_a_signed_batch_without_its_manifest_is_damaged_until_it_is_run_again(root, out, night):
+    sign(out / "a", "analyst", "A")
+    (out / "a/manifest.json").unlink()
+    replace_in(out / "a/results.csv", "SOIL-1", "SOIL-9")
+    assert (night(), row(out / "summary.csv")["signed"]) == ((3, {"a": "error"}), "analyst A")
+    reopen(out / "a", "damaged")
+    assert not verify(out / "a").ok
+    with pytest.raises(NotSignable, match="it was lost"):
+        sign(out / "a", "analyst", "A")
+    assert night() == (0, {"a": "processed"})
+    sign(out / "a", "analyst", "A")
+    assert not rows(out / "a/results.csv", sample="SOIL-9")
+
+
+def test_a_backup_laid_over_a_later_edit_is_noticed(root, out, night, tmp_path):
+    shutil.copytree(out / "a", tmp_path / "backup")
+    assert night()[0] == 0
+    reprocess(out / "a", edits=[ABSENT])
+    lay_over(tmp_path / "backup", out / "a")
+    assert (night(), "history/0001" in night.log, verify(out / "a").ok) == ((3, {"a": "error"}), True, False)
+    for change in (lambda: sign(out / "a", "analyst", "A"), lambda: reprocess(out / "a", file="010.mzML")):
+        with pytest.raises(InputError, match="older copy"):
+            change()
+    assert "older copy" in run_batch(root / "a", out / "a", report=False).warnings[0]
+    assert (len(rows(out / "a/audit.csv", action="older copy kept")), night()) == (1, (0, {"a": "unchanged"}))
+
+
+def test_a_backup_laid_over_a_signature_does_not_lift_it(root, out, night, tmp_path):
+    shutil.copytree(out / "a", tmp_path / "backup")
+    sign(out / "a", "analyst", "A")
+    lay_over(tmp_path / "backup", out / "a")
+    assert (night(), "--reopen" in night.log) == ((3, {"a": "error"}), True)
+    with pytest.raises(SignedBatch):
+        run_batch(root / "a", out / "a", report=False)
+    reopen(out / "a", "restored")
+    assert (row(out / "a/audit.csv", action="reopened")["detail"], verify(out / "a").ok) == ("analyst A", True)
+
+
+def test_work_that_a_night_saw_is_missed_when_its_output_is_deleted_or_replaced(root, out, night, tmp_path):
+    shutil.copytree(out / "a", tmp_path / "unsigned")
+    sign(out / "a", "analyst", "A")
+    night()
+    (out / "a").rename(tmp_path / "signed")
+    assert (night(), "analyst A" in night.log, (out / "a").exists()) == ((3, {"a": "error"}), True, False)
+    (tmp_path / "signed").rename(out / "a")
+    assert night() == (0, {"a": "unchanged"})
+    shutil.rmtree(out / "a")
+    (tmp_path / "unsigned").rename(out / "a")
+    assert [night(), night("--full")] == [(3, {"a": "error"})] * 2
+    run_batch(root / "a", out / "a", report=False)
+    assert night() == (0, {"a": "unchanged"})
+
+
+def test_a_trail_with_no_whole_copy_is_not_called_restored(out, night):
+    sign(out / "a", "analyst", "A")
+    for name in ("audit.csv", ".audit"):
+        (out / "a" / name).unlink()
+    assert (night(), "restored" in night.log) == ((3, {"a": "error"}), False)
+    with pytest.raises(NotSignable):
+        sign(out / "a", "reviewer", "B")
+
+
+def test_a_run_that_is_split_off_without_its_edit_raises_the_alarm(root, out, night):
+    reprocess(out / "a", edits=[ABSENT])
+    add_batch(root, "b")
+    shutil.copyfile(root / "a/009.mzML", root / "b/009.mzML")
+    assert (night()[0], 'edited in "a" (009.mzML)' in night.log) == (3, True)
+
+
+def test_an_output_follows_a_rename_in_a_copy_of_the_archive(root, out, night, tmp_path):
+    reprocess(out / "a", edits=[ABSENT])
+    new_root, new_out = (shutil.copytree(folder, tmp_path / "copy" / folder.name) for folder in (root, out))
+    (new_root / "a").rename(new_root / "b")
+    assert tracequant("nightly", new_root, "--out", new_out, *OPTIONS).status == 0
+    assert len(rows(new_out / "b/edits.csv")) == 1
+
+
+def test_edits_are_not_promised_where_they_cannot_be_recovered(out, night):
+    reprocess(out / "a", edits=[ABSENT])
+    for name in ("results.nc", "edits.csv"):
+        shutil.copyfile(out / "a/history/0001" / name, out / "a" / name)
+    assert (night()[0], "lacks the latest edits" in night.log, "edits are kept" in night.log) == (3, True, False)

@@ -151,3 +151,17 @@ def test_a_cut_traces_json_stops_no_edit(batch, out):
     os.truncate(out / "traces.json", 1000)
     status, text = tracequant("reprocess", "010.mzML", "--out", out)
     assert (status, "traces.json was missing or damaged" in text, verify(out).ok) == (0, True, True)
+
+
+def test_edits_follow_runs_that_swap_their_names_and_no_value_changes(batch, edited):
+    logged = len(rows(edited / "audit.csv"))
+    for old, new in (("009", "x"), ("010", "009"), ("x", "010")):
+        (batch / f"{old}.mzML").rename(batch / f"{new}.mzML")
+        replace_in(batch / "samples.csv", f"{old}.mzML", f"{new}.mzML")
+    run_batch(batch, edited, report=False)
+    assert (result(edited, "SOIL-1", "PFOA")["reported"], row(edited / "edits.csv")["file"]) == ("ND", "010.mzML")
+    assert {line["action"] for line in rows(edited / "audit.csv")[logged:]} == {
+        "run",
+        "edits followed",
+        "input changed",
+    }

@@ -182,6 +182,7 @@ def test_format_1_opens_whole_takes_an_edit_and_is_signed(batch, out):
     log, history, pfos = rows(out / "audit.csv"), snapshot(out / "history"), value(out, "SOIL-1", "PFOS")
     assert verify(out).ok
     reprocess(out, file=batch / "010.mzML", edits=[Edit("010.mzML", "PFOA", "absent", reason="artefact")])
+    (batch / "standards.csv").unlink()  # Today's demo has another one than this output was made with.
     sign(out, "analyst", "A", accept="seen")
     assert [{name: line[name] for name in log[0]} for line in rows(out / "audit.csv")][: len(log)] == log
     assert history.items() <= snapshot(out / "history").items()
@@ -212,3 +213,36 @@ def test_format_2_opens_with_its_edit_and_signature(batch, out):
     run_batch(batch, out, report=False)
     assert [line["action"] for line in rows(out / "edits.csv")] == ["borders", "exclude_injection"]
     assert (value(out, "SOIL-1", "PFOS"), verify(out).ok) == (pytest.approx(pfos, rel=0.02), True)
+
+
+@pytest.mark.parametrize("name", ["edits", "calibration", "calibration_levels", "results", "peaks", "checks"])
+def test_every_table_of_format_1_is_held_against_its_results(out, name):
+    shutil.copytree(ROOT / "data/stored/format-1", out)
+    assert "Not checked" in verify(out).notes[-1]
+    table = out / f"{name}.csv"
+    table.write_bytes(table.read_bytes().rstrip() + b"1\r\n")
+    assert verify(out).faults == [f"{name}.csv: it has been changed."]
+
+
+def test_signing_is_refused_when_the_inputs_have_changed_and_says_which_are_absent(batch, out):
+    (batch / "011.mzML").write_text("broken")
+    run_batch(batch, out, report=False)
+    replace_in(batch / "samples.csv", "9.64", "19.3")
+    (batch / "013.mzML").write_bytes((batch / "012.mzML").read_bytes())
+    status, text = tracequant("sign", out, *ANALYST, "--accept", "seen")
+    assert (status, "013.mzML | samples.csv." in text) == (3, True)
+    for name in ("013.mzML", "samples.csv"):
+        (batch / name).unlink()
+    status, text = tracequant("sign", out, *ANALYST, "--accept", "seen")
+    assert (status, "such as samples.csv, were not found" in text) == (0, True)
+
+
+def test_what_was_never_acquired_is_one_exception(batch, out):
+    method = batch / "method.toml"
+    method.write_text(method.read_text() + "\n[compounds.Other]\nions = [{ precursor_mz = 700, product_mz = 600 }]\n")
+    run_batch(batch, out, report=False)
+    missing = [(one.cause, one.sample, one.compound) for one in exceptions(out) if one.kind == "not_computed"]
+    assert (len(rows(out / "results.csv", reported="not acquired")) > 3, missing) == (
+        True,
+        [("not acquired", "", "Other")],
+    )
