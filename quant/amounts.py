@@ -7,7 +7,7 @@ import numpy as np
 from quant.batch import Batch
 from quant.equations import content
 from quant.fitting import Fits, amount_ratios
-from quant.limits import Limits, find_limits, reference_level
+from quant.limits import DETECTION_SNR, Limits, find_limits, reference_level
 from quant.method import SIZES
 from quant.peak_table import Floats, Mask, Texts
 from quant.rules import holds
@@ -60,8 +60,10 @@ def quantify(batch: Batch, fits: Fits, identified: Mask, squeezed: Mask) -> Amou
     per_response = factor / slopes / np.where(unlabelled, batch.usual_reference, batch.reference_response)
     limits = find_limits(batch, fits, terms, factor, per_response)
     quantifiable = readable & (np.isfinite(value) | ~batch.present)
-    # A peak has met the noise's limit already. The value must meet a stated limit, also after a blank is taken off.
-    enough = np.where(np.isfinite(limits.stated) | (blank > 0), ~(value < limits.lod), True) & (value > 0)
+    # A peak has met the noise's limit already, unless a person drew it. A stated limit holds also after a blank.
+    drawn_noise = ((batch.peaks.edit > 0) | batch.peaks.taught) & (batch.snr < DETECTION_SNR)
+    judged = np.isfinite(limits.stated) | (blank > 0) | drawn_noise
+    enough = ~(judged & (value < limits.lod)) & (value > 0)
     return Amounts(
         ratio=ratio,
         blank=blank,

@@ -8,7 +8,7 @@ from quant.batch import Batch, mean_or_nan
 from quant.fitting import Fits
 from quant.peak_table import Floats, Mask
 
-_DETECTION_SNR, _QUANTITATION_SNR = 3, 10
+DETECTION_SNR, _QUANTITATION_SNR = 3, 10
 
 
 @dataclass
@@ -37,7 +37,7 @@ def find_limits(batch: Batch, fits: Fits, terms: dict[str, Floats], factor: Floa
     """`factor` turns an amount ratio into the result's unit, and `per_response` a response."""
     edl = _noise_response(batch) * per_response
     stated, stated_loq = _stated(batch, terms, factor)
-    lod, loq = edl, edl * _QUANTITATION_SNR / _DETECTION_SNR
+    lod, loq = edl, edl * _QUANTITATION_SNR / DETECTION_SNR
     if batch.method.result.noise_limit:
         lod, loq = np.fmax(stated, lod), np.fmax(stated_loq, loq)
     else:
@@ -65,7 +65,7 @@ def _noise_response(batch: Batch) -> Floats:
     for c in batch.targets:
         if standards[best := heights[:, c].argmax(), c]:
             per_height = batch.response[best, c] / batch.over_ions("height", c)[best]
-            response[:, c] = _DETECTION_SNR * batch.over_ions("noise", c) * per_height
+            response[:, c] = DETECTION_SNR * batch.over_ions("noise", c) * per_height
     return response
 
 

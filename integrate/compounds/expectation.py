@@ -124,6 +124,7 @@ class CompoundModel:
     span: Span | None = None  # Its usual borders, from the apex.
     shape: tuple[float, ...] = ()  # The standards' peak, as `shapes` tabulates it.
     contested: bool = False  # Whether another peak in the typed window has as good a claim, in most runs.
+    forsaken: float | None = None  # Where the standards' peak lies, if a lesson has chosen another.
 
     def shift_at(self, place: float, kind: Kind) -> float:
         course = self.extract_course if kind in ("extract", "spiked") else self.standard_course
@@ -166,6 +167,7 @@ class Plan(Columns):
     span: Floats
     shape: Floats
     contested: Mask
+    forsaken: Floats
     settings: SettingsTable
 
     @classmethod
@@ -216,6 +218,7 @@ class Plan(Columns):
             span=np.array([model.span or (np.nan, np.nan) for model in learnt], dtype=float),
             shape=np.array([model.shape or np.nan * PLACES for model in learnt]),
             contested=flags("contested"),
+            forsaken=column("forsaken"),
             settings=SettingsTable.of([query.settings for query in asked]),
         )
 

@@ -84,6 +84,7 @@ def moved(model: CompoundModel, shift: float) -> CompoundModel:
         standard_course=model.standard_course,
         extract_course=model.extract_course,
         landmarks=(Landmark(-shift, 1.0), *others)[:MOST_LANDMARKS],
+        forsaken=-shift if model.certain else None,
     )
 
 
@@ -149,3 +150,13 @@ def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: li
     result.take(bounds[follows], peaks[follows])
     result.taught[rows[follows]] = True
     result.peaks.doubts[rows[present & ~follows]] |= Doubt.UNLIKE_LESSON
+    _doubt_forsaken(located, result)
+
+
+def _doubt_forsaken(located: Located, result: Findings) -> None:
+    """The lesson may be the mistake, so it makes no plain non-detect of a run that has the standards' peak."""
+    plan, tops = located.plan, located.found.tops
+    off = np.abs(tops.apex - (located.expected.time + plan.forsaken)[tops.row])
+    there = (off < _OTHER_WIDTHS * plan.width[tops.row]) & (located.found.snr >= CLEAR_SNR) & ~result.present[tops.row]
+    np.fmax.at(result.hidden, tops.row[there], tops.height[there])
+    result.peaks.doubts[tops.row[there]] |= Doubt.UNLIKE_LESSON | Doubt.HIDDEN_BY_PEAK

@@ -42,14 +42,16 @@ def measure_again(work: Work, runs: dict[int, Injection], files: set[str], taugh
     edited = sorted(taught | drawn) if work.product != product_fingerprint() else []
     reached = _reached(taught, whole.channels)
     quick = _Partial(work.folder, work.method, work.layout, work.edits, keys=_needed(reached, whole.channels))
+    standards = [c for c, spec in enumerate(work.method.compounds.values()) if spec.role != "target"]
     tables = [work.peaks.take([run]) for run in range(len(work.peaks))]
     for run, injection in runs.items():
         old = tables[run]
         if injection.file not in files:
             if not taught:
                 continue
-            # A resolution mix is located by all its targets.
-            if reached and injection.type != "resolution" and _suffices(row := quick(injection).row, old, reached):
+            # A resolution mix is located by all its targets, and so is a run that shows no internal standard.
+            anchored = injection.type != "resolution" and (old.area[0, standards, 0] > 0).any()
+            if reached and anchored and _suffices(row := quick(injection).row, old, reached):
                 tables[run] = _spliced(old, row, edited or reached)
                 continue
         row, work.pictures[injection.file] = _checked(whole(injection), old, work)

@@ -34,7 +34,7 @@ def flag_results(
     assumed = [reference is not None and batch.specs[reference].added_assumed for reference in batch.reference]
     below = amounts.detected & amounts.below_range
     flags = {
-        "doubtful": batch.with_reference(queried & (peaks.doubts & ~told > 0)),
+        "doubtful": batch.with_reference(queried & (peaks.doubts & ~told > 0) | _unlike_its_curve(batch)),
         **{name: hidden & (peaks.doubts & doubt_bits(name) > 0) for name in HIDING_DOUBTS},
         "unconfirmed": amounts.detected & unconfirmed,
         "below_range": below,
@@ -47,6 +47,13 @@ def flag_results(
     }
     for flag, where in flags.items():
         results.flag_peaks(flag, where)
+
+
+def _unlike_its_curve(batch: Batch) -> Mask:
+    """Peaks that follow a lesson which most of their standards do not fit, and so may be another compound's."""
+    unlike = batch.peaks.doubts & doubt_bits("unlike_lesson") > 0
+    votes = batch.series.over_standards(np.add, batch.peaks.taught * 1.0 - unlike, 0.0)
+    return np.asarray(batch.peaks.taught & (votes < 0))
 
 
 def _failed_below(batch: Batch, fits: Fits) -> Mask:

@@ -11,7 +11,7 @@ from data.synthetic.crowded import CrowdedBatch
 from pipeline import Edit, InputError, load_method, open_results, reprocess, run_batch
 from pipeline.batch.editing import inverse, merge
 from pipeline.tables.reader import Findings
-from tests.support import ROOT, result, row, rows, snapshot, tables, tracequant, value
+from tests.support import ROOT, failures, result, row, rows, snapshot, tables, tracequant, value
 
 TEACH = ("009", "--compound", "PFOS", "--start", "6.2", "--teach", "--reason", "total PFOS")
 # What the synthetic branched isomers add to SOIL-1 and its duplicate, in µg/kg.
@@ -147,3 +147,47 @@ def test_every_edit_has_an_inverse():
         after = made(before, [last])
         assert set(made(after, inverse(before, after))) == set(before)
     assert not findings.faults
+
+
+@pytest.fixture
+def drifting(tmp_path):
+    """Four channels with no internal standard. The last check has drifted, and the samples have a neighbour of A."""
+    folder, random, time = tmp_path / "drifting", np.random.default_rng(3), np.arange(0, 5, 0.005)
+    runs = [(f"L{level}", "calibration", level) for level in (2, 5, 10, 20, 50)]
+    runs += [(f"S{i}", "sample", amount) for i, amount in enumerate((30, 12, 0, 40, 25, 8))] + [("CCV", "check", 20)]
+    folder.mkdir()
+    for i, (name, kind, amount) in enumerate(runs):
+        peaks = amount * 300 * np.exp(-(((time[:, None] - np.arange(1, 5) - 0.012 * i) / 0.035) ** 2))
+        peaks[:, 0] += (name == "S2") * 5000 * np.exp(-(((time - 1.18 - 0.012 * i) / 0.035) ** 2))
+        table = np.column_stack([time, 200 + peaks + random.normal(0, 8, peaks.shape)])
+        np.savetxt(folder / f"{name}.csv", table, "%.3f", ",", header="time_min,A,B,C,D", comments="")
+    lines = [f"{name}.csv,{name},{kind},{'' if kind == 'sample' else f'L{amount}'}\n" for name, kind, amount in runs]
+    (folder / "samples.csv").write_text("file,sample,type,level\n" + "".join(lines))
+    (folder / "method.csv").write_text("compound,channel,rt_min\nA,A,1\nB,B,2\nC,C,3\nD,D,4\n")
+    levels = "".join(f"{name},2,5,10,20,50\n" for name in "ABCD")
+    (folder / "standards.csv").write_text("compound,L2,L5,L10,L20,L50\n" + levels)
+    return folder
+
+
+def test_a_lesson_and_its_undoing_keep_a_drift_that_only_the_targets_show(drifting, out):
+    run_batch(drifting, out, report=False)
+    before = tables(out)
+    reprocess(out, edits=[Edit("S0", "B", "teach", 1.97, 2.15, reason="x")])
+    assert not failures(out)
+    reprocess(out, edits=[Edit("", "B", "undo", reason="x")])
+    assert tables(out) == before
+
+
+def test_a_lesson_on_a_neighbour_makes_no_plain_non_detect_of_the_standards_peak(drifting, out):
+    run_batch(drifting, out, report=False)
+    reprocess(out, edits=[Edit("S2", "A", "teach", 1.18, 1.35, reason="a mistake")])
+    for sample in ("L20", "S0", "S3"):
+        assert "unlike_lesson" in row(out / "peaks.csv", sample=sample, compound="A")["flags"]
+
+
+def test_borders_around_noise_are_no_detection(drifting, out):
+    run_batch(drifting, out, report=False)
+    reprocess(out, edits=[Edit("S2", "C", start_min=3, end_min=3.2, baseline_start=196, baseline_end=196, reason="x")])
+    found = result(out, "S2", "C")
+    assert float(row(out / "peaks.csv", sample="S2", compound="C")["area"]) > 0
+    assert (found["detected"], found["reported"]) == ("false", "ND")

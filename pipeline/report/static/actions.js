@@ -64,8 +64,13 @@ export const undoButton = () => button(`${t("Undo")} (U)`, undo);
 // `describe` gives what the notice shows, once the batch has changed.
 export async function submit(edits, describe = () => []) {
   if (!live) return collect(edits);
+  const before = batch.summary.failed;
   const answer = await send("/edit", { edits });
-  if (answer) notify("done", t("Saved. Results changed: {}.", answer.changed), describe(), undoButton());
+  if (!answer) return;
+  const { failed } = batch.summary;
+  const checks = failed !== before && make("p", {}, t("Failed checks: {} → {}.", before, failed));
+  const saved = t("Saved. Results changed: {}.", answer.changed);
+  notify(failed > before ? "worse" : "done", saved, checks, describe(), undoButton());
 }
 
 export async function undo() {

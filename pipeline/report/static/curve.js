@@ -3,7 +3,7 @@ import { submit } from "actions";
 import { amountName } from "calculation";
 import { Chart, roomFor } from "chart";
 import { curveChecks } from "checks";
-import { batch, compoundName, get, isReferred, say, t, term } from "data";
+import { batch, compoundName, editOf, get, isReferred, say, t, term } from "data";
 import { askText } from "dialogs";
 import { $, bar, button, checkbox, fill, hint, make, select, table } from "dom";
 import { extent, finite, indices, show } from "numbers";
@@ -48,7 +48,8 @@ async function togglePoint(run, c) {
   const [point, whose] = [batch.run_sample[run], made && !made.compound ? t("all compounds") : compoundName(c)];
   const title = made ? t("Use {} for {} again", point, whose) : t("Exclude {} from the curve of {}", point, whose);
   const presets = made ? [] : [t("Bad injection"), t("Outside the linear range"), t("Preparation error")];
-  const reason = await askText(title, term("reason"), { presets });
+  const note = !made && editOf("borders", c, run) && t("This replaces the borders that were set by hand in this run.");
+  const reason = await askText(title, term("reason"), { presets, note });
   if (!reason) return;
   const { file, compound, level } = made ?? { file: batch.file[run], compound: batch.compound[c] };
   const action = made ? { action: "undo", undoes: made.action } : { action: "exclude_injection" };

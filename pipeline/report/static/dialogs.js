@@ -36,7 +36,7 @@ export async function askText(title, label, { value, ...more } = {}) {
   return (await ask(title, { fields: [[label, textField(value)]], ...more }))?.text.trim();
 }
 
-// `kind` is done or refused. It stays until the next one, or until it is closed.
+// `kind` is done, worse or refused. It stays until the next one, or until it is closed.
 export function notify(kind, text, ...more) {
   const notice = Object.assign($("notice"), { className: kind, hidden: false });
   const close = button("×", () => (notice.hidden = true), { className: "close", ariaLabel: t("Close") });

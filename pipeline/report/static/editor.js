@@ -20,9 +20,10 @@ function drawing() {
 
 const figures = (run, c) => ({ area: show(get.area(run, c)), reported: say.reported(sampleOf(run), analyteOf(c)) });
 
-function describeChange(before, after) {
-  const names = Object.keys(after).filter((name) => after[name]);
-  return make("p", {}, names.map((name) => `${term(name)}: ${before[name]} → ${after[name]}`).join(" · "));
+function describeChange(run, c, before) {
+  const after = figures(run, c);
+  const changes = Object.keys(after).map((name) => after[name] && `${term(name)}: ${before[name]} → ${after[name]}`);
+  return make("p", {}, [batch.run_sample[run], batch.compound[c], ...changes].filter(Boolean).join(" · "));
 }
 
 function teach(edit) {
@@ -57,7 +58,7 @@ async function save(action) {
   await submit([edit], () => {
     discardDraft();
     const everywhere = button(t("Apply to all runs"), () => teach(edit), { id: "everywhere", className: "primary" });
-    return [describeChange(before, figures(run, c)), drawn && everywhere];
+    return [describeChange(run, c, before), drawn && everywhere];
   });
 }
 
