@@ -47,7 +47,7 @@ def worker_count(asked: int | None, *, small: bool) -> int:
 def keep_freed_memory() -> None:
     """Saves a fifth of a run's time, which would go into fetching the same pages from the system for each array.
 
-    glibc keeps freed memory up to twice the largest block that it has given back (see mallopt). Elsewhere it is harmless.
+    glibc keeps freed memory up to twice the largest block that it has given back (see mallopt).
     """
     bytes(_LARGE_BLOCK)
 

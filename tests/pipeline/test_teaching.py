@@ -156,7 +156,7 @@ def drifting(tmp_path):
     runs = [(f"L{level}", "calibration", level) for level in (2, 5, 10, 20, 50)]
     runs += [(f"S{i}", "sample", amount) for i, amount in enumerate((30, 12, 0, 40, 25, 8))] + [("CCV", "check", 20)]
     folder.mkdir()
-    for i, (name, kind, amount) in enumerate(runs):
+    for i, (name, _, amount) in enumerate(runs):
         peaks = amount * 300 * np.exp(-(((time[:, None] - np.arange(1, 5) - 0.012 * i) / 0.035) ** 2))
         peaks[:, 0] += (name == "S2") * 5000 * np.exp(-(((time - 1.18 - 0.012 * i) / 0.035) ** 2))
         table = np.column_stack([time, 200 + peaks + random.normal(0, 8, peaks.shape)])
