@@ -10,7 +10,7 @@ from integrate.peaks.outline import Outline
 from integrate.peaks.survey import Survey
 
 # Two blocks are level within a tolerance: this share of the height, or this many s.d. of their noise.
-_LEVEL_SHARE, _LEVEL_NOISE = 0.003, 1.1
+_LEVEL_SHARE, _LEVEL_NOISE = 0.002, 1.1
 # On a flank of counted ions, a fall is also lost within this many s.d. of the noise that their number adds.
 _SHOT_NOISE = 2.8
 # A flank cannot end nearer to the apex than this many of its half-widths, each at least this share of the width.

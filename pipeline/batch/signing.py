@@ -72,7 +72,7 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
     with open_existing(Path(out), revision) as output:
         manifest, signoff = own_manifest(output), read_signoff(output)
         _require_whole(output, manifest)
-        _require_same_inputs(output, manifest)
+        unused = _require_same_inputs(output, manifest, accept)
         if f"{role} {name}" in manifest.summary.signed:
             raise NotSignable(f"{output.path}: {name} has already signed it as {role}.", lang=output.lang)
         unaccepted = [one for one in list_exceptions(output.results, signoff) if not one.acceptance]
@@ -86,6 +86,7 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
         signoff.signatures.append(signature)
         # A signed version goes to the history whole, whatever follows it.
         manifest.live, manifest.folder = False, output.results.attrs["folder"]
+        entries += [Entry("input left out", file, reason=accept or "") for file in unused]
         entries.append(Entry("signed", detail=signature.signer, before=signature.trail, after=signature.digest))
         return _amend(output, manifest, signoff, entries)
 
@@ -150,18 +151,20 @@ def _require_whole(output: Output, manifest: Manifest) -> None:
         )
 
 
-def _require_same_inputs(output: Output, manifest: Manifest) -> None:
-    """Inputs that have been archived, or are out of reach, stop nobody from signing."""
+def _require_same_inputs(output: Output, manifest: Manifest, accept: str | None) -> list[str]:
+    """Inputs that are archived or out of reach stop nobody from signing. Gives added ones, which can be accepted."""
     folder = Path(output.results.attrs["folder"])
     if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises where access is denied.
-        return
+        return []
     absent = absent_inputs(folder, manifest.checksums)
-    if changed := [name for name in differing_inputs(folder, manifest.checksums) if name not in absent]:
+    changed = [name for name in differing_inputs(folder, manifest.checksums) if name not in absent]
+    if any(name in manifest.checksums or not accept for name in changed):
         raise NotSignable(
             f"{folder}: these files have changed or been added since the batch was processed:"
             f" {' | '.join(changed[:_SHOWN_EXCEPTIONS])}. Run the batch again, or put them back as they were.",
             lang=output.lang,
         )
+    return changed
 
 
 def unchecked_inputs(out: str | Path) -> list[str]:

@@ -271,8 +271,8 @@ def test_standard_addition_with_no_external_calibration(simulate, out):
 def test_an_unforeseen_error_in_a_standard_fails_that_file_alone(batch, out, monkeypatch):
     from pipeline.readers import read
 
-    parse = read._parse
-    monkeypatch.setattr(read, "_parse", lambda file, wanted: {}[0] if "006" in file.name else parse(file, wanted))
+    runs_of = read._read_runs
+    monkeypatch.setattr(read, "_read_runs", lambda path, wanted: {}[0] if "006" in path.name else runs_of(path, wanted))
     run_batch(batch, out, report=False)
     assert failures(out) == {("CS6", "file", "")}
 

@@ -182,8 +182,10 @@ def test_format_1_opens_whole_takes_an_edit_and_is_signed(batch, out):
     log, history, pfos = rows(out / "audit.csv"), snapshot(out / "history"), value(out, "SOIL-1", "PFOS")
     assert verify(out).ok
     reprocess(out, file=batch / "010.mzML", edits=[Edit("010.mzML", "PFOA", "absent", reason="artefact")])
-    (batch / "standards.csv").unlink()  # Today's demo has another one than this output was made with.
+    # This output was made before the demo had a standards.csv.
+    assert "standards.csv" in tracequant("sign", out, *ANALYST).text
     sign(out, "analyst", "A", accept="seen")
+    assert rows(out / "audit.csv", file="standards.csv")[-1]["reason"] == "seen"
     assert [{name: line[name] for name in log[0]} for line in rows(out / "audit.csv")][: len(log)] == log
     assert history.items() <= snapshot(out / "history").items()
     assert ([line["file"] for line in rows(out / "edits.csv")], verify(out).ok) == (["009.mzML", "010.mzML"], True)

@@ -7,10 +7,10 @@ import { choosePeak, chooseResult, chosen } from "state";
 // A gap between a TEQ's bounds under this rounds to nothing.
 const LEAST_GAP_PCT = 0.5;
 
-function stateOf(marks, found, exceptions = []) {
+function stateOf(marks, found, exceptions = [], computed = true) {
   if (exceptions.length && !exceptions.some(isOpen)) return "accepted";
   if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind === "check")) return "fail";
-  if (exceptions.some((one) => one.kind === "not_computed")) return "missing";
+  if (!computed) return "missing";
   if (marks.includes("?")) return "doubt";
   if (marks.includes("✎")) return "edited";
   return found ? "found" : "absent";
@@ -57,7 +57,7 @@ export function resultGrid(column) {
       return {
         text: resultText(column, s, i),
         marks,
-        state: stateOf(marks, get.detected(s, i), own),
+        state: stateOf(marks, get.detected(s, i), own, get.computed(s, i)),
         note: say.flags(s, i),
       };
     },
