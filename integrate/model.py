@@ -110,7 +110,7 @@ class Columns:
             column[rows] = getattr(other, name)
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
 
 @dataclass(eq=False)

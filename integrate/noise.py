@@ -97,7 +97,7 @@ def without_spikes(traces: Traces, noise: Floats, may_have: Mask) -> tuple[Trace
     for many in np.flatnonzero(count >= np.maximum(_MANY_SPIKES, _MANY_SPIKES_SHARE * traces.count)):
         size = np.median(excess[at[row == many] - 2])
         noise[many] = np.hypot(noise[many], size * np.sqrt(count[many] / traces.count[many]))
-    return traces.with_signal(bridged), noise
+    return traces.with_signal(bridged, np.flatnonzero(count)), noise
 
 
 def jitter_at_top(traces: Traces, rows: Indices, apex: Floats, width: Floats, height: Floats) -> Floats:

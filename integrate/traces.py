@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -35,23 +34,24 @@ class Traces:
         self._points = np.arange(len(self.time), dtype=np.float64)
         # Both stay those of the raw signal in `with_signal`.
         self.lowest, self.highest = (pick.reduceat(self.signal, self.first) for pick in (np.minimum, np.maximum))
-        self._accumulate()
+        self._total = np.zeros(len(self.time))
+        self._accumulate(self.rows)
 
-    def _accumulate(self) -> None:
+    def _accumulate(self, rows: Indices) -> None:
         steps, rises = np.ones(len(self.time)), np.zeros(len(self.time))
         np.subtract(self.time[1:], self.time[:-1], out=steps[:-1])
         np.subtract(self.signal[1:], self.signal[:-1], out=rises[:-1])
         steps[self.last], rises[self.last] = 1, 0
         self._slope = rises / steps
         slices = (self.signal + rises / 2) * steps
-        self._total = np.zeros(len(slices))
-        for first, stop in pairwise([*self.first.tolist(), len(slices)]):
-            slices[first : stop - 1].cumsum(out=self._total[first + 1 : stop])
+        for first, last in zip(self.first[rows].tolist(), self.last[rows].tolist(), strict=True):
+            np.add.accumulate(slices[first:last], out=self._total[first + 1 : last + 1])
 
-    def with_signal(self, signal: Floats) -> Self:
+    def with_signal(self, signal: Floats, changed: Indices) -> Self:
+        """A copy with another signal in the `changed` rows."""
         other = copy(self)
-        other.signal = signal
-        other._accumulate()
+        other.signal, other._total = signal, self._total.copy()
+        other._accumulate(changed)
         return other
 
     def points(self, row: int, start: float, end: float) -> tuple[Floats, Floats]:

@@ -41,7 +41,7 @@ class Described(NamedTuple):
         of_ion = self.kind in ("srm", "sim")
         name = ion_name(self.precursor, self.product) if of_ion else self.id
         try:
-            time, signal = words.decode(self.time), words.decode(self.signal)
+            time, signal = words.times(self.time), words.decode(self.signal)
             if self.signal is None and self.kind == "other":
                 time = time[:0]
             if self.time is not None and len(time):

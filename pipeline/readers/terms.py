@@ -34,6 +34,7 @@ class Vocabulary:
         self.ns = namespace
         self.groups: dict[str, Terms] = {}
         self._decoded = 0
+        self._last_times: tuple[object, Floats] = (None, _EMPTY)
         self._array = namespace + "binaryDataArray"
         self._cv, self._ref = namespace + "cvParam", namespace + "referenceableParamGroupRef"
 
@@ -75,7 +76,16 @@ class Vocabulary:
         return axis, unnamed[0] if signal is None and len(unnamed) == 1 else signal
 
     def decode(self, array: Encoded | None) -> Floats:
-        values = _EMPTY if array is None else decode_array(array.text, array.terms)
+        return self._counted(_EMPTY if array is None else decode_array(array.text, array.terms))
+
+    def times(self, array: Encoded | None) -> Floats:
+        """As `decode`. The transitions of one scan function follow each other, and have the same times."""
+        if array is not None and array[:2] == self._last_times[0]:
+            return self._counted(self._last_times[1])
+        self._last_times = array and array[:2], self.decode(array)
+        return self._last_times[1]
+
+    def _counted(self, values: Floats) -> Floats:
         self._decoded += values.nbytes
         if self._decoded > MAX_FILE_BYTES:
             raise FormatError(f"its arrays decode to more than the limit of {MAX_FILE_BYTES >> 30} GB")
