@@ -12,9 +12,9 @@ from data.synthetic.crowded import CrowdedBatch
 
 
 def make_batch(folder, runs=200, labelled=0.0):
-    """Synthetic scheduled MRM: 160 transitions, each with 4 to 10 jagged peaks that lie close, and counting noise."""
+    """Synthetic scheduled MRM: 160 transitions, each with up to 10 jagged peaks that lie close, and counting noise."""
     compounds = round(160 / (1 + labelled))
-    batch = CrowdedBatch(7, compounds=compounds, labelled=labelled, absent=0.1, reach=9, flicker=0.08)
+    batch = CrowdedBatch(7, compounds=compounds, labelled=labelled, absent=0.1, fewest=8, reach=10, flicker=0.1)
     return batch.write(folder, runs, calibrated=False)
 
 

@@ -65,7 +65,7 @@ class Truth(NamedTuple):
 class CrowdedBatch:
     """`labelled` is the share of compounds that have a co-eluting label; the others borrow the nearest.
 
-    Neighbours lie within `reach` widths of their compound. `flicker` is the spray's relative noise from scan to scan.
+    Each has from `fewest` to nine neighbours, within `reach` widths. `flicker` is the spray's relative noise.
     """
 
     def __init__(
@@ -75,10 +75,12 @@ class CrowdedBatch:
         compounds: int = 30,
         labelled: float = 0.4,
         absent: float = 0.15,
+        fewest: int = 3,
         reach: float = 12,
         flicker: float = 0.01,
     ) -> None:
-        self.random, self.absent, self.reach, self.flicker = np.random.default_rng(seed), absent, reach, flicker
+        self.random, self.absent = np.random.default_rng(seed), absent
+        self.fewest, self.reach, self.flicker = fewest, reach, flicker
         self.compounds = [self._compound(i, compounds, i < labelled * compounds) for i in range(compounds)]
         self.truth: dict[tuple[str, str], Truth] = {}
 
@@ -98,7 +100,7 @@ class CrowdedBatch:
         )
         # One compound in three has a neighbour that is fused with it.
         nearest = uniform(1.1, 2.5) if self.random.random() < 1 / 3 else uniform(2.5, 5)
-        for widths in (nearest, *uniform(3, self.reach, self.random.integers(2, 9))):
+        for widths in (nearest, *uniform(3, self.reach, self.random.integers(self.fewest - 1, 9))):
             other = Form(form.width * uniform(0.8, 1.5), uniform(0.1, 2))
             offset = widths * form.width * self.random.choice([-1, 1])
             compound.neighbours.append(Neighbour(offset, other, 10 ** uniform(0, 2), uniform(0.5, 1.5)))
