@@ -8,12 +8,16 @@ from pathlib import Path
 from statistics import median
 
 TRACEQUANT = str(Path(sys.executable).with_name("tracequant"))
+# An installed package has its bytecode, as OpenMS's has. In a checkout, the warm-up writes it.
+_COMPILED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 def timed(*command):
     """Seconds, and the peak memory in MB of the largest process. Needs a Unix."""
     start = time.perf_counter()
-    process = subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=_COMPILED
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         raise SystemExit(f"failed: {command}")

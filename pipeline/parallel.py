@@ -13,7 +13,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pipeline.errors import InputError
 from pipeline.version import __version__
@@ -165,6 +165,43 @@ def _interrupt_deferred() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
+@contextmanager
+def _pool(job: Callable[[Any], Any], workers: int) -> Iterator[Callable[..., Future[Any]]]:
+    """Gives a function that submits a task to local workers which hold `job`. A worker's death ends the block."""
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    # A fork starts with everything imported; only Linux does it safely.
+    context = multiprocessing.get_context("spawn" if is_portable() else "fork")
+    stopped, stop = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (job, stopped))
+
+    def submit(*task: Any) -> Future[Any]:
+        with _interrupt_deferred():
+            return pool.submit(*task)
+
+    try:
+        with suppress(BrokenProcessPool):
+            yield submit
+    except BaseException:
+        stop.send_bytes(b"")
+        raise
+    finally:
+        with _interrupt_deferred(), stopped, stop:
+            pool.shutdown(cancel_futures=True)
+
+
+def while_importing(job: Callable[[], Result], modules: Sequence[str], workers: int) -> Result:
+    """`job`, in a forked process while this one imports dask and `modules`. Each takes about a second."""
+    if workers > 1 and not is_portable():
+        with _pool(lambda _: job(), 1) as submit:
+            future = submit(_work_here, {0: None})
+            for name in ("dask.local", *modules):
+                import_module(name)
+            return cast(Result, future.result()[0])
+    return job()
+
+
 def _on_processes(
     job: Callable[[Item], Result],
     chunks: list[dict[int, Item]],
@@ -172,22 +209,11 @@ def _on_processes(
     workers: int,
     preload: Sequence[str] = (),
 ) -> None:
-    import multiprocessing
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-
     from dask.callbacks import Callback
     from dask.local import get_async
 
-    # A fork starts with everything imported; only Linux does it safely.
-    context = multiprocessing.get_context("spawn" if is_portable() else "fork")
     graph = {("chunk", n): (partial(_work_here, chunk),) for n, chunk in enumerate(chunks)}
-    stopped, stop = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (job, stopped))
     loader = threading.Thread(target=lambda: [import_module(name) for name in preload])
-
-    def submit(*task: Any) -> Future[Any]:
-        with _interrupt_deferred():
-            return pool.submit(*task)
 
     def finished(_key: object, done: dict[int, Result], *_: object) -> None:
         # Not before the first result: a process with a thread must not be forked.
@@ -196,15 +222,10 @@ def _on_processes(
         collect(done)
 
     try:
-        with suppress(BrokenProcessPool), Callback(posttask=finished):
+        with _pool(job, workers) as submit, Callback(posttask=finished):
             # Two tasks for each worker, so that none waits while we handle a result.
             get_async(submit, 2 * workers, graph, list(graph), chunksize=1)
-    except BaseException:
-        stop.send_bytes(b"")
-        raise
     finally:
-        with _interrupt_deferred(), stopped, stop:
-            pool.shutdown(cancel_futures=True)
         if loader.ident is not None:
             loader.join()
 

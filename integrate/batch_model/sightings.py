@@ -9,7 +9,7 @@ import numpy as np
 from integrate.compounds.expectation import Injected, Kind, Split
 from integrate.compounds.findings import Findings
 from integrate.compounds.locating import Located
-from integrate.model import CLEAR_SNR, SIDES, Doubt, Span
+from integrate.model import CLEAR_SNR, Doubt, Span
 from integrate.peaks.areas import border_heights
 
 # A neighbour is worth remembering from this share of the compound's height.
@@ -88,13 +88,14 @@ def sightings(number: int, example: Example, located: Located, result: Findings)
     passed_over = left_there > np.maximum((_LEFT_SHARE + own_flank) * own.height, _LEFT_NOISE * own.noise)
     passed_over |= np.abs(own.apex - expected) > np.maximum(_FAR_WIDTHS * own.width, _ROUNDED_SECONDS)
     contested = (passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1])).tolist()
-    seen = {}
+    clipped, sharp = (own.doubts & Doubt.CLIPPED > 0).tolist(), (own.doubts & Doubt.SHOULDER == 0).tolist()
+    seen, spans, parted = {}, span.tolist(), high.tolist()
     for i, (row, c) in enumerate(zip(rows.tolist(), result.compound[rows].tolist(), strict=True)):
-        splits = []
-        for side in np.flatnonzero(high[i]) if neighbours[row] else ():
-            near = [at for at in neighbours[row] if 0 < at * SIDES[side] < _SPLIT_WIDTHS * own.width[i]]
-            splits += [Split(float(span[i, side]), min(near, key=abs))] if near else []
         apex, moved, width, height, snr, ratio, score = numbers[i]
+        splits = []
+        for side, is_parted, border in zip((-1, 1), parted[i], spans[i], strict=True):
+            if is_parted and (near := [at for at in neighbours[row] if 0 < at * side < _SPLIT_WIDTHS * width]):
+                splits.append(Split(border, min(near, key=abs)))
         seen[c] = Sighting(
             number,
             run.kind,
@@ -108,9 +109,9 @@ def sightings(number: int, example: Example, located: Located, result: Findings)
             ratio,
             score,
             contested[i],
-            bool(own.doubts[i] & Doubt.CLIPPED),
-            not own.doubts[i] & Doubt.SHOULDER,
-            (float(span[i, 0]), float(span[i, 1])),
+            clipped[i],
+            sharp[i],
+            tuple(spans[i]),
             neighbours[row],
             splits,
         )

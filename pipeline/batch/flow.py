@@ -20,7 +20,7 @@ from pipeline.batch.sources import Sources
 from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, option_text
-from pipeline.parallel import Progress, spread, worker_count
+from pipeline.parallel import Progress, spread, while_importing, worker_count
 from pipeline.store.files import RESULTS
 from pipeline.store.manifest import Summary
 from pipeline.store.netcdf import STORE_MODULES
@@ -87,7 +87,9 @@ def run_batch(
         kept = editing.merge(with_curves(kept, earlier), new, findings)
         if findings.faults:
             raise InputError(*findings.faults)
-        layout = learn(folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)
+        workers = worker_count(workers, small=_raw_bytes(plan) < _SMALL_JOB_BYTES)
+        learning = partial(learn, folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)
+        layout = while_importing(learning, STORE_MODULES, workers)
         layout = with_lessons(layout, folder, plan.injections, plan.method, kept)
         points = points_per_run(len(plan.injections)) if report else 0
         measurer = Measurer(folder.resolve(), plan.method, layout, kept, points)
@@ -120,15 +122,18 @@ def _options(plan: Plan, given: dict[str, str | Path | None]) -> dict[str, str]:
     return options
 
 
-def _measure(
-    measurer: Measurer, plan: Plan, workers: int | None, scheduler: str | None, progress: Progress | None
-) -> list[Measured]:
+def _raw_bytes(plan: Plan) -> int:
     files = {file_of(plan.folder / injection.file) for injection in plan.injections}
-    size = sum(part.stat().st_size for file in files for part in raw_parts(file) if part.is_file())
+    return sum(part.stat().st_size for file in files for part in raw_parts(file) if part.is_file())
+
+
+def _measure(
+    measurer: Measurer, plan: Plan, workers: int, scheduler: str | None, progress: Progress | None
+) -> list[Measured]:
     return spread(
         measurer,
         plan.injections,
-        workers=worker_count(workers, small=size < _SMALL_JOB_BYTES),
+        workers=workers,
         scheduler=scheduler,
         progress=progress,
         on_crash=partial(_crashed, plan.method),

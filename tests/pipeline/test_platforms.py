@@ -195,3 +195,10 @@ def test_a_cluster_that_loses_its_last_worker_ends_the_run(monkeypatch):
             on_crash=print,
             progress=lambda *_: cluster.scale(0),
         )
+
+
+@pytest.mark.skipif(parallel.is_portable(), reason="it needs forked workers")
+def test_a_job_runs_beside_the_imports_and_here_if_its_process_dies():
+    here = os.getpid()
+    assert parallel.while_importing(os.getpid, ["json"], workers=2) != here
+    assert parallel.while_importing(lambda: os.getpid() == here or os._exit(1), ["json"], workers=2) is True
