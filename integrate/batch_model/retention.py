@@ -20,6 +20,8 @@ _LEAST_GUIDED, _LEAST_SCATTER = 0.06, 0.2
 _NOTABLE_WIDTHS = 0.15
 # From one learnt run to the next, an extract's peak is followed this many widths. Beyond, it may be another peak.
 _FOLLOWED_WIDTHS = 0.8
+# A longer step than this is not taken onto a peak that other runs show to be another, or that was just passed over.
+_SMALL_STEP_WIDTHS = 0.4
 # A peak this many times too wide may hold a neighbour, which moves its apex.
 _MERGED_RATIO = 1.35
 # Standards agree closely if they scatter by less than this many widths.
@@ -123,12 +125,26 @@ def _followed(
     for walk in (pairs[start:], pairs[:start][::-1]):
         # A first look may have shown a shift in matrix already.
         recent = [model.shift_at(one.place, "extract") - model.shift_at(one.place, "standard") for one, _ in walk[:1]]
+        passed = []
         for one, shift in walk:
-            near = abs(shift - median(recent[-2:])) < _FOLLOWED_WIDTHS * width or one.kind == "spiked"
-            if near and one.single and one.width < _MERGED_RATIO * width:
+            step = abs(shift - (last := median(recent[-2:])))
+            near = step < _FOLLOWED_WIDTHS * width
+            if near and step > _SMALL_STEP_WIDTHS * width:
+                rivals = [*passed[-2:], *_beside(last, pairs, width)]
+                near = not any(abs(shift - rival) < _SMALL_STEP_WIDTHS * width for rival in rivals)
+            if not near and one.kind != "spiked":
+                passed.append(shift)
+            elif one.single and one.width < _MERGED_RATIO * width:
                 kept.append(one)
                 recent.append(shift)
     return kept
+
+
+def _beside(shift: float, pairs: list[tuple[Sighting, float]], width: float) -> list[float]:
+    """The shifts of the other peaks in the runs that have one at `shift`. They cannot be that peak, moved."""
+    runs = [[own, *(own + at for at in one.neighbours)] for one, own in pairs]
+    same = _SMALL_STEP_WIDTHS * width
+    return [at for run in runs if any(abs(at - shift) < same for at in run) for at in run if abs(at - shift) > same]
 
 
 def beside_label(
@@ -172,8 +188,11 @@ def find_guide(
                 best = min(best or candidate, candidate)
                 break
     if best is None:
-        # A label that the method names still guides a compound that no run has shown clearly.
-        return model if not seen else replace(model, guide=NONE, lag=0.0)
+        # A label that the method names still guides a compound that no run, or only an extract, has shown elsewhere.
+        typed_together = not model.certain and abs(model.lag) < _FOUND_WIDTHS * width and model.guide != NONE
+        if not seen or (typed_together and query.could_be_labelled_as(queries[model.guide])):
+            return model
+        return replace(model, guide=NONE, lag=0.0)
     _, _, other, lags = best
     lag = median(lags)
     least = (_LEAST_GUIDED if len(lags) >= ENOUGH else _LEAST_SCATTER) * width
