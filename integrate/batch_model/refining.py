@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from statistics import median
 
 import numpy as np
 
+from integrate.batch_model.grouping import nearest_group
 from integrate.batch_model.guessing import at_other_widths, first_models
 from integrate.batch_model.looking import Look, look_at
 from integrate.batch_model.retention import ENOUGH, beside_label, find_guide, learn_retention, spread
@@ -21,8 +21,6 @@ _SAME_WIDTHS = 0.5
 _BEST_SHARE = 1 / 3
 # Runs that spread over more than this many widths show that no typed time could be exact.
 _STEADY_WIDTHS = 2.5
-# Retention is steady if most runs' times are within this many widths of another's.
-_GROUPED_WIDTHS = 0.1
 # A standard under this share of its expected height is another peak, left in place of a missing one.
 _MISSING_SHARE = 0.05
 
@@ -67,7 +65,7 @@ def _summarise(
         steady = np.ptp([one.apex for one in seen]) < _STEADY_WIDTHS * model.width
         model = replace(model, contested=bool(steady and median(one.contested for one in seen) > 0.5))
     if not model.certain and not standards and query.rt is not None:
-        seen = _nearest_group(seen, query.rt, model.width or 0)
+        seen = nearest_group(seen, query.rt, model.width or 0)
     teachers = [one for one in seen if one.kind == "standard" and not one.clipped] or seen
     if teachers:
         model = replace(model, width=median(one.width for one in teachers))
@@ -113,25 +111,6 @@ def _without_neighbours(seen: list[Sighting], width: float) -> list[Sighting]:
         return abs(off) > width and known
 
     return [one for one in seen if not is_neighbour(one)] if len(best) >= 2 else seen
-
-
-def _nearest_group(seen: list[Sighting], typed: float, width: float) -> list[Sighting]:
-    """Where retention is steady and the times still fall into groups, the runs have taken different peaks."""
-    seen = sorted(seen, key=lambda one: one.time)
-    gaps = np.diff([one.time for one in seen])
-    if len(seen) < 2 * ENOUGH or np.median(gaps) > _GROUPED_WIDTHS * width:
-        return seen
-    cuts = [0, *(np.flatnonzero(gaps > _SAME_WIDTHS * width) + 1).tolist(), len(seen)]
-    groups = [seen[first:stop] for first, stop in pairwise(cuts)]
-    own = min(groups, key=lambda group: abs(median(one.time for one in group) - typed) + (len(group) < ENOUGH) * width)
-
-    def is_other(group: list[Sighting]) -> bool:
-        """Some run shows both peaks. After a step in retention, none does."""
-        apart = median(one.time for one in group) - median(one.time for one in own)
-        offsets = [at for one in own for at in one.neighbours] + [-at for one in group for at in one.neighbours]
-        return group is not own and any(abs(at - apart) < width for at in offsets)
-
-    return [one for group in groups if not is_other(group) for one in group] if len(own) >= ENOUGH else seen
 
 
 def _typed_at_landmark(query: Query, model: CompoundModel, landmarks: tuple[Landmark, ...]) -> bool:

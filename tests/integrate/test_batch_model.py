@@ -378,3 +378,18 @@ def test_lost_scans_on_a_peak_are_doubted(alone):
     run = alone.run([(300, 1e5)])
     run.signals[0].found_on.signal[249:251] = 0
     assert Doubt.SPIKE in alone.of(run).doubts
+
+
+def test_runs_that_alternate_between_two_steady_times_have_taken_two_peaks():
+    lab = Lab([replace(TARGET, window=18)])
+    runs = [lab.add([(306.5, 4e4)] if i % 3 == 1 else [(300, 5e3 * (i + 1))]) for i in range(12)]
+    lab.learn()
+    for i, run in enumerate(runs):
+        assert bool(lab.of(run).doubts) == (i % 3 == 1)
+
+
+def test_extracts_are_not_followed_onto_a_neighbour_that_drifts_into_reach():
+    lab = Lab([TARGET]).calibrate()
+    runs = [lab.add([(293.5 + 0.3 * i, 6e4)]) for i in range(10)]
+    lab.learn()
+    assert all(lab.of(run).doubts for run in runs)

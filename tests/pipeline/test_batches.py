@@ -236,6 +236,9 @@ def scored(shared, batch, out, *options):
         ("real/dioxin-hrms", HRMS, "1"),
         ("real/hplc-lactose", "", "1"),
         ("real/sciex-mrm", "", "0.8"),
+        ("real/genentech-csf", "", "0.95"),
+        ("real/cptac-site52", "", "0.975"),
+        ("real/juelich-aa", "", "0.84"),
     ],
 )
 def test_shared_batches(shared, out, folder, method, within):
@@ -248,8 +251,18 @@ def test_shared_batches(shared, out, folder, method, within):
         assert {check for _, check, _ in failures(out)} == {"calibration"}
 
 
+@pytest.mark.parametrize("kind", ["trouble", "inputs"])
+def test_shared_batches_with_trouble(shared, tmp_path, kind):
+    folders = sorted(path.parent for path in (shared / kind).glob("*/expected"))
+    assert folders
+    for folder in folders:
+        earlier = tmp_path / "dioxin-faults" if folder.name == "dioxin-trimmed" else None
+        run_batch(folder, tmp_path / folder.name, calibration=earlier, report=False, workers=1)
+        scored(shared, folder, tmp_path / folder.name)
+
+
 def test_vendor_peak_tables_do_not_fall_back(shared, out):
-    """The aim is 80 %; docs/performance.md says what the misses have in common."""
+    """docs/performance.md says what the misses have in common."""
     assert tracequant("peaks", shared / "real/vendor-peak-tables", "--out", out).status == 0
     scored(shared, shared / "real/vendor-peak-tables", out, "--within", "0.72")
 
