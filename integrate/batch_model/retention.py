@@ -125,7 +125,7 @@ def _followed(
     for walk in (pairs[start:], pairs[:start][::-1]):
         # A first look may have shown a shift in matrix already.
         recent = [model.shift_at(one.place, "extract") - model.shift_at(one.place, "standard") for one, _ in walk[:1]]
-        passed = []
+        passed: list[float] = []
         for one, shift in walk:
             step = abs(shift - (last := median(recent[-2:])))
             near = step < _FOLLOWED_WIDTHS * width
