@@ -113,7 +113,7 @@ def test_damage_is_an_error_and_deleting_results_loses_no_edit(out, night):
 
 
 def test_a_log_saved_by_excel_is_restored_overnight(out, night):
-    sign(out / "a", "analyst", "王芳")
+    sign(out / "a", "analyst", "某某")
     log = out / "a/audit.csv"
     whole = log.read_bytes()
     log.write_bytes(whole.decode("utf-8-sig").replace(",", ";").encode("gbk"))

@@ -97,12 +97,12 @@ def test_a_batch_is_run_and_signed_with_spawned_workers_under_gbk(batch, stored,
     folder, out = batch.rename(tmp_path / in_gbk("土壤")), tmp_path / in_gbk("结果")
     for command in (
         ("run", folder, "--out", out, "--workers", "2", "--lang", "zh"),
-        ("sign", out, "--role", "analyst", "--name", in_gbk("王芳")),
+        ("sign", out, "--role", "analyst", "--name", in_gbk("某某")),
         ("verify", out),
     ):
         done = subprocess.run([*COMMAND, *command], env=like_windows, cwd=ROOT, capture_output=True)
         assert not done.returncode, done.stderr
-    assert ("分析人 王芳" in done.stdout.decode("gbk"), tables(out)) == (True, tables(stored))
+    assert ("分析人 某某" in done.stdout.decode("gbk"), tables(out)) == (True, tables(stored))
 
 
 @linux

@@ -17,7 +17,7 @@ from pipeline.store.publishing import open_existing, revision_of
 from pipeline.store.signoff import read_signoff
 from tests.support import ROOT, replace_in, row, rows, snapshot, tables, tracequant, value
 
-ANALYST = ("--role", "analyst", "--name", "王芳")
+ANALYST = ("--role", "analyst", "--name", "某某")
 ABSENT = ("009.mzML", "--compound", "PFOA", "--absent", "--reason", "artefact")
 
 
@@ -42,7 +42,7 @@ def test_a_signature_records_who_signed_what_and_outlasts_new_reports(batch, out
     assert tracequant("sign", out, *ANALYST).status == 3
     assert tracequant("sign", out, "--role", "reviewer", "--name", "Reviewer B").status == 0
     status, text = tracequant("verify", out)
-    assert (status, "王芳 as analyst" in text, "Reviewer B as reviewer" in text) == (0, True, True)
+    assert (status, "某某 as analyst" in text, "Reviewer B as reviewer" in text) == (0, True, True)
     first = verify(out).signatures[0]
     assert first.user == getpass.getuser()
     assert first.checksums["results.csv"] == hashlib.sha256(data["results"]).hexdigest()
@@ -153,9 +153,9 @@ def test_verify_names_any_file_that_was_changed_or_removed(stored):
 def test_refusals_are_in_the_batchs_language(batch, out, failing):
     run_batch(batch, out, report=False, lang="zh")
     assert "尚有 2 项异常" in tracequant("sign", out, *ANALYST).text
-    sign(out, "analyst", "王芳", accept="基体效应")
+    sign(out, "analyst", "某某", accept="基体效应")
     text = tracequant("reprocess", *ABSENT, "--out", out).text
-    assert ("已由分析人 王芳 签名" in text, "  数值变更：SOIL-1 PFOA" in text) == (True, True)
+    assert ("已由分析人 某某 签名" in text, "  数值变更：SOIL-1 PFOA" in text) == (True, True)
 
 
 def test_altered_results_cannot_be_signed(stored):
