@@ -123,11 +123,12 @@ class Log:
 
     def rows(self) -> Rows:
         """All rows: first those about the whole batch, then run by run."""
-        whole = Rows(*(np.empty(sum(count for count, _ in self._added), dtype=dtype) for dtype in _TYPES))
+        total = sum(count for count, _ in self._added)
+        whole: list[NDArray[Any]] = [np.empty(total, dtype=dtype) for dtype in _TYPES]
         first = 0
         for count, rows in self._added:
             for column, values in zip(whole, rows, strict=True):
                 column[first : first + count] = values
             first += count
-        order = np.argsort(whole.run, kind="stable")
+        order = np.argsort(Rows(*whole).run, kind="stable")
         return Rows._make(column[order] for column in whole)
