@@ -31,6 +31,7 @@ def show(name: Name, as_json: Annotated[bool, typer.Option("--json", help="Every
     from pipeline.cli.terminal import print_table
     from pipeline.methods.loading import load_method
     from pipeline.readers.model import ion_name
+    from quant.rules import DEFAULT_RULES
 
     method = load_method(name)
     if as_json:
@@ -52,7 +53,7 @@ def show(name: Name, as_json: Annotated[bool, typer.Option("--json", help="Every
         for name, spec in method.compounds.items()
     ]
     print_table(["compound", "role", "ions", "reference", "rt_min", "lod"], compounds)
-    rules = [(key, "", rule) for key, rule in method.checks.items()]
+    rules = [(key, "", rule) for key in method.checks | DEFAULT_RULES if (rule := method.rule(key))]
     rules += [(key, name, rule) for name, spec in method.compounds.items() for key, rule in spec.checks.items()]
     rules += [("tune", f"m/z {ion.mz}", ion) for ion in method.tune.values()]
     print()

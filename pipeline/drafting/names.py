@@ -24,6 +24,7 @@ _UNIT = r"[ _-]?(?P<mass>pp[bmt]|[pnuµμm]g)(?:[ _-]?(?:per)?[ _-]?(?P<per>m?l|
 # Some data systems allow no point in a name, so "2_5ppb" may be 2.5 ppb, or run 2 at 5 ppb.
 _AMOUNT = re.compile(rf"(?:(?<![\d.])(?P<whole>0|[1-9]\d{{0,2}})[_,-])?(?P<value>{_VALUE}){_UNIT}", re.IGNORECASE)
 _CHILD = re.compile(r"(?:[ _+-]+(?:dup|ms|spike|spk)|[ _+-]*(?:dup|spike|spk|平行|加标)|msd?\d*$)", re.IGNORECASE)
+_RUN_NUMBER = re.compile(r"^\d+[ _-]+(?=\D)")
 _DILUTION = re.compile(
     rf"[ _(（-]*(?:(?:稀释|(?<![a-z])(?:dil(?:uted|ution)?|df))[ _-]?x?({_VALUE})[倍x]?"
     rf"|(?<=[ _(（-])(?:({_VALUE})(?:倍稀释|倍|x)(?:[ _-]?dil[a-z]*)?|x({_VALUE})))(?![a-z\d])[)）]?",
@@ -41,11 +42,20 @@ def read_names(runs: list[Seen], levels: list[str]) -> None:
         if run.type != "calibration":
             _read_dilution(run, names)
         if run.type in ("duplicate", "spike"):
-            stems = (run.name[: word.start()] for word in _CHILD.finditer(run.name))
-            run.parent = next((names[fold(stem)] for stem in stems if fold(stem) in names), "")
+            run.parent = _parent(run.name, names)
         # The parent's own number is no part of the amount: "W-2_5ppb".
         if run.type == "spike" and len(values := _values(said.removeprefix(run.parent))) == 1:
             run.spike = f"{values[0]:g} {_unit(said)}"
+
+
+def _parent(child: str, names: dict[str, str]) -> str:
+    """The run whose name the child's begins with; or the only one that it does once their run numbers are left off."""
+    stems = [child[: word.start()] for word in _CHILD.finditer(child)]
+    if exact := [names[fold(stem)] for stem in stems if fold(stem) in names]:
+        return exact[0]
+    bare = {fold(_RUN_NUMBER.sub("", stem)) for stem in stems} - {""}
+    alike = [name for name in names.values() if fold(_RUN_NUMBER.sub("", name)) in bare]
+    return alike[0] if len(alike) == 1 else ""
 
 
 def _guess_type(run: Seen, levels: list[str]) -> None:

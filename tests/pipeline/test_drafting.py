@@ -84,3 +84,14 @@ def test_init_fails_when_it_could_read_nothing(tmp_path, files):
         (tmp_path / name).write_bytes(b"\x01\xa1")
     status, text = tracequant("method", "init", tmp_path)
     assert (status, "no run could be read" in text, len(list(tmp_path.iterdir()))) == (2, True, len(files))
+
+
+def test_a_parent_is_found_behind_run_numbers_unless_two_could_be_meant(tmp_path):
+    folder = tmp_path / "numbered"
+    folder.mkdir()
+    for name in ("009_A", "011_A-DUP", "012_A-MS", "013_B", "014_B", "015_B-DUP"):
+        (folder / f"{name}.csv").write_text(
+            "time_min,signal\n" + "".join(f"{i / 100},{1000 * 0.9 ** (i - 50) ** 2}\n" for i in range(100))
+        )
+    tracequant("method", "init", folder)
+    assert [line["parent"] for line in rows(folder / "samples.csv")] == ["", "009_A", "009_A", "", "", ""]

@@ -263,7 +263,9 @@ def test_built_in_ions_agree_with_their_formulas(name):
     status, text = tracequant("method", "check", name)
     assert (status, "no formula" in text) == (0, False)
     assert name in tracequant("method", "list").text
-    assert "default" in tracequant("method", "show", name).text
+    shown = tracequant("method", "show", name).text
+    assert "default" in shown
+    assert "calibration_replicate" in shown  # A limit of every method, which no method's file names.
 
 
 def test_method_check_finds_a_wrong_mass_and_ratio(tmp_path):
