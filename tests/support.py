@@ -13,6 +13,9 @@ from pipeline.cli import main
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "pipeline"]
+# The sheets that the `plan` fixture starts from.
+LIST = "compound,precursor_mz,product_mz,rt_min,internal_standard\nDrug,300,200,3,IS\nIS,304,204,3,\n"
+STANDARDS = "compound,L1,L2\nDrug,1,5\n"
 
 
 class Ran(NamedTuple):

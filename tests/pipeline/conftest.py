@@ -4,6 +4,11 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from pipeline import InputError
+from pipeline.batch.plan import read_plan
+from pipeline.tables.reader import Findings
+from tests.support import LIST, STANDARDS
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -39,3 +44,22 @@ def open_page(browser):
     yield open_address
     context.close()
     assert not complaints
+
+
+@pytest.fixture
+def plan(tmp_path):
+    """Reads sheets beside the runs a and b. Returns the plan and its warnings."""
+
+    def read(samples="file\na\nb\n", standards=STANDARDS, **others):
+        sheets = {"a.mzML": "", "b.mzML": "", "method.csv": LIST, "samples.csv": samples, "standards.csv": standards}
+        for name, data in (sheets | others).items():
+            if data is not None:
+                (tmp_path / name).parent.mkdir(exist_ok=True)
+                (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        findings = Findings()
+        found = read_plan(tmp_path, findings, method=None, samples=None, standards=None, reuse=False)
+        if found is None:
+            raise InputError(*findings.faults)
+        return found, "\n".join(findings.warnings)
+
+    return read
