@@ -70,7 +70,7 @@ def baseline_noise(traces: Traces, rows: Indices, at: Floats, width: Floats) -> 
 
 def _floor(traces: Traces) -> Floats:
     """Noise that a threshold hides is taken as half the smallest recorded step."""
-    lowest, highest = traces.lowest, np.maximum.reduceat(traces.signal, traces.first)
+    lowest, highest = traces.lowest, traces.highest
     floor = _LEAST_SHARE * (highest - lowest)
     at_lowest = traces.signal == lowest.repeat(traces.count)
     thresholded = np.add.reduceat(at_lowest, traces.first, dtype=np.intp) >= _THRESHOLDED_SHARE * traces.count

@@ -15,7 +15,7 @@ from quant.checks.log import STATUSES, Log, Rows
 from quant.checks.reach import spread_failures
 from quant.fitting import Fits, calibrate
 from quant.method import Method
-from quant.peak_table import Texts
+from quant.peak_table import Texts, text_array
 from quant.repeats import Repeats, find_repeats
 from quant.results import Results, collect
 from quant.wording import flag_texts, reported
@@ -61,10 +61,6 @@ def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
         )
 
 
-def _texts(values: Any) -> Texts:
-    return np.array(values, dtype=object)
-
-
 def _curves(batch: Batch, fits: Fits) -> Variables:
     """`series_*` hold every curve, and `curve_*` those of the first series."""
 
@@ -82,7 +78,7 @@ def _curves(batch: Batch, fits: Fits) -> Variables:
         "range_note": texts(fits.range_notes),
     }
     return {
-        "series": ("series", _texts(batch.series.names)),
+        "series": ("series", text_array(batch.series.names)),
         "run_series": ("run", batch.series.in_force.astype(np.int32)),
         "in_series": ("run", batch.series.member.astype(np.int32)),
         **{f"series_{key}": (("series", "compound"), grid) for key, grid in grids.items()},
@@ -115,8 +111,8 @@ def _results(batch: Batch, results: Results) -> Variables:
         "reported_fat": reported(results, batch.method, to_fat),
     }
     return {
-        "sample": ("sample", _texts(results.samples)),
-        "analyte": ("analyte", _texts(results.analytes)),
+        "sample": ("sample", text_array(results.samples)),
+        "analyte": ("analyte", text_array(results.analytes)),
         "sample_type": ("sample", batch.peaks.type[results.first_run]),
         "sample_fat_pct": ("sample", results.fat_pct),
         **{name: (_RESULT, values) for name, values in arrays.items()},
@@ -129,8 +125,8 @@ def _repeats(batch: Batch, repeats: list[Repeats]) -> Variables:
         return ("qc", "compound"), values.reshape(len(repeats), len(batch.names))
 
     return {
-        "qc_name": ("qc", _texts([each.name for each in repeats])),
-        "qc_type": ("qc", _texts([each.kind for each in repeats])),
+        "qc_name": ("qc", text_array([each.name for each in repeats])),
+        "qc_type": ("qc", text_array([each.kind for each in repeats])),
         "qc_n": grid("n", np.int32),
         "qc_unit": grid("unit", object),
         **{f"qc_{key}": grid(key, float) for key in ("nominal", "mean", "cv_pct", "drift_pct")},
@@ -140,9 +136,9 @@ def _repeats(batch: Batch, repeats: list[Repeats]) -> Variables:
 def _checks(batch: Batch, rows: Rows, affected: Texts) -> Variables:
     columns = {
         **{key: getattr(rows, key) for key in ("name", "rule", "clause", "note", "value", "low", "high", "strict")},
-        "status": _texts(STATUSES)[rows.status],
+        "status": text_array(STATUSES)[rows.status],
         "run": rows.run,
-        "compound": _texts([*batch.subjects, ""])[rows.compound],
+        "compound": text_array([*batch.subjects, ""])[rows.compound],
         "affects": affected,
     }
     return {f"check_{key}": ("check", values) for key, values in columns.items()}

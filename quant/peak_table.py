@@ -235,3 +235,7 @@ class PeakTable:
 VARIABLES: dict[str, _Variable] = {
     each.name: each.metadata["variable"] for each in fields(PeakTable) if "variable" in each.metadata
 }
+
+
+def text_array(values: Any) -> Texts:
+    return np.array(values, dtype=object)

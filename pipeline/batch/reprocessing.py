@@ -6,7 +6,6 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,9 +24,6 @@ from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from quant.method import Method
 from quant.peak_table import EDITS, PeakTable
-
-if TYPE_CHECKING:
-    pass
 
 # Edits, each with the place that an error names.
 Placed = list[tuple[str, Edit]]

@@ -52,7 +52,7 @@ def remember_work(night: Night, memory: Memory, outcomes: list[Outcome]) -> None
     for outcome in outcomes:
         if outcome.status == "error" and _recall(memory, outcome.batch):
             continue
-        worked = outcome.summary and (outcome.summary.edits or outcome.summary.signed)
+        worked = outcome.summary and outcome.summary.has_work
         if worked and (manifest := night.manifest(outcome.batch)) and manifest.trail:
             seen = Seen(manifest.trail, manifest.summary.edits, manifest.summary.signed)
             memory.note("work", outcome.batch, "", json.dumps(seen))

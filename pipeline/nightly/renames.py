@@ -78,7 +78,7 @@ def _assign(night: Night, matches: list[Match], named: dict[str, Manifest]) -> t
     while matches:
         best = matches[0]
         rivals = [one for one in matches if one.likeness == best.likeness and _compete(one, best)]
-        at_stake = any(has_work(named[one.output]) for one in rivals)
+        at_stake = any(named[one.output].summary.has_work for one in rivals)
         if at_stake and (len(rivals) > 1 or not _can_move(night, best)):
             outputs = " or ".join(dict.fromkeys(f'"{one.output}"' for one in rivals))
             message = (
@@ -96,10 +96,6 @@ def _assign(night: Night, matches: list[Match], named: dict[str, Manifest]) -> t
 
 def _compete(one: Match, other: Match) -> bool:
     return one.output == other.output or one.batch == other.batch
-
-
-def has_work(manifest: Manifest) -> bool:
-    return bool(manifest.summary.edits or manifest.summary.signed)
 
 
 def _checksums(folder: Path) -> set[str]:
@@ -156,11 +152,15 @@ def _free_name(path: Path, word: str) -> Path:
 
 def work_left_behind(night: Night, outcomes: dict[str, Outcome], new: list[str], gone: list[str]) -> None:
     """Warn where a batch is a copy of one with edits or signatures: when it is `new`, and when that one has `gone`."""
-    worked = [name for name, one in outcomes.items() if one.summary and (one.summary.edits or one.summary.signed)]
+    worked = [name for name, one in outcomes.items() if one.summary and one.summary.has_work]
     if not worked or not (new or gone):
         return
     manifests = {name: manifest for name in outcomes if (manifest := night.manifest(name))}
-    plain = [name for name, manifest in manifests.items() if not has_work(manifest) and outcomes[name].status != "gone"]
+    plain = [
+        name
+        for name, manifest in manifests.items()
+        if not manifest.summary.has_work and outcomes[name].status != "gone"
+    ]
     for original in (name for name in worked if name in manifests):
         for copy in plain if original in gone else {*new} & {*plain}:
             if _is_batch_of(manifests[original], {*manifests[copy].checksums.values()}):

@@ -16,6 +16,7 @@ from pipeline.report.words import Words
 from pipeline.store import audit, tables
 from pipeline.store.signoff import ROLES
 from pipeline.store.tables import Table
+from quant.peak_table import text_array
 
 _CODED = ("type", "status", "check", "clause", "model", "weight", "edited")
 _MAX_COLUMNS = 16_000
@@ -44,15 +45,11 @@ def write_workbook(version: Version, path: Path) -> None:
         add(t("Repeated QCs"), _renamed(repeats, mean="qc_mean"))
     add(t("Peaks"), _renamed(tables.peaks_table(results), flags="doubts"))
     log = [word_row(row, t) for row in version.log]
-    trail = [Column(t.term(name), _texts([row.get(name, "") for row in log])) for name in audit.COLUMNS]
+    trail = [Column(t.term(name), text_array([row.get(name, "") for row in log])) for name in audit.COLUMNS]
     book.table(t("Audit trail"), trail)
     checksums = json.loads(results.attrs["checksums"])
-    add(t("Inputs"), {"file": _texts(list(checksums)), "SHA-256": _texts(list(checksums.values()))})
+    add(t("Inputs"), {"file": text_array(list(checksums)), "SHA-256": text_array(list(checksums.values()))})
     book.save(path)
-
-
-def _texts(values: list[str]) -> NDArray[Any]:
-    return np.array(values, dtype=object)
 
 
 def _renamed(table: Table, **names: str) -> Table:
@@ -100,7 +97,7 @@ def _by_sample(version: Version) -> list[Column]:
         units = set(a["unit"][:, i].tolist()) - {""}
         title = f"{t.name(name)} ({min(units)})" if len(units) == 1 else t.name(name)
         own_units = a["unit"][:, i] if len(units) > 1 else ""
-        cells = a["reported"][:, i] + "\t" + own_units + "\t" + _texts([marks[flags] for flags in a["flags"][:, i]])
+        cells = a["reported"][:, i] + "\t" + own_units + "\t" + text_array([marks[flags] for flags in a["flags"][:, i]])
         columns.append(Column(title, cells, word, rounded=True))
     return columns
 

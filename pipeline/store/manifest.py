@@ -44,6 +44,11 @@ class Summary:
         """Whether no check failed."""
         return not self.failed
 
+    @property
+    def has_work(self) -> bool:
+        """Whether it holds a person's edits or signatures, which no run could make again."""
+        return bool(self.edits or self.signed)
+
 
 @cache
 def product_fingerprint() -> str:

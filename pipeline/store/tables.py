@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.edits import Edit
 from pipeline.text.csvfile import write_columns
-from quant.peak_table import EDITS, doubt_names
+from quant.peak_table import EDITS, doubt_names, text_array
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,14 +27,10 @@ def arrays(results: xr.Dataset) -> Table:
         lowest = np.where(a["in_curve"] & (a["nominal_ratio"] > 0), a["nominal_ratio"], np.nan)
         a |= {"curve_bottom": np.fmin.reduce(lowest), "curve_range_note": np.full(len(a["compound"]), "", object)}
         a |= {name.replace("curve", "series"): a[name][None] for name in a if name.startswith("curve_")}
-        a |= {"series": _texts(["1"]), "run_series": np.zeros(len(a["file"]), int), "queried": a["doubts"] > 0}
+        a |= {"series": text_array(["1"]), "run_series": np.zeros(len(a["file"]), int), "queried": a["doubts"] > 0}
         a |= {"in_series": np.where(a["type"] == "calibration", 0, -1), "gap_pct": np.full(a["value"].shape, np.nan)}
         a["limit"] = np.fmax(a["lod"], a["empc"])
     return a
-
-
-def _texts(values: Any) -> NDArray[Any]:
-    return np.array(values, dtype=object)
 
 
 def results_table(results: xr.Dataset) -> Table:
@@ -68,7 +64,7 @@ def peaks_table(results: xr.Dataset) -> Table:
     shown = (a["home"] | a["located"]) & ~a["reused"][:, None]
     run, c, ion = at = np.nonzero(shown[:, :, None] & (a["ion"] <= counts[:, None]))
     doubts, inverse = np.unique(a["doubts"][run, c], return_inverse=True)
-    flags = _texts([";".join(doubt_names(bits)) for bits in doubts.tolist()])[inverse]
+    flags = text_array([";".join(doubt_names(bits)) for bits in doubts.tolist()])[inverse]
     for mark in (mark for mark in ("fitted", "taught") if mark in a):
         marked = a[mark][run, c]
         flags[marked] = [f"{doubt};{mark}" if doubt else mark for doubt in flags[marked]]
@@ -83,14 +79,14 @@ def peaks_table(results: xr.Dataset) -> Table:
         "sample": a["run_sample"][run],
         "compound": a["compound"][c],
         "ion": ion + 1,
-        "trace": _texts([*a["trace_name"], ""])[a["trace"][at]],
+        "trace": text_array([*a["trace_name"], ""])[a["trace"][at]],
         **{f"{name}_min": a[name][at] / 60 for name in ("rt", "start", "end")},
         "area": a["area"][at],
         "height": a["height"][at],
         "snr": snr,
         "noise": a["noise"][at],
         "flags": flags,
-        "edited": _texts(EDITS)[a["edit"][run, c]],
+        "edited": text_array(EDITS)[a["edit"][run, c]],
     }
 
 
@@ -105,8 +101,8 @@ def checks_table(results: xr.Dataset) -> Table:
     edited[-1], edited[:-1, -1] = edited[:-1][a["type"] == "calibration"].any(axis=0), edited[:-1].any(axis=1)
     return {
         "check": a["check_name"],
-        "sample": _texts([*a["run_sample"], ""])[run],
-        "file": _texts([*a["file"], ""])[run],
+        "sample": text_array([*a["run_sample"], ""])[run],
+        "file": text_array([*a["file"], ""])[run],
         **{name: a[f"check_{name}"] for name in ("compound", "value", "low", "high", "status", "clause", "note")},
         "edited": edited[run, c],
     }
@@ -120,7 +116,7 @@ def calibration_table(results: xr.Dataset) -> Table:
     series, c = at = np.nonzero((a["series_model"] != "") | (a["series_note"] != ""))
     curve = {name.removeprefix("series_"): a[name][at] for name in a if name.startswith("series_")}
     by_rrf = curve["model"] == "mean_rrf"
-    table = {"compound": a["compound"][c], "reference": _texts(references)[c]}
+    table = {"compound": a["compound"][c], "reference": text_array(references)[c]}
     table |= {"model": curve["model"], "weight": curve["weight"], "mean_rrf": np.where(by_rrf, curve["slope"], np.nan)}
     table |= {name: np.where(by_rrf, np.nan, curve[name]) for name in ("intercept", "slope", "quadratic")}
     table |= {"rsd_pct": curve["rsd"], "r": curve["r"], "points": curve["points"], "note": curve["note"]}
@@ -157,7 +153,7 @@ def levels_table(results: xr.Dataset) -> Table:
         "calculated": found * nominal / x,
         "error_pct": 100 * (found / x - 1),
         "used": a["in_curve"][run, c],
-        "edited": _texts(EDITS)[a["edit"][run, c]],
+        "edited": text_array(EDITS)[a["edit"][run, c]],
         "series": a["series"][a["run_series"][run]],
     }
 
@@ -166,7 +162,7 @@ def qc_table(results: xr.Dataset) -> Table:
     """Each compound in each QC that was injected more than once."""
     a, numbers = arrays(results), ("n", "nominal", "mean", "unit", "cv_pct", "drift_pct")
     if "qc_n" not in a:
-        return {name: _texts([]) for name in ("qc", "type", "compound", *numbers)}
+        return {name: text_array([]) for name in ("qc", "type", "compound", *numbers)}
     qc, c = np.nonzero(a["qc_n"] > 1)
     table = {"qc": a["qc_name"][qc], "type": a["qc_type"][qc], "compound": a["compound"][c]}
     return table | {name: a[f"qc_{name}"][qc, c] for name in numbers}
@@ -176,7 +172,7 @@ def edits_table(results: xr.Dataset) -> Table:
     edits = json.loads(results.attrs["edits"])
     # An undo is never kept.
     names = [field.name for field in fields(Edit) if field.name != "undoes"]
-    return {name: _texts([edit.get(name, "") for edit in edits]) for name in names}
+    return {name: text_array([edit.get(name, "") for edit in edits]) for name in names}
 
 
 TABLES = {
