@@ -14,6 +14,11 @@ from pipeline.text.csvfile import read_csv
 # A result is right within this share of the truth. Each flag but these is a warning.
 TOLERANCE = 0.25
 _NOTICES = {"", "below_lod", "below_loq", "below_range", "no_peak", "fitted", "taught"}
+KINDS = (
+    ("Calibrated, 40 % with labels", True, 0.4),
+    ("Calibrated, no internal standard", True, 0),
+    ("Samples only, 40 % with labels", False, 0.4),
+)
 
 
 class Outcome(NamedTuple):
@@ -35,14 +40,18 @@ class Outcome(NamedTuple):
 
 
 def outcomes(batch: CrowdedBatch, scratch: Path, *, calibrated: bool, samples: int = 12) -> Iterator[Outcome]:
-    """Of the results where there is a calibration, and otherwise of the areas."""
     run_batch(batch.write(scratch / "batch", samples, calibrated=calibrated), scratch / "out", report=False, workers=1)
+    return scored(batch, scratch / "out", calibrated=calibrated)
+
+
+def scored(batch: CrowdedBatch, out: Path, *, calibrated: bool) -> Iterator[Outcome]:
+    """The results where there is a calibration, and otherwise the areas."""
     if calibrated:
-        for row in read_csv(scratch / "out/results.csv"):
+        for row in read_csv(out / "results.csv"):
             found = float(row["value"]) if row["detected"] == "true" else 0.0
             truth = batch.truth[row["sample"], row["compound"]]
             yield Outcome(row["sample"], row["compound"], truth.amount, found, row["flags"])
-    for row in () if calibrated else read_csv(scratch / "out/peaks.csv"):
+    for row in () if calibrated else read_csv(out / "peaks.csv"):
         if truth := batch.truth.get((f"S{int(row['sample']) + 1}", row["compound"])):
             yield Outcome(row["sample"], row["compound"], truth.area, float(row["area"] or 0), row["flags"])
 
@@ -50,11 +59,7 @@ def outcomes(batch: CrowdedBatch, scratch: Path, *, calibrated: bool, samples: i
 def main(batches: int) -> None:
     kinds = ("right", "right but flagged", "wrong and flagged", "silently wrong")
     print("| batches | results |", " | ".join(kinds), "|\n|" + " --- |" * 6)
-    for title, calibrated, labelled in (
-        ("Calibrated, 40 % with labels", True, 0.4),
-        ("Calibrated, no internal standard", True, 0),
-        ("Samples only, 40 % with labels", False, 0.4),
-    ):
+    for title, calibrated, labelled in KINDS:
         counts: Counter[str] = Counter()
         for seed in range(batches):
             with tempfile.TemporaryDirectory() as scratch:

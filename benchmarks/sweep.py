@@ -53,7 +53,7 @@ def errors(case: Case, repeats: int, seed: int = 1) -> Floats:
         times.append(time)
         signals.append(signal)
         areas.append(np.trapezoid(peak, time))
-    hits = nearest_peaks(Traces(times, signals), np.zeros(repeats), 1.5)
+    hits = nearest_peaks(Traces.of(times, signals), np.zeros(repeats), 1.5)
     return np.array([hit.area if hit else np.nan for hit in hits]) / areas - 1
 
 

@@ -1,7 +1,6 @@
 """The values that pass through integration. Times are seconds, or any one unit throughout."""
 
 from dataclasses import dataclass, fields
-from enum import IntFlag, auto
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -17,8 +16,10 @@ SIDES = np.array([-1, 1])
 NONE = -1
 # A Gaussian's width at half height over its s.d., and its area over height × width.
 WIDTH_PER_SD, AREA_PER_BOX = 2.3548, 1.0645
-# Under this S/N a top may be a ripple: it is weak evidence, and teaches nothing.
-CLEAR_SNR = 10
+# Imported where they are used, because that takes most of a second. Import them before forking workers.
+LATE_MODULES = ("scipy.signal",)
+# A trace of fewer points cannot show a peak.
+MIN_POINTS = 7
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,40 +41,6 @@ class Settings:
 
 
 DEFAULTS = Settings()
-
-
-class Doubt(IntFlag):
-    """Why a person should look at a peak, or at a place that has none. docs/integration.md explains each."""
-
-    WEAK = auto()
-    BROAD = auto()
-    WIDE = auto()
-    FUSED = auto()
-    SHOULDER = auto()
-    SKIMMED = auto()
-    CUT_OFF = auto()
-    BASELINE = auto()
-    SPIKE = auto()
-    CLIPPED = auto()
-    AMBIGUOUS = auto()
-    OFF_RETENTION = auto()
-    HIDDEN_BY_FLANK = auto()
-    HIDDEN_BY_HUMP = auto()
-    HIDDEN_BY_PEAK = auto()
-    POOR_FIT = auto()
-    UNLIKE_LESSON = auto()
-    UNLIKE_BATCH = auto()
-
-    def where(self, holds: Mask | np.bool_) -> Indices:
-        return np.asarray(holds * np.intp(self))
-
-    @property
-    def words(self) -> tuple[str, ...]:
-        return tuple(str(doubt.name).lower() for doubt in self)
-
-
-# The doubts that a better drawing of the same peak settles.
-OF_THE_DRAWING = Doubt.FUSED | Doubt.SKIMMED | Doubt.BROAD | Doubt.BASELINE | Doubt.WIDE | Doubt.SHOULDER
 
 
 class Peak(NamedTuple):
@@ -142,3 +109,11 @@ def vertex(before: Floats, middle: Floats, after: Floats) -> Floats:
     """Where the parabola through three even points turns, in steps from the middle one, and no further than half."""
     bend = before - 2 * middle + after
     return np.asarray(np.clip((before - after) / np.where(bend == 0, np.inf, 2 * bend), -0.5, 0.5))
+
+
+def best_of_rows(row: Indices, score: Floats, rows: int) -> Indices:
+    """For each row, the entry with the highest finite score."""
+    best, order = np.full(rows, NONE), np.argsort(score, kind="stable")
+    order = order[np.isfinite(score[order])]
+    best[row[order]] = order
+    return best

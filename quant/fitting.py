@@ -8,7 +8,7 @@ from quant.batch import FIRM_SNR, Batch, mean_or_nan
 from quant.calibration import Curve, fit_curve
 from quant.equations import relative_error
 from quant.method import SAMPLE_TYPES, Calibration
-from quant.narrowing import Points, best_range, out_of_the_noise, trim_unsound
+from quant.narrowing import Points, best_range, out_of_the_noise, still_rising, trim_unsound
 from quant.order import Indices
 from quant.peak_table import Floats, Mask
 from quant.rules import within
@@ -107,7 +107,7 @@ def _fit_in_range(batch: Batch, c: int, points: Points) -> tuple[Curve, Mask]:
     rule = method.rule("calibration_levels", name)
     zero = bool((points.x == 0).any()) and choice.model != "mean_rrf"
     least = int(np.ceil(rule.low or 0)) - zero if rule else 0
-    points = out_of_the_noise(points, least)
+    points = out_of_the_noise(still_rising(points), least)
     kept = trim_unsound(points, least)
     curve = _fit_choice(batch, name, points, kept, choice)
     if _good(batch, name, points, curve)[kept & (points.x > 0)].all():

@@ -30,6 +30,13 @@ class Points(NamedTuple):
         return np.asarray((self.x == 0) | ((self.x >= bottom) & (self.x <= top)))
 
 
+def still_rising(points: Points) -> Points:
+    """A level that reads far under a lower one lacks the compound, as when the top standards are another mixture."""
+    lower = (points.x[:, None] > points.x) & (points.x > 0) & points.sound
+    # Two lower levels must say so, because a single one may be contaminated.
+    return points._replace(sound=points.sound & ((lower & (points.y[:, None] < points.y / 2)).sum(axis=1) < 2))
+
+
 def out_of_the_noise(points: Points, least: int) -> Points:
     """Where a series reaches into the noise, a level that happens to pass there is no place to start a range."""
     positive = points.x > 0

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from configs.flags import PEAK_FLAGS
 from quant.method import Method
 
 if TYPE_CHECKING:
@@ -17,32 +18,19 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Texts = NDArray[Any]
+Singles = NDArray[np.float32]
+Codes = NDArray[np.int8]
 
 # Stored as bits and as codes, so their order is part of the format: add at the end only.
-DOUBTS = (
-    "weak",
-    "broad",
-    "wide",
-    "fused",
-    "shoulder",
-    "skimmed",
-    "cut_off",
-    "baseline",
-    "spike",
-    "clipped",
-    "ambiguous",
-    "ambiguous_trace",
-    "off_retention",
-    "hidden_by_flank",
-    "hidden_by_hump",
-    "hidden_by_peak",
-    "poor_fit",
-    "unlike_lesson",
-    "unlike_batch",
-)
-# Why the signal cannot rule out a peak where none was taken. Each comes with a `hidden_response`.
-HIDING_DOUBTS = ("hidden_by_flank", "hidden_by_hump", "hidden_by_peak")
+DOUBTS = tuple(PEAK_FLAGS)
 EDITS = ("", "borders", "absent", "exclude_injection", "exclude_level")
+DECISIONS = {
+    "candidate_fate": ("chosen", "outscored", "known_neighbour", "other_compound", "too_narrow", "too_small"),
+    "border_reason": ("levelled_off", "valley", "usual_valley", "negative_peak", "trace_end", "given"),
+    "baseline_kind": ("border_to_border", "skim", "valley_to_valley", "common", "lowest", "horizontal", "chord"),
+    "fit_verdict": ("taken", "agrees", "unexplained", "inseparable", "no_peak"),
+}
+_FIXED_SIZES = {"candidate": 3, "side": 2}
 
 
 def doubt_names(bits: int) -> list[str]:
@@ -66,6 +54,11 @@ def _over(*dims: str, missing: Any = np.nan, **attrs: Any) -> Any:
 
 def _per_ion(**attrs: Any) -> Any:
     return _over("compound", "ion", **attrs)
+
+
+def _coded(name: str, *dims: str) -> Any:
+    values = np.arange(1, len(DECISIONS[name]) + 1, dtype=np.int8)
+    return _over("compound", *dims, missing=np.int8(0), flag_values=values, flag_meanings=" ".join(DECISIONS[name]))
 
 
 @dataclass(slots=True, eq=False)
@@ -121,6 +114,9 @@ class PeakTable:
     start: Floats = _per_ion(unit="s")
     end: Floats = _per_ion(unit="s")
     area: Floats = _per_ion(unit="signal × s")
+    # The least and the most that the defensible drawings give.
+    area_low: Floats = _per_ion(unit="signal × s")
+    area_high: Floats = _per_ion(unit="signal × s")
     height: Floats = _per_ion()
     noise: Floats = _per_ion()
     width: Floats = _per_ion(unit="s")
@@ -128,6 +124,16 @@ class PeakTable:
     baseline_end: Floats = _per_ion()
     # With no peak: the largest response, as the calibration measures it, that other signal could be hiding.
     hidden_response: Floats = _over("compound")
+
+    # How each peak was chosen and drawn. A code counts its meanings from 1, and 0 is none.
+    candidate_rt: Singles = _over("compound", "candidate", missing=np.float32("nan"), unit="s")
+    candidate_height: Singles = _over("compound", "candidate", missing=np.float32("nan"))
+    candidate_score: Singles = _over("compound", "candidate", missing=np.float32("nan"))
+    candidate_fate: Codes = _coded("candidate_fate", "candidate")
+    border_reason: Codes = _coded("border_reason", "side")
+    baseline_kind: Codes = _coded("baseline_kind")
+    fit_verdict: Codes = _coded("fit_verdict")
+    range_cause: Codes = _over("compound", "side", missing=np.int8(-1))  # The doubt that sets each end, by its bit.
 
     # Review.
     doubts: NDArray[np.int32] = _over(
@@ -181,6 +187,7 @@ class PeakTable:
 
     @classmethod
     def _blank(cls, runs: int, sizes: dict[str, int]) -> PeakTable:
+        sizes = sizes | _FIXED_SIZES
         arrays: dict[str, Any] = {
             name: np.full((runs, *(sizes.get(dim, 1) for dim in dims)), missing, object if missing == "" else None)
             for name, (dims, missing, _) in VARIABLES.items()

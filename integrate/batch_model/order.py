@@ -5,24 +5,18 @@ from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from integrate.compounds.expectation import DEFAULT_WINDOW, CompoundModel, Query, Signal
-from integrate.model import CLEAR_SNR, Peak
+from integrate import constants as const
+from integrate.compounds.expectation import CompoundModel, Query
+from integrate.model import Floats, Peak
 from integrate.single import find_peaks
 
-# A peak beyond the expected count leaves a doubt if it reaches this share of the smallest expected one.
-_RIVAL_SHARE = 0.3
-# A peak under this share of the largest, for its level, is more likely an impurity than a compound of the mix.
-_IMPURITY_SHARE = 0.03
-# Growth is judged only if the level rises this many times. A compound's peak then grows by its root, or by this.
-_LEAST_GROWTH, _ENOUGH_GROWTH = 2, 3
-# A peak in the lowest standard is the same one within this many widths.
-_TWIN_WIDTHS = 1.5
 
+class StandardRun:
+    """One standard run: for each compound, a key to its first ion, that ion's times and signals, and its level."""
 
-class Standard:
-    """One standard run: for each compound, a key to its first ion, all the traces of that ion, and its level."""
-
-    def __init__(self, ions: Mapping[int, tuple[Hashable, Sequence[Signal]]], levels: Mapping[int, float]) -> None:
+    def __init__(
+        self, ions: Mapping[int, tuple[Hashable, Sequence[tuple[Floats, Floats]]]], levels: Mapping[int, float]
+    ) -> None:
         self.ions, self.levels = ions, levels
         self._peaks: dict[Hashable, list[Peak]] = {}
 
@@ -33,7 +27,7 @@ class Standard:
             found = (peak for signal in signals for peak in find_peaks(*signal, settings=query.settings))
             for peak in sorted(found, key=lambda peak: peak.apex):
                 # Overlapping windows of one transition show the same peak twice.
-                if peak.snr >= CLEAR_SNR and not (kept and peak.apex - kept[-1].apex < peak.width / 2):
+                if peak.snr >= const.CLEAR_SNR and not (kept and peak.apex - kept[-1].apex < peak.width / 2):
                     kept.append(peak)
         return self._peaks[key]
 
@@ -46,7 +40,7 @@ class Mismatch(NamedTuple):
 
 
 def assign(
-    queries: Sequence[Query], high: Standard, low: Standard | None
+    queries: Sequence[Query], high: StandardRun, low: StandardRun | None
 ) -> tuple[dict[int, CompoundModel], list[Mismatch]]:
     """First models for the compounds that have no typed time. `low` is the lowest standard."""
     families: dict[Hashable, list[int]] = defaultdict(list)
@@ -80,10 +74,10 @@ def assign(
 
 def least_growth(high: float, low: float) -> float:
     """How many times a compound's peak grows at the least, between two levels; 0 if they are too close to tell."""
-    return min((high / low) ** 0.5, _ENOUGH_GROWTH) if high > _LEAST_GROWTH * low > 0 else 0
+    return min((high / low) ** 0.5, const.ENOUGH_GROWTH_RATIO) if high > 2 * low > 0 else 0
 
 
-def _growing(family: list[int], queries: Sequence[Query], high: Standard, low: Standard | None) -> list[Peak]:
+def _growing(family: list[int], queries: Sequence[Query], high: StandardRun, low: StandardRun | None) -> list[Peak]:
     """A background peak is as large in the lowest standard as in the highest."""
     peaks = high.peaks(family[0], queries[family[0]])
     growths = [least_growth(high.levels.get(c, 1), low.levels.get(c) or 1) for c in family] if low else [0]
@@ -93,7 +87,9 @@ def _growing(family: list[int], queries: Sequence[Query], high: Standard, low: S
 
     def grows(peak: Peak) -> bool:
         twin = min(twins, key=lambda other: abs(other.apex - peak.apex), default=None)
-        return twin is None or abs(twin.apex - peak.apex) > _TWIN_WIDTHS * peak.width or peak.area > least * twin.area
+        return (
+            twin is None or abs(twin.apex - peak.apex) > const.TWIN_WIDTHS * peak.width or peak.area > least * twin.area
+        )
 
     return list(filter(grows, peaks))
 
@@ -101,7 +97,7 @@ def _growing(family: list[int], queries: Sequence[Query], high: Standard, low: S
 def _anchor(query: Query, peaks: list[Peak], models: Mapping[int, CompoundModel]) -> CompoundModel | None:
     """A compound whose place does not rest on the elution order."""
     if query.rt is not None:
-        return _nearest(peaks, query.rt, query.window or DEFAULT_WINDOW) or CompoundModel(query.rt)
+        return _nearest(peaks, query.rt, query.window or const.DEFAULT_WINDOW_SECONDS) or CompoundModel(query.rt)
     if (label := models.get(query.label)) and label.width:
         return _nearest(peaks, label.rt, label.width) or CompoundModel(label.rt, label.width)
     return None
@@ -109,7 +105,7 @@ def _anchor(query: Query, peaks: list[Peak], models: Mapping[int, CompoundModel]
 
 def _nearest(peaks: list[Peak], rt: float, window: float) -> CompoundModel | None:
     near = [peak for peak in peaks if abs(peak.apex - rt) <= window]
-    near = [peak for peak in near if peak.height > _IMPURITY_SHARE * max(other.height for other in near)]
+    near = [peak for peak in near if peak.height > const.IMPURITY_SHARE * max(other.height for other in near)]
     return _model(min(near, key=lambda peak: abs(peak.apex - rt))) if near else None
 
 
@@ -122,7 +118,7 @@ def _clear(peaks: list[Peak], levels: list[float], anchored: list[Peak]) -> list
     sizes = sorted((peak.area for peak in peaks), reverse=True)
     least = sizes[: len(levels)][-1] if sizes else 0
     largest = max((peak.area for peak in (*peaks, *anchored)), default=0)
-    floor = max(_RIVAL_SHARE * least, _IMPURITY_SHARE * largest * min(levels) / max(levels))
+    floor = max(const.RIVAL_SHARE * least, const.IMPURITY_SHARE * largest * min(levels) / max(levels))
     return [peak for peak in peaks if peak.area >= floor]
 
 

@@ -2,25 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from integrate import constants as const
 from integrate.compounds.expectation import Injected, Kind, Split
-from integrate.compounds.findings import Findings
 from integrate.compounds.locating import Located
-from integrate.model import CLEAR_SNR, Doubt, Span
-from integrate.peaks.areas import border_heights
+from integrate.compounds.run_peaks import RunPeaks
+from integrate.model import Indices, Mask
+from integrate.peaks.areas import Measures, border_heights
+from integrate.peaks.borders import Border
 
-# A neighbour is worth remembering from this share of the compound's height.
-_NEIGHBOUR_SHARE = 0.05
-# A border at this share of the height, with a top this many widths away or nearer, splits a cluster.
-_SPLIT_SHARE, _SPLIT_WIDTHS = 0.1, 3
-# A peak is contested if signal is left at the expected time: this share of its height and this many s.d. of noise,
-# beyond this many times a Gaussian's flank.
-_LEFT_SHARE, _LEFT_NOISE, _FLANK_EXCESS = 0.015, 3, 3
-# So it is if it lies this many widths from there, and further than a time typed to 0.1 min could be off.
-_FAR_WIDTHS, _ROUNDED_SECONDS = 1.25, 3.5
+# A time that was typed to 0.1 min may be off by this many seconds.
+_ROUNDING = 3.5
 
 
 class Example(NamedTuple):
@@ -28,26 +24,26 @@ class Example(NamedTuple):
 
     run: Injected
     levels: Mapping[int, float] = {}
+    # A calibration standard, or in a batch with none a check standard. Only these say what a compound is like.
+    calibrant: bool = False
 
 
 class Sighting(NamedTuple):
-    """One clear peak. `drift` is how far the run's standards had moved it, and other times are from its apex."""
+    """One clear peak. `drift` is how far the run's internal standards had moved it; other times are from its apex."""
 
     example: int
     kind: Kind
+    calibrant: bool
     place: float
     level: float
     apex: float
     drift: float
     width: float
     height: float
-    snr: float
     ratio: float
     score: float
     contested: bool
     clipped: bool
-    single: bool  # Whether it shows no shoulder.
-    span: Span
     neighbours: list[float]
     splits: list[Split]
 
@@ -57,62 +53,42 @@ class Sighting(NamedTuple):
         return self.apex - self.drift
 
 
-def sightings(number: int, example: Example, located: Located, result: Findings) -> dict[int, Sighting]:
-    found, tops, peaks, run = located.found, located.found.tops, result.peaks, example.run
-    rows = np.flatnonzero(result.present & (peaks.height >= CLEAR_SNR * peaks.noise))
-    offset = tops.apex - peaks.apex[tops.row]
-    beside = (tops.apex < peaks.span[tops.row, 0]) | (tops.apex > peaks.span[tops.row, 1])
-    beside &= tops.whole & (tops.prominence >= CLEAR_SNR * found.noise.sd[tops.row])
-    beside &= tops.height >= _NEIGHBOUR_SHARE * peaks.height[tops.row]
+def sightings(number: int, example: Example, located: Located, result: RunPeaks) -> dict[int, Sighting]:
+    found, apexes, peaks = located.found, located.found.apexes, result.peaks
+    beside = ~found.within(peaks.span) & (apexes.prominence >= const.CLEAR_SNR * found.noise.sd[apexes.row])
+    beside &= apexes.height >= const.NEIGHBOUR_SHARE * peaks.height[apexes.row]
     neighbours = defaultdict(list)
-    for row, at in zip(tops.row[beside].tolist(), offset[beside].tolist(), strict=True):
+    for row, at in zip(
+        apexes.row[beside].tolist(), (apexes.time - peaks.apex[apexes.row])[beside].tolist(), strict=True
+    ):
         neighbours[row].append(at)
-    own, top = peaks[rows], located.choice.top[rows]
-    span = own.span - own.apex[:, None]
-    high = border_heights(found, rows, own) > _SPLIT_SHARE * own.height[:, None]
-    rival = np.append(tops.apex, np.nan)[located.choice.rival[rows]]
-    numbers = np.column_stack(
-        [
-            own.apex,
-            located.proven_drift[rows],
-            own.width,
-            own.height,
-            own.height / own.noise,
-            located.ratio[top],
-            located.choice.score[rows],
-        ]
-    ).tolist()
-    expected = located.expected.time[rows]
-    left_there = found.traces.mean(rows, expected - own.width / 4, expected + own.width / 4) - own.base.min(axis=1)
-    own_flank = _FLANK_EXCESS * np.exp2(-4 * np.minimum(((own.apex - expected) / own.width) ** 2, 9))
-    passed_over = left_there > np.maximum((_LEFT_SHARE + own_flank) * own.height, _LEFT_NOISE * own.noise)
-    passed_over |= np.abs(own.apex - expected) > np.maximum(_FAR_WIDTHS * own.width, _ROUNDED_SECONDS)
-    contested = (passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1])).tolist()
-    clipped, sharp = (own.doubts & Doubt.CLIPPED > 0).tolist(), (own.doubts & Doubt.SHOULDER == 0).tolist()
-    seen, spans, parted = {}, span.tolist(), high.tolist()
-    for i, (row, c) in enumerate(zip(rows.tolist(), result.compound[rows].tolist(), strict=True)):
-        apex, moved, width, height, snr, ratio, score = numbers[i]
-        splits = []
-        for side, is_parted, border in zip((-1, 1), parted[i], spans[i], strict=True):
-            if is_parted and (near := [at for at in neighbours[row] if 0 < at * side < _SPLIT_WIDTHS * width]):
-                splits.append(Split(border, min(near, key=abs)))
-        seen[c] = Sighting(
-            number,
-            run.kind,
-            run.place,
-            example.levels.get(c, np.nan),
-            apex,
-            moved,
-            width,
-            height,
-            snr,
-            ratio,
-            score,
-            contested[i],
-            clipped[i],
-            sharp[i],
-            tuple(spans[i]),
-            neighbours[row],
-            splits,
-        )
-    return seen
+    rows = np.flatnonzero(result.present & (peaks.height >= const.CLEAR_SNR * peaks.noise))
+    own, chosen = peaks[rows], located.choice.apex[rows]
+    parted = border_heights(found, rows, own) > const.SPLIT_VALLEY_SHARE * own.height[:, None]
+    parted &= np.isin(result.bounds.why[rows], (Border.VALLEY, Border.USUAL_VALLEY))
+    splits = defaultdict(list)
+    for i, side in np.argwhere(parted).tolist():
+        valley = float(own.span[i, side] - own.apex[i])
+        if beyond := [at for at in neighbours[rows[i]] if 1 < at / valley < 1 + 2 * own.width[i] / abs(valley)]:
+            splits[rows[i]].append(Split(valley, min(beyond, key=abs)))
+    measures: list[NDArray[Any]] = [own.apex, located.proven_drift[rows], own.width, own.height, located.ratio[chosen]]
+    measures += [located.choice.score[chosen], _contested(located, rows, own), result.doubts["clipped"][rows]]
+    run = (number, example.run.kind, example.calibrant, example.run.place)
+    return {
+        c: Sighting._make([*run, example.levels.get(c, np.nan), *values, neighbours[row], splits[row]])
+        for row, c, *values in zip(*(each.tolist() for each in (rows, result.compound[rows], *measures)), strict=True)
+    }
+
+
+def _contested(located: Located, rows: Indices, own: Measures) -> Mask:
+    """Whether the expected time points at other signal than the peak, or at none, or another peak fits as well."""
+    expected, rival = (
+        located.expected.time[rows],
+        np.append(located.found.apexes.time, np.nan)[located.choice.rival[rows]],
+    )
+    left = located.found.traces.mean(rows, expected - own.width / 4, expected + own.width / 4) - own.base.min(axis=1)
+    away = np.abs(own.apex - expected)
+    own_flank = 3 * np.exp2(-4 * np.minimum((away / own.width) ** 2, 9))
+    passed_over = left > np.maximum((const.PASSED_OVER_SHARE + own_flank) * own.height, 3 * own.noise)
+    passed_over |= away > np.maximum(const.CONTESTED_WIDTHS * own.width, _ROUNDING)
+    return np.asarray(passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1]))

@@ -1,46 +1,47 @@
 """What a method asks about each compound, what a batch has taught about it, and what one run shows of it."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from integrate import constants as const
 from integrate.model import DEFAULTS, NONE, Columns, Floats, Indices, Mask, Settings, SettingsTable, Span
 from integrate.peaks.shapes import PLACES
+from integrate.traces import Traces
 
-# Around a typed retention time, when the method gives no window.
-DEFAULT_WINDOW = 18.0
-# A peak this many widths outside its retention limits is still taken, so that it fails rather than vanishes.
-MARGIN_WIDTHS = 0.75
-# Without a limit from the method, a peak may lie a width from its expected time, or this many times its scatter.
-_LIMIT_SCATTERS = 4
 MOST_LANDMARKS = 4
-# A labelled form is this much heavier than its compound, in m/z.
-_LABEL_MASS = (0.9, 30)
 
+# What a run holds: pure solutions of the compounds, an extract with or without them added, or a resolution mix.
 Kind = Literal["standard", "spiked", "extract", "resolution"]
 
 
-class Signal(NamedTuple):
-    time: Floats
-    signal: Floats
-
-
-class Signals(NamedTuple):
-    """One compound in one run. It is `found_on` its quantifier, or the sum of its ions."""
-
-    found_on: Signal
-    ions: Sequence[Signal | None]
-    trace: Hashable  # Compounds on one trace compete for its peaks.
-
-
 class Injected(NamedTuple):
-    """One run. `place` is where it stands in the sequence, on any scale; NaN if that is not known."""
+    """One run. For each compound, `ions` are the numbers of its ions' traces, and NONE for one that is missing."""
 
-    signals: Mapping[int, Signals]
-    kind: Kind = "extract"
-    place: float = np.nan
+    traces: Traces
+    ions: Mapping[int, Sequence[int]]
+    found_on: Mapping[int, int]  # Its quantifier's trace, or the sum of its ions'. Compounds on one trace compete.
+    kind: Kind
+    place: float  # Where it stands in the sequence, on any scale; NaN if that is not known.
+
+    @classmethod
+    def of(
+        cls,
+        run: Mapping[Any, Any],
+        ions: Mapping[int, Sequence[int]],
+        summed: Collection[int] = (),
+        kind: Kind = "extract",
+        place: float = np.nan,
+    ) -> Injected:
+        """From an xarray run as `read_run` gives it. The `summed` compounds are found on the sum of their ions."""
+        sums = list(dict.fromkeys(tuple(ions[c]) for c in summed))
+        found_on = {c: own[0] for c, own in ions.items()}
+        found_on |= {c: len(run["points"]) + sums.index(tuple(ions[c])) for c in summed}
+        return cls(Traces.of_run(run, sums), ions, found_on, kind, place)
 
 
 class Limit(NamedTuple):
@@ -66,7 +67,7 @@ class Lesson(NamedTuple):
 class Query:
     """What the method says. Other compounds are named by their numbers."""
 
-    standard: bool = False  # An internal standard or label, which is in every run at about the same size.
+    internal: bool = False  # An internal standard or label, which is in every run at about the same size.
     rt: float | None = None
     window: float | None = None
     limit: Limit | None = None
@@ -78,9 +79,9 @@ class Query:
     sum_window: Span | None = None
     lesson: Lesson | None = None
 
-    def could_be_labelled_as(self, other: "Query") -> bool:
+    def could_be_labelled_as(self, other: Query) -> bool:
         heavier = (other.mass or np.nan) - (self.mass or np.nan)
-        return other.standard and not self.standard and _LABEL_MASS[0] < heavier < _LABEL_MASS[1]
+        return other.internal and not self.internal and 0.9 < heavier < const.HEAVIEST_LABEL_MZ
 
 
 class Landmark(NamedTuple):
@@ -91,10 +92,10 @@ class Landmark(NamedTuple):
 
 
 class Split(NamedTuple):
-    """Where most runs part the peak from a fused neighbour: the times of the valley and its top, from the apex."""
+    """Where most runs part the peak from a fused neighbour: the valley's time and the neighbour's, from the apex."""
 
     valley: float
-    top: float
+    neighbour: float
 
 
 Course = tuple[tuple[float, float], ...]
@@ -107,21 +108,21 @@ class CompoundModel:
     rt: float
     width: float | None = None
     height: float | None = None  # Its usual one.
-    certain: bool = False  # Whether standards have shown which peak it is.
+    certain: bool = False  # Whether calibration standards have shown which peak it is.
     scatter: float | None = None  # Of its apex about the expected time.
-    guide: int = NONE  # The standard that co-elutes with it, `lag` earlier.
+    guide: int = NONE  # The internal standard that co-elutes with it, `lag` earlier.
     lag: float = 0.0
     lag_scatter: float | None = None
     load: float = 0.0  # How far each unit of height moves it.
     standard_course: Course = ()  # Its shift at places along the sequence.
     extract_course: Course = ()
-    tight: bool = False  # Whether the standards agree closely enough to set a retention limit.
+    tight: bool = False  # Whether the calibration standards agree closely enough to set a retention limit.
     height_scatter: float | None = None  # As a natural logarithm, like that of the width.
     width_scatter: float | None = None
     ratio: float | None = None  # The second ion's height over the first's.
     landmarks: tuple[Landmark, ...] = ()
     splits: tuple[Split, ...] = ()
-    span: Span | None = None  # Its usual borders, from the apex.
+    reached: float | None = None  # The highest signal of the calibration standards on its trace.
     shape: tuple[float, ...] = ()  # The standards' peak, as `shapes` tabulates it.
     contested: bool = False  # Whether another peak in the typed window has as good a claim, in most runs.
     forsaken: float | None = None  # Where the standards' peak lies, if a lesson has chosen another.
@@ -138,11 +139,11 @@ Models = dict[int, CompoundModel]
 
 
 @dataclass(eq=False)
-class Plan(Columns):
+class Sought(Columns):
     """The queries and models of the compounds that one run holds, as a row each. NaN stands for unknown."""
 
     compound: Indices
-    standard: Mask
+    internal: Mask
     typed_rt: Floats
     typed_window: Floats
     rule_limit: Floats
@@ -163,8 +164,8 @@ class Plan(Columns):
     landmark_offset: Floats
     landmark_share: Floats
     split_valley: Floats  # On each side, as a distance.
-    split_top: Floats
-    span: Floats
+    split_neighbour: Floats
+    reached: Floats
     shape: Floats
     contested: Mask
     forsaken: Floats
@@ -187,11 +188,11 @@ class Plan(Columns):
         for row, model in enumerate(learnt):
             landmarks[row, : len(model.landmarks)] = np.reshape(model.landmarks, (-1, 2))
             for split in model.splits:
-                splits[row, int(split.top > 0)] = np.abs(split)
+                splits[row, int(split.neighbour > 0)] = np.abs(split)
         limits = np.array([query.limit or (np.nan,) * 3 for query in asked], dtype=float)
         return cls(
             compound=np.array(compounds),
-            standard=np.array([query.standard for query in asked]),
+            internal=np.array([query.internal for query in asked]),
             typed_rt=np.array([query.rt for query in asked], dtype=float),
             typed_window=np.array([query.window for query in asked], dtype=float),
             rule_limit=limits[:, 0] + limits[:, 1] * column("rt") + limits[:, 2] * column("width"),
@@ -214,8 +215,8 @@ class Plan(Columns):
             landmark_offset=landmarks[:, :, 0],
             landmark_share=landmarks[:, :, 1],
             split_valley=splits[:, :, 0],
-            split_top=splits[:, :, 1],
-            span=np.array([model.span or (np.nan, np.nan) for model in learnt], dtype=float),
+            split_neighbour=splits[:, :, 1],
+            reached=column("reached"),
             shape=np.array([model.shape or np.nan * PLACES for model in learnt]),
             contested=flags("contested"),
             forsaken=column("forsaken"),
@@ -224,7 +225,7 @@ class Plan(Columns):
 
     def usual_limit(self, scatter: Floats) -> Floats:
         """How far from its expected time a peak may lie without remark."""
-        return np.asarray(np.maximum(self.width, _LIMIT_SCATTERS * scatter))
+        return np.asarray(np.maximum(self.width, const.LIMIT_SCATTERS * scatter))
 
 
 @dataclass(eq=False)
@@ -233,6 +234,6 @@ class Expected(Columns):
 
     time: Floats
     scatter: Floats
-    guided: Mask  # Whether its co-eluting standard was found in this run.
+    guided: Mask  # Whether its co-eluting internal standard was found in this run.
     window: Floats  # Where its apex is sought.
     suspect: Floats  # Where a peak that nothing explains could be the compound, moved by its matrix.

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from integrate.compounds.drawing import Drawn, redraw
+from integrate import constants as const
 from integrate.compounds.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Lesson
-from integrate.compounds.findings import Findings
+from integrate.compounds.given_borders import Drawn, redraw, take_given
 from integrate.compounds.locating import Located
-from integrate.model import CLEAR_SNR, NONE, OF_THE_DRAWING, Doubt, Floats, Indices, pick
+from integrate.compounds.run_peaks import RunPeaks
+from integrate.model import NONE, Floats, Indices, pick
+from integrate.peaks.apexes import Survey
 from integrate.peaks.areas import measure_found
-from integrate.peaks.survey import Survey
 
 # A lesson keeps the signal in these cells: from 0 at its start to 1 at its end, and a quarter of that on each side.
 _EDGES = np.arange(-6, 31) / 24
@@ -23,45 +24,33 @@ _SHIFTS, _STRETCHES = (
     (np.linspace(-0.4, 0.4, 11), np.linspace(-0.04, 0.04, 5)),
     ([-0.5, -0.25, 0, 0.25, 0.5], [-0.12, 0, 0.12]),
 )
-# What a shift of a whole span, and a stretch by e, cost in correlation. Noise alone must not move the borders.
-_SHIFT_COST, _STRETCH_COST = 0.3, 0.1
-# One peak spans up to this many widths. Its lesson moves by this many, and stretches by this beyond its own change.
-_ONE_PEAK_WIDTHS, _FREE_WIDTHS, _FREE_STRETCH = 3, 0.25, 0.1
-# A run fits a lesson from this correlation.
-_LEAST_CORRELATION = 0.92
-# A border does not fit if it stands higher than the lesson's by this share of the peak.
-_HIGHER_BORDER = 0.25
-# A neighbour of this share of the taught peak's height could be mistaken for it.
-_RIVAL_SHARE = 0.3
-# A taught peak this many widths from the one that was found is another peak, and no label's.
-_OTHER_WIDTHS = 0.5
-_SETTLED = OF_THE_DRAWING | Doubt.AMBIGUOUS
-_HIDDEN = Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP
 
 
-def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> tuple[Lesson, float] | None:
+def make_lesson(located: Located, result: RunPeaks, row: int, drawn: Drawn) -> tuple[Lesson, float] | None:
     """The lesson of one drawing, and how far its peak lies from the one that the batch's model leads to."""
-    found, tops, rows = located.found, located.found.tops, np.array([row])
+    found, apexes, rows = located.found, located.found.apexes, np.array([row])
     if (bounds := drawn.bounds(located, result, row)) is None:
         return None
     span, sunk = bounds.span[0], bounds.sunk[0].round(4).tolist()
     expected = located.expected.time[row]
     usual = result.peaks.apex[row] if result.present[row] else expected
-    inside = np.flatnonzero((tops.row == row) & tops.whole & (tops.apex > span[0]) & (tops.apex < span[1]))
-    tallest = tops.height[inside].max(initial=0)
-    if result.present[row] and span[0] < usual < span[1] and result.peaks.height[row] > _RIVAL_SHARE * tallest:
+    inside = np.flatnonzero((apexes.row == row) & (apexes.time > span[0]) & (apexes.time < span[1]))
+    tallest = apexes.height[inside].max(initial=0)
+    if result.present[row] and span[0] < usual < span[1] and result.peaks.height[row] > const.RIVAL_SHARE * tallest:
         apex = usual
     elif len(inside):
-        apex = tops.apex[inside[tops.height[inside].argmax()]]
+        apex = apexes.time[inside[apexes.height[inside].argmax()]]
     else:
         apex = expected if span[0] < expected < span[1] else bounds.apex.item()
     # The drawn peak is where the compound is expected, so this run alone had taken another.
-    if abs(apex - expected) < min(abs(usual - expected), _OTHER_WIDTHS * located.plan.width[row]):
+    if abs(apex - expected) < min(abs(usual - expected), const.SAME_PEAK_WIDTHS * located.sought.width[row]):
         usual = apex
     rivals = (
-        (tops.row == row) & (tops.height > _RIVAL_SHARE * tallest) & ((tops.apex < span[0]) | (tops.apex > span[1]))
+        (apexes.row == row)
+        & (apexes.height > const.RIVAL_SHARE * tallest)
+        & ((apexes.time < span[0]) | (apexes.time > span[1]))
     )
-    clearance = float(np.abs(tops.apex[rivals] - apex).min()) if rivals.any() else None
+    clearance = float(np.abs(apexes.time[rivals] - apex).min()) if rivals.any() else None
     profile = _profile(found, rows, np.array([span[0]]), np.array([span[1] - span[0]]))[0]
     start, end, chord = float(span[0] - apex), float(span[1] - apex), drawn.chord or drawn.heights is not None
     lesson = Lesson(start, end, chord, tuple(profile.round(3).tolist()), clearance, (sunk[0], sunk[1]))
@@ -70,10 +59,10 @@ def make_lesson(located: Located, result: Findings, row: int, drawn: Drawn) -> t
 
 def moved(model: CompoundModel, shift: float) -> CompoundModel:
     """The model of a compound whose peak, by a lesson, lies `shift` from the one that was learnt."""
-    if abs(shift) < _OTHER_WIDTHS * (model.width or 0):
+    if abs(shift) < const.SAME_PEAK_WIDTHS * (model.width or 0):
         return replace(model, contested=False)
     others = [Landmark(mark.offset - shift, mark.share) for mark in model.landmarks]
-    others = [mark for mark in others if abs(mark.offset) > _OTHER_WIDTHS * (model.width or 0)]
+    others = [mark for mark in others if abs(mark.offset) > const.SAME_PEAK_WIDTHS * (model.width or 0)]
     return CompoundModel(
         model.rt + shift,
         model.width,
@@ -101,25 +90,25 @@ def _correlation(one: Floats, other: Floats) -> Floats:
     return np.asarray((one * other * _WEIGHTS).sum(axis=-1) / np.sqrt(spread + 1e-30))
 
 
-def _freedom(located: Located, result: Findings, rows: Indices, length: Floats) -> tuple[Floats, Floats]:
+def _freedom(located: Located, result: RunPeaks, rows: Indices, length: Floats) -> tuple[Floats, Floats]:
     """How far a lesson may be shifted, in spans, and stretched. More would lay its neighbour over the compound.
 
     A span that holds several peaks may have been found by any of them.
     """
-    width = located.plan.width[rows]
-    shift = _FREE_WIDTHS * width + np.maximum(length - _ONE_PEAK_WIDTHS * width, 0) / 2
+    width = located.sought.width[rows]
+    shift = const.LESSON_SHIFT_WIDTHS * width + np.maximum(length - const.LESSON_ONE_PEAK_WIDTHS * width, 0) / 2
     own = np.abs(np.log(result.peaks.width[rows] / width))
-    stretch = _FREE_STRETCH + np.maximum(own, 3 * np.nan_to_num(located.plan.width_scatter[rows]))
+    stretch = const.LESSON_STRETCH_LOG + np.maximum(own, 3 * np.nan_to_num(located.sought.width_scatter[rows]))
     return (shift / length)[:, None], stretch[:, None]
 
 
-def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: list[Lesson]) -> None:
+def apply_lessons(located: Located, result: RunPeaks, rows: Indices, lessons: list[Lesson]) -> None:
     """Draw each row's peak as its lesson does. A run that does not fit keeps its own drawing, and is doubted."""
     found, present = located.found, result.present[rows]
     taught = np.array([lesson.profile or np.zeros(len(_INSIDE)) for lesson in lessons])
     start, length = np.array([(lesson.start, lesson.end - lesson.start) for lesson in lessons]).T
     apex = np.where(present, result.peaks.apex[rows], located.expected.time[rows])
-    clear = ~present | (result.peaks.height[rows] >= CLEAR_SNR * result.peaks.noise[rows])
+    clear = ~present | (result.peaks.height[rows] >= const.CLEAR_SNR * result.peaks.noise[rows])
     clear &= taught.any(axis=1)
     most_shift, most_stretch = _freedom(located, result, rows, length)
     shift, stretch = np.zeros((2, len(rows)))
@@ -131,32 +120,36 @@ def apply_lessons(located: Located, result: Findings, rows: Indices, lessons: li
         starts = apex[:, None] + moves * length[:, None] + start[:, None] * np.exp(scales)
         profiles = _profile(found, rows[:, None], starts, length[:, None] * np.exp(scales))
         correlation = _correlation(profiles, taught[:, None])
-        best = (correlation - _SHIFT_COST * moves**2 - _STRETCH_COST * scales**2).argmax(axis=1)
+        best = (
+            correlation - const.LESSON_SHIFT_CORRELATION * moves**2 - const.LESSON_STRETCH_CORRELATION * scales**2
+        ).argmax(axis=1)
         shift, stretch = pick(moves, best), pick(scales, best)
     first, profile = pick(starts, best), profiles[np.arange(len(rows)), best]
     borders = np.flatnonzero(_INSIDE)[[0, -1]]
-    fits = pick(correlation, best) > _LEAST_CORRELATION
-    fits &= (profile[:, borders] < taught[:, borders] + _HIGHER_BORDER).all(axis=1)
+    fits = pick(correlation, best) > const.LESSON_LEAST_CORRELATION
+    fits &= (profile[:, borders] < taught[:, borders] + const.LESSON_BORDER_SHARE).all(axis=1)
     span = np.column_stack([first, first + length * np.exp(stretch)])
-    bounds = redraw(
-        found, result.bounds[rows], result.has_baseline[rows], span, np.array([lesson.chord for lesson in lessons])
-    )
+    bounds = redraw(found, result.bounds[rows], span, np.array([lesson.chord for lesson in lessons]))
     bounds.sunk[:] = [lesson.sunk for lesson in lessons]
     peaks = measure_found(found, bounds)
-    earlier = result.peaks.doubts[rows]
-    peaks.doubts = (peaks.doubts | earlier) & ~(_SETTLED | _HIDDEN | Doubt.HIDDEN_BY_PEAK)
-    shoulder = (earlier & _HIDDEN > 0) & (peaks.height >= CLEAR_SNR * peaks.noise)
+    hidden = (result.doubts["hidden_by_flank"] | result.doubts["hidden_by_hump"])[rows]
+    shoulder = hidden & (peaks.height >= const.CLEAR_SNR * peaks.noise)
     follows = np.where(present, fits | ~clear, fits & shoulder) & (peaks.area > 0)
-    result.take(bounds[follows], peaks[follows])
-    result.taught[rows[follows]] = True
-    result.peaks.doubts[rows[present & ~follows]] |= Doubt.UNLIKE_LESSON
+    cut_off = result.ranges["cut_off"].copy()
+    take_given(found, result, bounds[follows], peaks[follows], "spike")
+    result.ranges["cut_off"], result.taught[rows[follows]] = cut_off, True
+    result.doubts["unlike_lesson"][rows] = present & ~follows
     _doubt_forsaken(located, result)
 
 
-def _doubt_forsaken(located: Located, result: Findings) -> None:
+def _doubt_forsaken(located: Located, result: RunPeaks) -> None:
     """The lesson may be the mistake, so it makes no plain non-detect of a run that has the standards' peak."""
-    plan, tops = located.plan, located.found.tops
-    off = np.abs(tops.apex - (located.expected.time + plan.forsaken)[tops.row])
-    there = (off < _OTHER_WIDTHS * plan.width[tops.row]) & (located.found.snr >= CLEAR_SNR) & ~result.present[tops.row]
-    np.fmax.at(result.hidden, tops.row[there], tops.height[there])
-    result.peaks.doubts[tops.row[there]] |= Doubt.UNLIKE_LESSON | Doubt.HIDDEN_BY_PEAK
+    sought, apexes = located.sought, located.found.apexes
+    off = np.abs(apexes.time - (located.expected.time + sought.forsaken)[apexes.row])
+    there = (
+        (off < sought.usual_limit(located.expected.scatter)[apexes.row])
+        & (located.found.snr >= const.CLEAR_SNR)
+        & ~result.present[apexes.row]
+    )
+    np.fmax.at(result.hidden, apexes.row[there], apexes.height[there])
+    result.doubts["unlike_lesson"][apexes.row[there]] = result.doubts["hidden_by_peak"][apexes.row[there]] = True

@@ -1,182 +1,214 @@
-"""Where a drop line would be wrong, fits the compound with its label's or the standards' shape."""
+"""Where a drop line would be wrong, fits the compound with its label's or the calibration standards' shape."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from integrate.compounds.findings import Findings
+from integrate import constants as const
 from integrate.compounds.locating import Located
-from integrate.compounds.sharing import REACH_WIDTHS, Frames, own_signal, sample, take_fitted
-from integrate.model import CLEAR_SNR, OF_THE_DRAWING, Columns, Doubt, Floats, Indices, Mask
-from integrate.peaks.areas import border_heights
-from integrate.peaks.decomposing import HEIGHT, NEAREST_WIDTHS, STRETCH, TAIL, TIME, Fits, Stretches, curves, decompose
-from integrate.peaks.shapes import LEAST_POINTS, PLACES, SHAPE_SNR, UNFIT, Shapes, lends_shape, tabulate
+from integrate.compounds.run_peaks import FittedIon, RunPeaks, Verdict
+from integrate.model import NONE, Columns, Floats, Indices, Mask
+from integrate.peaks.background import around, background_slope, lowest_near
+from integrate.peaks.baselines import baseline, level_at
+from integrate.peaks.fitting import (
+    BACKGROUND,
+    CENTRE,
+    FITTED,
+    OTHERS,
+    OWN,
+    Stretches,
+    fit,
+    fit_another_ion,
+    stretches_of,
+)
+from integrate.peaks.ranges import either_way, toward
+from integrate.peaks.shapes import PLACES, lends_shape, read_at, tabulate
+from integrate.traces import Traces
 
-# A label in the same run gives the shape almost exactly. The standards' may have changed in matrix or with age.
-# Each has its freedom in time, stretch and tail, and the share of the signal by which a true fit may still be off.
-_BY_LABEL, _BY_STANDARDS = (0.05, 0.03, 0.03, 0.015), (0.2, 0.12, 0.2, 0.03)
-# A shape is least sure in its feet, which count as this share of the highest signal among this many points.
-_FOOT_SHARE, _FOOT_POINTS = 0.1, 25
-# A fit is tried where a border stands at this share of the height, or where the peak exceeds the shape by this.
-_HIGH_BORDER, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS = 0.08, 0.06, 0.12
-# A peak has its label's shape only if its area, for its height, is under this many times the label's.
-_SAME_BREADTH = 1.2
-_COMPARED = slice(PLACES.searchsorted(-1.5), PLACES.searchsorted(1.5) + 1, 2)
-# An expected time that scatters by less than this many widths says where the compound is better than a top does.
-_SHARP_WIDTHS = 0.35
-# The fit starts with up to this many of the other tops, from this far beyond its stretch.
-_MOST_TOPS, _BEYOND_WIDTHS = 4, 1.5
-# The drop line stays if the fit is within this share of it. Beyond the second, the two truly disagree.
-_SAME_SHARE, _DIFFERENT_SHARE = 0.03, 0.1
-# A neighbour that shows no top, and lies within the second of these widths, must lie beyond the first and be alike.
-_APART_WIDTHS, _UNLIKE_STRETCH, _UNLIKE_TAIL = (0.75, 2.0), 0.35, 0.7
-# A fitted peak is there if it is this many of its standard errors high, and is sure if it is this many.
-_THERE_ERRORS, _SURE_ERRORS = 4, 12
-# The fit cannot know a neighbour's true shape: this share of the overlap may be misplaced.
-_MISPLACED_BY_LABEL, _MISPLACED_BY_STANDARDS = 0.25, 0.55
-# A fit tells nothing under this many times the least peak.
-_LEAST_PEAKS = 2
-_OWN_SHAPE = Doubt.SHOULDER | Doubt.BROAD
+# The other drawings that a neighbour causes. A fit that explains the signal replaces them.
+_OF_OVERLAP = ("fused", "shoulder", "skimmed", "baseline", "broad", "wide")
 
 
 @dataclass(eq=False)
 class _Patterns(Columns):
+    """The shape that each of some rows should have, and where."""
+
     row: Indices
-    table: Floats
+    table: Floats  # (row, place)
     width: Floats
-    by_label: Mask
+    centre: Floats
+    error: Floats  # The share of the signal by which a true fit may still be off.
 
 
-class _Outcome(NamedTuple):
-    area: Floats
-    overlap: Floats  # The share of the signal under the compound that is its neighbours'.
-    seen: Indices  # How many of those show a top.
-
-
-def fit_overlaps(located: Located, result: Findings, free: Indices) -> None:
+def fit_overlaps(located: Located, result: RunPeaks, free: Indices) -> None:
     """Fit those of the `free` rows that have a shape and need it."""
-    rows = free[located.plan.settings.fit[free] & (result.peaks.doubts[free] & UNFIT == 0)]
-    if not len(patterns := _patterns(located, result, rows)):
+    rows = free[(located.sought.settings.fit & ~result.doubts["clipped"] & ~result.joined)[free]]
+    patterns = _patterns(located, result, rows[~result.ranges["cut_off"][rows].any(axis=1)])
+    if not len(patterns) or not len(patterns := patterns[_needs_fit(located, result, patterns)]):
         return
-    if not len(patterns := patterns[_needs_fit(located, result, patterns)]):
-        return
-    rows, expected = patterns.row, located.expected[patterns.row]
-    vague = result.present[rows] & (expected.scatter > _SHARP_WIDTHS * patterns.width)
-    centre = np.where(vague, result.peaks.apex[rows], expected.time)
-    frames = Frames(rows, centre, patterns.width, Shapes.of(patterns.table))
-    trust = np.where(patterns.by_label[:, None], _BY_LABEL, _BY_STANDARDS)
-    trust[~vague, 0] = np.maximum(expected.scatter / patterns.width, _BY_LABEL[0])[~vague]
-    place, net, slack, points = sample(located, located.found.traces, rows, frames)
-    noise = located.found.noise[rows[:, None]].at(net)
-    unsure = trust[:, 3:] * np.maximum(net, _FOOT_SHARE * maximum_filter1d(net, _FOOT_POINTS))
-    weight = (points > 0) / np.hypot(noise / np.sqrt(np.maximum(points, 1)), unsure)
-    seen = _other_tops(located, frames)
-    fits = decompose(Stretches(place, net, weight, slack, frames.shapes, trust[:, :3]), seen)
-    shapes = curves(frames.shapes, fits.parts, place)
-    own = own_signal(shapes, fits.parts[:, :, HEIGHT], net + fits.lowered[:, None] * slack, result.peaks.noise[rows])
-    area = np.trapezoid(own, place) * frames.width
-    parts = fits.parts[:, :, HEIGHT, None] * np.maximum(shapes, 0) + 1e-30
-    overlap = (parts[:, 0] * (1 - parts[:, 0] / parts.sum(axis=1))).sum(axis=1) / parts[:, 0].sum(axis=1)
-    taken = _judge(located, result, patterns, frames, fits, _Outcome(area, overlap, np.isfinite(seen).sum(axis=1)))
-    if taken.any():
-        take_fitted(located, result, frames[taken], fits[taken])
+    rows, found = patterns.row, located.found
+    scatter = located.expected.scatter[rows] / patterns.width
+    # An apex that could be the compound's says best where it is. A shoulder has only its expected time.
+    off = np.abs(result.peaks.apex[rows] - patterns.centre) / patterns.width
+    at_apex = result.present[rows] & (off < const.OFF_RETENTION_SCATTERS * scatter)
+    patterns.centre = np.where(at_apex, result.peaks.apex[rows], patterns.centre)
+    freedom = const.SHAPE_FREEDOM_ERRORS * patterns.error
+    shift = np.clip(np.where(at_apex, 1, 1.5) * scatter, freedom, np.where(at_apex, 0.6, 1) * const.SHARP_TIME_WIDTHS)
+    signal, weight, background = _read(located, result, found.traces, patterns)
+    stretches = stretches_of(patterns.table, shift, freedom, signal, weight)
+    heights = fit(stretches, close=False)
+    misfit, close = stretches.misfit(heights), np.zeros(len(rows), dtype=bool)
+    if len(poor := np.flatnonzero(misfit > const.FIT_BETTER_VARIANCES)):
+        closer = fit(stretches[poor], close=True)
+        close[poor] = stretches[poor].misfit(closer) < misfit[poor] - const.FIT_BETTER_VARIANCES
+        heights[close] = closer[close[poor]]
+    if (taken := _judge(located, result, patterns, stretches, heights, close)).any():
+        _enter(located, result, patterns[taken], stretches[taken], heights[taken], background[taken])
 
 
-def _patterns(located: Located, result: Findings, rows: Indices) -> _Patterns:
-    """Each row's shape: its label's in this run if that is clean, or else the standards'."""
-    found, plan = located.found, located.plan
-    guide = plan.guide[rows]
-    patterns = _Patterns(
-        rows, plan.shape[rows], plan.width[rows], located.expected.guided[rows] & result.present[guide]
-    )
-    if len(some := np.flatnonzero(patterns.by_label)):
-        patterns.by_label[some] = lends_shape(found, guide[some], result.peaks[guide[some]])
-    if len(some := np.flatnonzero(patterns.by_label)):
+def _patterns(located: Located, result: RunPeaks, rows: Indices) -> _Patterns:
+    """Each row's shape: its label's in this run if that is clean, or else the calibration standards'."""
+    found, sought, guide = located.found, located.sought, located.sought.guide[rows]
+    error = np.full(len(rows), const.STANDARDS_SHAPE_SHARE)
+    patterns = _Patterns(rows, sought.shape[rows], sought.width[rows], located.expected.time[rows], error)
+    some = np.flatnonzero(located.expected.guided[rows] & (result.present & ~result.doubts["clipped"])[guide])
+    if len(some) and len(some := some[lends_shape(found, guide[some], result.peaks[guide[some]])]):
         labels = result.peaks[guide[some]]
         patterns.table[some], patterns.width[some] = tabulate(found, guide[some], labels), labels.width
-    sampled = patterns.width > LEAST_POINTS * result.step[rows]
-    return patterns[np.isfinite(patterns.table[:, 0]) & sampled]
+        patterns.error[some] = const.LABEL_SHAPE_SHARE
+    return patterns[np.isfinite(patterns.table[:, 0]) & (patterns.width > const.SHAPE_POINTS * result.step[rows])]
 
 
-def _needs_fit(located: Located, result: Findings, patterns: _Patterns) -> Mask:
-    found, rows = located.found, patterns.row
-    peaks, present = result.peaks[rows], result.present[rows]
+def _needs_fit(located: Located, result: RunPeaks, patterns: _Patterns) -> Mask:
+    """The drawings disagree, or the peak holds more than its shape does, or it is out of place."""
+    rows, peaks = patterns.row, result.peaks[patterns.row]
     height = np.maximum(peaks.height, peaks.noise)
-    at, half = peaks.apex[:, None] + np.outer(patterns.width, PLACES[_COMPARED]), patterns.width[:, None] / 8
-    own = (found.traces.mean(rows[:, None], at - half, at + half) - peaks.base.mean(axis=1)[:, None]) / height[:, None]
-    allowed = np.where(patterns.by_label, _EXCESS_BY_LABEL, _EXCESS_BY_STANDARDS)
-    misshapen = (own - patterns.table[:, _COMPARED]).max(axis=1) > allowed + 3 * found.noise[rows].at(height) / height
-    # What the label shows as well is the compound's own shape, and no sign of another peak.
-    breadth = peaks.area / (height * patterns.width * np.trapezoid(patterns.table, PLACES))
-    shared = patterns.by_label & present & ~misshapen & (breadth < _SAME_BREADTH)
-    confirmed = located.plan.guide[rows[shared & (height > SHAPE_SNR * peaks.noise)]]
-    result.peaks.doubts[np.append(rows[shared], confirmed)] &= ~_OWN_SHAPE
-    misshapen &= ~np.isin(rows, confirmed)
-    on_neighbour = (border_heights(found, rows, peaks) > _HIGH_BORDER * height[:, None]).any(axis=1)
-    on_neighbour |= peaks.doubts & (Doubt.SKIMMED | Doubt.BASELINE) > 0
-    overlapped = (on_neighbour | misshapen | (peaks.doubts & Doubt.OFF_RETENTION > 0)) & (
-        height > CLEAR_SNR * peaks.noise
+    near = slice(PLACES.searchsorted(-1.5), PLACES.searchsorted(1.5) + 1, 2)
+    own = read_at(located.found.traces, rows, peaks.apex, patterns.width, PLACES[near])
+    slope = np.diff(peaks.base) / np.diff(peaks.span)
+    own -= peaks.base[:, :1] + slope * (
+        (peaks.apex - peaks.span[:, 0])[:, None] + np.outer(patterns.width, PLACES[near])
     )
-    overlapped &= ~result.joined[rows]
-    return np.where(present, overlapped, peaks.doubts & Doubt.HIDDEN_BY_FLANK > 0)
+    excess = own / height[:, None] - patterns.table[:, near]
+    by_noise = 3 * located.found.noise[rows].at(height) / height
+    misshapen = excess.max(axis=1) > const.MISSHAPEN_ERRORS * patterns.error + by_noise
+    # A tail that the shape has too is the compound's own.
+    result.ranges["broad"][
+        rows[peaks.area < (1 + const.DOUBTFUL_SHARE) * height * patterns.width * patterns.table.sum(axis=1) / 8]
+    ] = 0
+    unsure = np.max([np.abs(result.ranges[doubt][rows]).max(axis=1) for doubt in _OF_OVERLAP], axis=0)
+    overlapped = (unsure > const.FIT_WORTH_SHARE) | misshapen | result.doubts["off_retention"][rows]
+    clear = height > const.CLEAR_SNR * peaks.noise
+    return np.where(result.present[rows], overlapped & clear, result.doubts["hidden_by_flank"][rows])
 
 
-def _other_tops(located: Located, frames: Frames) -> Floats:
-    """The places of each row's nearest other tops, and then NaN."""
-    found, tops = located.found, located.found.tops
-    places = (tops.apex - frames.centre[:, None]) / frames.width[:, None]
-    counts = (tops.row == frames.row[:, None]) & (tops.prominence > CLEAR_SNR / 2 * found.noise.sd[tops.row])
-    counts &= (np.abs(places) > NEAREST_WIDTHS) & (np.abs(places) < REACH_WIDTHS + _BEYOND_WIDTHS)
-    places = np.where(counts, places, np.nan)
-    return np.take_along_axis(places, np.argsort(np.abs(places))[:, :_MOST_TOPS], axis=1)
+def _read(located: Located, result: RunPeaks, traces: Traces, patterns: _Patterns) -> tuple[Floats, Floats, Floats]:
+    """Over (row, place): the signal above the background, one over its error, and the background."""
+    from scipy.ndimage import maximum_filter1d
+
+    rows = patterns.row
+    slope = background_slope(traces, rows, around(patterns.centre, patterns.width))
+    level = lowest_near(traces, rows, patterns.centre, patterns.width, slope)
+    # Where the valleys are free of the neighbours, the baseline that was drawn is the better one.
+    bounds = result.bounds[rows]
+    if (free := (bounds.baseline > 0) & ~bounds.overlapped).any():
+        bounds.slope = slope
+        line = baseline(traces, rows[free], bounds[free], located.found.noise.sd[rows[free]])
+        level[free] = level_at(bounds.span[free], line, patterns.centre[free])
+        slope[free] = (np.diff(line) / np.diff(bounds.span[free]))[:, 0]
+    background = level[:, None] + np.outer(slope * patterns.width, FITTED)
+    signal = read_at(traces, rows, patterns.centre, patterns.width, FITTED) - background
+    net = np.maximum(signal, 0)
+    points = np.maximum(patterns.width * (FITTED[1] - FITTED[0]) / traces.step(rows, patterns.centre), 1)
+    noise = located.found.noise[rows[:, None]].at(net) / np.sqrt(points[:, None])
+    # A shape is least sure in its feet, which count as a share of the highest signal near them.
+    unsure = patterns.error[:, None] * np.maximum(net, const.SHAPE_FOOT_SHARE * maximum_filter1d(net, len(FITTED) // 2))
+    time = patterns.centre[:, None] + np.outer(patterns.width, FITTED)
+    signal = np.where(free[:, None] & (signal < -3 * noise), 0, signal)
+    return signal, np.where(time == traces.inside(rows[:, None], time), 1, 1e-6) / np.hypot(noise, unsure), background
 
 
 def _judge(
-    located: Located, result: Findings, patterns: _Patterns, frames: Frames, fits: Fits, outcome: _Outcome
+    located: Located, result: RunPeaks, patterns: _Patterns, stretches: Stretches, heights: Floats, close: Mask
 ) -> Mask:
-    """Which fits replace the drop line. The doubts that the fits settle or raise are entered."""
-    rows, expected, (area, overlap, seen) = frames.row, located.expected[frames.row], outcome
-    peaks, present, height = result.peaks[rows], result.present[rows], fits.parts[:, 0, HEIGHT]
-    least = _LEAST_PEAKS * located.found.settings.min_snr[rows] * peaks.noise
-    there = height > np.maximum(_THERE_ERRORS * fits.error, least)
-    change = np.where(present, np.abs(area - peaks.area) / np.maximum(peaks.area, 1e-30), np.inf)
-    confirmed = there & fits.explains & (change < _SAME_SHARE)
-    taken = there & fits.explains & ~confirmed & _has_real_neighbours(fits, seen)
-    disputed = there & ~taken & present & (change > _DIFFERENT_SHARE)
+    """Which fits replace the drop line. Their verdicts, and the ranges that they leave, are entered.
+
+    A fit is `close` if it needed a neighbour at the least distance.
+    """
+    rows, own, others = patterns.row, stretches.part(heights, OWN), stretches.part(heights, OTHERS)
+    present, height, area = result.present[rows], own.max(axis=1), stretches.area(heights)
+    drawn = np.maximum(result.peaks.area[rows] / patterns.width, 1e-30)
+    # The fit cannot know a neighbour's true shape, so some of the overlap may be misplaced.
+    overlap = (own * others / (np.abs(own + others) + 1e-30)).sum(axis=1) * (FITTED[1] - FITTED[0])
+    error = np.hypot(const.MISPLACED_ERRORS * patterns.error * overlap, 1 / stretches.weight[:, CENTRE])
+    least = const.HIDDEN_LEAST_PEAKS * located.sought.settings.min_snr[rows] * result.peaks.noise[rows]
+    # Only a label shows that a neighbour with no apex of its own is not the compound's own broadening or tail.
+    by_label = patterns.error == const.LABEL_SHAPE_SHARE
+    shown = _shows_neighbour(located, patterns, np.where(close, 1.5, -FITTED[0]))
+    result.verdict[rows] = verdict = np.select(
+        [
+            stretches.misfit(heights) > const.FIT_NOISE_VARIANCES,
+            height < np.maximum(const.FITTED_PEAK_ERRORS * error, least),
+            present & (np.abs(area / drawn - 1) < const.FIT_WORTH_SHARE),
+            ~(shown | by_label & ~close),
+        ],
+        [Verdict.UNEXPLAINED, Verdict.NO_PEAK, Verdict.AGREES, Verdict.INSEPARABLE],
+        Verdict.TAKEN,
+    )
+    disputed = present & np.isin(verdict, (Verdict.NO_PEAK, Verdict.INSEPARABLE))
+    # A peak that is only off its time has that doubt already.
+    disputed &= ~result.doubts["off_retention"][rows]
+    result.ranges["shoulder"][rows[disputed]] = toward((area / drawn - 1)[disputed])
     # With no peak there, the fit bounds what the flank could hide.
-    crowded = (fits.used & (np.abs(fits.parts[:, :, TIME]) < _APART_WIDTHS[0]))[:, 1:].any(axis=1)
-    bounded = ~there & ~present & fits.explains & ~crowded & (peaks.doubts & Doubt.HIDDEN_BY_PEAK == 0)
-    bound = height + 3 * fits.error
-    result.hidden[rows[bounded]] = np.where(bound > least, np.minimum(bound, result.hidden[rows]), np.nan)[bounded]
-    displaced = np.abs(peaks.apex - expected.time) > NEAREST_WIDTHS / 2 * frames.width
-    settled = (
-        (Doubt.FUSED | Doubt.BASELINE | Doubt.BROAD).where(confirmed)
-        | Doubt.HIDDEN_BY_FLANK.where(bounded & (bound <= least))
-        | (OF_THE_DRAWING | Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_PEAK | Doubt.WEAK).where(taken)
-        | Doubt.OFF_RETENTION.where(taken & displaced)
-    )
-    misplaced = np.where(patterns.by_label, _MISPLACED_BY_LABEL, _MISPLACED_BY_STANDARDS) * overlap * height
-    sure = height > _SURE_ERRORS * np.hypot(fits.error, misplaced)
-    sure &= present | (height > CLEAR_SNR * np.hypot(fits.error, peaks.noise))
-    off = np.abs((frames.centre - expected.time)[:, None] + frames.width[:, None] * fits.parts[:, :, TIME])
-    as_near = (fits.used & (off < off[:, :1] + 2 * expected.scatter[:, None]))[:, 1:].any(axis=1)
-    result.peaks.doubts[rows] = (
-        peaks.doubts & ~settled
-        | Doubt.SHOULDER.where((taken & ~sure) | (disputed & fits.explains))
-        | Doubt.POOR_FIT.where(disputed & ~fits.explains)
-        | Doubt.AMBIGUOUS.where(taken & as_near)
-        | Doubt.WEAK.where(taken & (height < CLEAR_SNR * peaks.noise))
-    )
+    bounded = ~present & (verdict == Verdict.NO_PEAK) & ~close & ~result.doubts["hidden_by_peak"][rows]
+    bound = np.minimum(height + 3 * error, result.hidden[rows])
+    result.hidden[rows[bounded]] = np.where(bound > least, bound, np.nan)[bounded]
+    result.settle(rows[bounded & (bound <= least)], "hidden_by_flank")
+    taken, agrees = verdict == Verdict.TAKEN, verdict == Verdict.AGREES
+    lowest = area.copy()
+    if taken.any():
+        lowest[taken] = stretches[taken].area(fit(stretches[taken], close=True, least=True))
+    for doubt in _OF_OVERLAP:
+        result.ranges[doubt][rows[taken | agrees]] = 0
+    unsure = np.hypot(const.RANGE_SD * error, area - lowest) / np.maximum(area, 1e-30)
+    result.ranges["shoulder"][rows[taken | agrees]] = either_way(unsure[taken | agrees])
+    # Where no apex shows a neighbour, and no standard the compound's place, the whole peak remains defensible.
+    whole = taken & present & ~shown & ~located.sought.certain[rows]
+    result.ranges["shoulder"][rows[whole], 1] = np.maximum(unsure, drawn / np.maximum(area, 1e-30) - 1)[whole]
     return np.asarray(taken)
 
 
-def _has_real_neighbours(fits: Fits, seen: Indices) -> Mask:
-    """A peak that is only broadened, or tails, can be fitted too: but by parts that crowd it, or are unlike it."""
-    size = np.abs(fits.parts)
-    added = fits.used & (np.arange(size.shape[1]) > seen[:, None])
-    matters = (size[:, :, HEIGHT] > _SAME_SHARE * size[:, :1, HEIGHT]) & (size[:, :, TIME] < _APART_WIDTHS[1])
-    unlike = (size[:, :, STRETCH] > _UNLIKE_STRETCH) | (size[:, :, TAIL] > _UNLIKE_TAIL)
-    unlike |= size[:, :, TIME] < _APART_WIDTHS[0]
-    return np.asarray(fits.used[:, 1] & ~(added & matters & unlike).any(axis=1))
+def _shows_neighbour(located: Located, patterns: _Patterns, within: Floats) -> Mask:
+    """Whether another apex stands within so many widths of each compound's place."""
+    apexes, pattern = located.found.apexes, np.full(len(located.sought), NONE)
+    pattern[patterns.row] = np.arange(len(patterns))
+    own = pattern[apexes.row]
+    away = np.abs(apexes.time - patterns.centre[own]) / patterns.width[own]
+    other = (own != NONE) & (away > const.SAME_PEAK_WIDTHS) & (away < within[own])
+    return np.isin(np.arange(len(patterns)), own[other])
+
+
+def _enter(
+    located: Located, result: RunPeaks, patterns: _Patterns, stretches: Stretches, heights: Floats, background: Floats
+) -> None:
+    """Make the fitted peaks those of their rows."""
+    rows, peaks, own = patterns.row, result.peaks, stretches.part(heights, OWN)
+    time, height = patterns.centre[:, None] + np.outer(patterns.width, FITTED), own.max(axis=1)
+    upper = np.maximum(own - height[:, None] / 2, 0) ** 2
+    apex, above = (time * upper).sum(axis=1) / upper.sum(axis=1), np.where(own > height[:, None] / 100, time, np.nan)
+    result.settle(rows[np.abs(apex - peaks.apex[rows]) > patterns.width / 4], "off_retention")
+    result.settle(rows, "hidden_by_flank", "hidden_by_peak")
+    peaks.apex[rows], peaks.span[rows] = apex, np.column_stack([np.nanmin(above, axis=1), np.nanmax(above, axis=1)])
+    peaks.area[rows], peaks.height[rows] = stretches.area(heights) * patterns.width, height
+    peaks.width[rows], result.present[rows], result.hidden[rows] = patterns.width, True, np.nan
+    result.ranges["weak"][rows] = either_way(const.RANGE_SD * peaks.noise[rows] / height)
+    result.fits |= {row: [] for row in rows.tolist()}
+    for traces, acquired in located.ions:
+        ion, under = heights, background
+        if (traces.number != located.found.traces.number)[rows].any():
+            signal, weight, under = _read(located, result, traces, patterns)
+            ion = fit_another_ion(replace(stretches, signal=signal, weight=weight), heights)
+        curve, under = stretches.part(ion, OWN), under + stretches.part(ion, BACKGROUND)
+        fitted = map(FittedIon, time, under + curve, under, stretches.area(ion) * patterns.width, curve.max(axis=1))
+        for row, one in zip(rows.tolist(), fitted, strict=True):
+            result.fits[row].append(one if acquired[row] else None)

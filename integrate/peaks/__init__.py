@@ -1,1 +1,1 @@
-"""The peaks of many traces at once: tops, borders, baselines, areas and fits. Knows no compound."""
+"""The peaks of many traces at once: apexes, borders, baselines, areas and fits. Knows no compound."""

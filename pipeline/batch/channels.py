@@ -138,7 +138,7 @@ def _by_channel(run: Run, channel: str | None) -> list[Trace]:
 
 
 def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool]:
-    """The trace that covers a time, and whether another, acquired differently, would have done as well."""
+    """The trace that covers a time, and whether another, which was acquired or reads differently, fits as well."""
     covering = [trace for trace in traces if trace.time[0] <= rt <= trace.time[-1]]
     if len(covering) < 2:
         return covering[0] if covering else None, False
@@ -146,11 +146,22 @@ def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool
     def gap(trace: Trace) -> float:
         return round(abs((trace.precursor_mz or 0) - (key[0] or 0)) + abs((trace.product_mz or 0) - (key[1] or 0)), 3)
 
-    best = min(
-        covering, key=lambda trace: (not np.ptp(trace.signal), gap(trace), abs(trace.time[0] + trace.time[-1] - 2 * rt))
-    )
+    start, end = max(trace.time[0] for trace in covering), min(trace.time[-1] for trace in covering)
+
+    def size(trace: Trace) -> float:
+        """In the stretch that they all cover."""
+        return float(np.ptp(np.interp(np.linspace(start, end, len(covering[0].time)), trace.time, trace.signal)))
+
+    def rank(trace: Trace) -> tuple[float, ...]:
+        # Of equal windows the strongest is taken, because their order may change from file to file.
+        return not np.ptp(trace.signal), gap(trace), round(abs(trace.time[0] + trace.time[-1] - 2 * rt)), -size(trace)
+
+    best = min(covering, key=rank)
     rivals = [trace for trace in covering if trace is not best and gap(trace) == gap(best) and np.ptp(trace.signal)]
-    return best, any(_settings(rival) != _settings(best) or not rival.precursor_mz for rival in rivals)
+    return best, any(
+        _settings(rival) != _settings(best) or not rival.precursor_mz or abs(size(rival) - size(best)) > size(best) / 3
+        for rival in rivals
+    )
 
 
 def _settings(trace: Trace) -> tuple[float | None, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from integrate.model import LATE_MODULES
 from pipeline.batch import editing
 from pipeline.batch.conversions import CACHE
 from pipeline.batch.converter import DEFAULT_SECONDS, Converter
@@ -89,7 +90,7 @@ def run_batch(
             raise InputError(*findings.faults)
         workers = worker_count(workers, small=_raw_bytes(plan) < _SMALL_JOB_BYTES)
         learning = partial(learn, folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)
-        layout = while_importing(learning, STORE_MODULES, workers)
+        layout = while_importing(learning, (*LATE_MODULES, *STORE_MODULES), workers)
         layout = with_lessons(layout, folder, plan.injections, plan.method, kept)
         points = points_per_run(len(plan.injections)) if report else 0
         measurer = Measurer(folder.resolve(), plan.method, layout, kept, points)

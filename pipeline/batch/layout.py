@@ -92,7 +92,8 @@ def _model(stored: list[float] | dict[str, Any], index: dict[str, int]) -> Compo
         # Format 1 kept a time, and the width and height of the standard's peak if it was learnt from one.
         rt, width, height = stored
         return CompoundModel(rt, width, height, certain=height is not None)
-    values = {name: _tuples(value) for name, value in stored.items()}
+    # Format 2 kept a compound's usual borders too, as `span`.
+    values = {name: _tuples(value) for name, value in stored.items() if name != "span"}
     values["landmarks"] = tuple(map(Landmark._make, values.get("landmarks", ())))
     values["splits"] = tuple(map(Split._make, values.get("splits", ())))
     return CompoundModel(**values | ({"guide": index[values["guide"]]} if "guide" in values else {}))

@@ -1,25 +1,25 @@
 """Chooses and reads the runs that a batch's model is learnt from."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from integrate.batch_model.order import Mismatch, Standard, assign
-from integrate.batch_model.refining import learn_models
+from integrate.batch_model.order import Mismatch, StandardRun, assign
 from integrate.batch_model.sightings import Example
-from integrate.compounds.expectation import CompoundModel, Injected, Models, Query, Signal
+from integrate.batch_model.summaries import learn_models
+from integrate.compounds.expectation import CompoundModel, Models, Query
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.layout import Layout, setup_of
-from pipeline.batch.queries import kind_of, match_traces, queries_of
+from pipeline.batch.queries import injected, match_traces, queries_of
 from pipeline.batch.sources import read_injection
 from pipeline.parallel import keep_freed_memory
 from pipeline.readers.model import Trace
 from pipeline.tables.samples import Injection
 from quant.method import SAMPLE_TYPES, Method
-
-T = TypeVar("T")
 
 # So many vials of each kind are read, spread over the sequence, so that time and memory stay flat.
 _CALIBRANTS, _CHECKS, _EXTRACTS = 6, 3, 12
@@ -44,7 +44,7 @@ def learn(folder: Path, injections: list[Injection], method: Method, *, earlier:
     keep_freed_memory()
     channels, queries = Channels(method), queries_of(method)
     setups = _read(folder, _chosen(injections, method), channels)
-    stamps = [[run.acquired for run in runs] for runs in setups.values()]
+    stamps = [list({run.injection.file: run.acquired for run in runs}.values()) for runs in setups.values()]
     timed = all(all(own) and len(set(own)) == len(own) for own in stamps)
     layout = Layout(sequence=[] if timed else [injection.file for injection in injections])
     of_injection = [spec.injection for spec in method.compounds.values()]
@@ -52,13 +52,15 @@ def learn(folder: Path, injections: list[Injection], method: Method, *, earlier:
         first, doubts = _first_models(runs, queries, channels)
         if earlier:
             first, doubts = _carried(earlier.models(setup, of_injection), earlier, first, doubts)
+        types = {run.injection.type for run in runs}
+        calibrants = {"calibration"} if "calibration" in types else {"check", "sensitivity"}
         examples = []
-        for run in runs:
-            times = [(c, first[c].rt) for c in run.members if c in first]
-            signals = match_traces(channels, run.found, times).signals
-            place = layout.place(run.injection.file, run.acquired)
-            examples.append(Example(Injected(signals, kind_of(run.injection.type), place), run.levels))
-        examples = [example for example in examples if example.run.kind != "resolution"]
+        for run in (run for run in runs if run.injection.type != "resolution"):
+            matched = match_traces(channels, run.found, [(c, first[c].rt) for c in run.members if c in first])
+            place, kind = layout.place(run.injection.file, run.acquired), run.injection.type
+            if matched.traces:
+                own = injected(matched, method, kind, place, plain=True)
+                examples.append(Example(own, run.levels, kind in calibrants))
         layout.setups[setup] = learn_models(queries, first, examples, moved=earlier is not None)
         layout.doubts |= doubts
     return layout if setups or not earlier else earlier
@@ -72,26 +74,43 @@ def _chosen(injections: list[Injection], method: Method) -> list[Injection]:
 
     def some(types: Sequence[str], most: int) -> list[Injection]:
         runs = [run for run in injections if run.type in types and (strength.get(run.level) or not run.level)]
-        if types[0] in ("calibration", "addition"):
+        by_level = types[0] in ("calibration", "addition")
+        if by_level:
             runs.sort(key=lambda run: -strength.get(run.level, 0))
+        pick = _evenly if by_level else _steadily
         if injections_per_vial == 1:
-            return _evenly(runs, most)
-        vials = set(_evenly(list(dict.fromkeys(run.sample for run in runs)), most))
-        return _evenly([run for run in runs if run.sample in vials], 4 * most * injections_per_vial)
+            return [runs[i] for i in pick([run.file for run in runs], most)]
+        names = list(dict.fromkeys(run.sample for run in runs))
+        vials = {names[i] for i in pick(names, most)}
+        return [run for run in runs if run.sample in vials][: 4 * most * injections_per_vial]
 
+    # Check standards count among the extracts too, so that typing a sample as one changes nothing that is learnt.
+    calibrated = any(run.type == "calibration" for run in injections)
+    extracts = [
+        replace(run, type="sample", level="") if run.type == "check" else run
+        for run in some((*SAMPLE_TYPES, "check") if calibrated else SAMPLE_TYPES, _EXTRACTS)
+    ]
     return [
         *some(("calibration",), _CALIBRANTS),
         *some(("check", "sensitivity"), _CHECKS),
         *some(("addition",), _CHECKS),
         *some(("resolution",), 1),
-        *(some(SAMPLE_TYPES, _EXTRACTS) or some(("blank", "field_blank"), _CHECKS)),
+        *(extracts or some(("blank", "field_blank"), _CHECKS)),
     ]
 
 
-def _evenly(items: list[T], most: int) -> list[T]:
-    if len(items) <= most:
-        return items
-    return [items[round(i * (len(items) - 1) / max(most - 1, 1))] for i in range(most)]
+def _evenly(names: list[str], most: int) -> list[int]:
+    return sorted({round(i * (len(names) - 1) / max(most - 1, 1)) for i in range(most)}) if names else []
+
+
+def _steadily(names: list[str], most: int) -> list[int]:
+    """The first, the last, and one from each stretch between. It is picked by name, so that one run more or less in the
+    batch leaves most of the picks as they are."""
+    if len(names) <= most or most < 3:
+        return list(range(min(len(names), most)))
+    stretches = pairwise(1 + i * (len(names) - 2) // (most - 2) for i in range(most - 1))
+    between = (min(range(*own), key=lambda i: zlib.crc32(names[i].encode(errors="replace"))) for own in stretches)
+    return [0, *between, len(names) - 1]
 
 
 def _read(folder: Path, injections: list[Injection], channels: Channels) -> dict[str, list[_Read]]:
@@ -116,7 +135,7 @@ def _first_models(runs: list[_Read], queries: list[Query], channels: Channels) -
     by_kind = ([run for run in runs if run.injection.type in types] for types in _TEACHERS)
     if not (teachers := next(filter(None, by_kind), [])):
         return typed, {}
-    teachers.sort(key=lambda run: -sum(level for c, level in run.levels.items() if not queries[c].standard))
+    teachers.sort(key=lambda run: -sum(level for c, level in run.levels.items() if not queries[c].internal))
     lowest = teachers[-1] if teachers[-1].levels and teachers[-1].injection.type != "addition" else None
     low = _standard(lowest, channels) if lowest else None
     tries = []
@@ -132,10 +151,10 @@ def _first_models(runs: list[_Read], queries: list[Query], channels: Channels) -
     return dict(sorted((typed | models).items())), doubts
 
 
-def _standard(run: _Read, channels: Channels) -> Standard:
+def _standard(run: _Read, channels: Channels) -> StandardRun:
     keys = {c: channels.keys[c][0] for c in run.members}
-    ions = {c: (key, [Signal(trace.time, trace.signal) for trace in run.found[key]]) for c, key in keys.items()}
-    return Standard(ions, run.levels)
+    ions = {c: (key, [(trace.time, trace.signal) for trace in run.found[key]]) for c, key in keys.items()}
+    return StandardRun(ions, run.levels)
 
 
 def _carried(before: Models, earlier: Layout, own: Models, doubts: dict[int, str]) -> tuple[Models, dict[int, str]]:

@@ -8,18 +8,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from integrate.compounds.drawing import Drawn
-from integrate.compounds.expectation import CompoundModel, Injected, Query
+from integrate.compounds.expectation import CompoundModel, Query
 from integrate.compounds.finder import Finder
-from integrate.compounds.findings import Findings
+from integrate.compounds.given_borders import Drawn
 from integrate.compounds.lessons import moved
 from integrate.compounds.locating import Located
+from integrate.compounds.run_peaks import RunPeaks
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.layout import Layout, Setup, setup_of
 from pipeline.batch.monitors import tune_spectrum
-from pipeline.batch.peak_rows import enter_monitors, enter_peaks
+from pipeline.batch.peak_rows import enter_decisions, enter_monitors, enter_peaks
 from pipeline.batch.pictures import pack_traces
-from pipeline.batch.queries import Matched, kind_of, match_traces, queries_of
+from pipeline.batch.queries import Matched, injected, match_traces, queries_of
 from pipeline.batch.sheet_rows import sheet_row
 from pipeline.batch.sources import read_injection
 from pipeline.errors import UnreadableFile
@@ -90,24 +90,25 @@ class Measurer:
         if (setup := setup_of(self.channels, found)) is None:
             row.error[0] = _mismatch(run, self.method)
             return Measured(row)
-        matched, findings, _ = self.search(run, injection, setup, found)
+        matched, measured, located = self.search(run, injection, setup, found)
         unplaced = [
             c for c in setup.members if c not in self._finder(setup).models and self.channels.keys[c][0] in found
         ]
-        row.home[0, setup.home] = row.acquired[0, [*matched.signals, *unplaced]] = True
-        self._enter_edits(row, findings)
+        row.home[0, setup.home] = row.acquired[0, [*matched.traces, *unplaced]] = True
+        self._enter_edits(row, measured)
         locks = self.channels.locks(run)
-        if findings:
-            enter_peaks(row, findings, matched, self.method)
-        enter_monitors(row, findings, found, locks, self.channels)
-        return Measured(row, pack_traces(findings, matched, locks, self.picture_points) if self.picture_points else "")
+        if measured and located:
+            enter_peaks(row, measured, matched, self.method)
+            enter_decisions(row, measured, located)
+        enter_monitors(row, measured, found, locks, self.channels)
+        return Measured(row, pack_traces(measured, matched, locks, self.picture_points) if self.picture_points else "")
 
     def search(
         self, run: Run, injection: Injection, setup: Setup, found: dict[Key, list[Trace]]
-    ) -> tuple[Matched, Findings | None, Located | None]:
+    ) -> tuple[Matched, RunPeaks | None, Located | None]:
         finder = self._finder(setup)
         matched = match_traces(self.channels, found, ((c, model.rt) for c, model in finder.models.items()))
-        if not matched.signals:
+        if not matched.traces:
             return matched, None, None
         drawn = {
             self.method.names.index(edit.compound): drawn_by(edit)
@@ -115,8 +116,8 @@ class Measurer:
             if edit.sha256 in ("", run.sha256) and edit.compound in self.method.compounds
         }
         place = self.layout.place(injection.file, run.acquired)
-        located, findings = finder.find(Injected(matched.signals, kind_of(injection.type), place), drawn)
-        return matched, findings, located
+        located, measured = finder.find(injected(matched, self.method, injection.type, place), drawn)
+        return matched, measured, located
 
     def _finder(self, setup: Setup) -> Finder:
         if setup.name not in self._finders:
@@ -131,8 +132,8 @@ class Measurer:
         own = [edit for edit in self.edits if edit.file == file and edit.action in DRAWING_ACTIONS]
         return sorted(own, key=lambda edit: edit.action != "teach")
 
-    def _enter_edits(self, row: PeakTable, findings: Findings | None) -> None:
-        applied = {self.method.names[c] for c in findings.compound[findings.edited]} if findings else set()
+    def _enter_edits(self, row: PeakTable, measured: RunPeaks | None) -> None:
+        applied = {self.method.names[c] for c in measured.compound[measured.edited]} if measured else set()
         stale = []
         for edit in self._edits_of(row.file[0]):
             if edit.sha256 not in ("", row.sha256[0]):

@@ -6,7 +6,7 @@ import numpy as np
 import pybase64
 from numpy.typing import NDArray
 
-from integrate.compounds.findings import Findings
+from integrate.compounds.run_peaks import RunPeaks
 from integrate.model import Floats
 from pipeline.batch.queries import Matched
 from pipeline.readers.model import Trace
@@ -34,14 +34,14 @@ def points_per_run(runs: int) -> int:
     return _BATCH_POINTS // max(runs, 1)
 
 
-def pack_traces(findings: Findings | None, matched: Matched, locks: list[Trace], points: int) -> str:
+def pack_traces(measured: RunPeaks | None, matched: Matched, locks: list[Trace], points: int) -> str:
     """In base64: the traces end to end, and indices into them: each compound's `ions` and `fits`, and the `locks`."""
-    views = _views(findings, matched) if findings else {}
+    views = _views(measured, matched) if measured else {}
     views |= dict.fromkeys(locks, _WHOLE)
     index = {trace: i for i, trace in enumerate(views)}
     stretches = [_cut(trace.time, trace.signal, view) for trace, view in views.items()]
     fits: dict[int, list[int | None]] = {}
-    for c, curves in _fitted(findings) if findings else ():
+    for c, curves in _fitted(measured) if measured else ():
         fits[c] = []
         for curve in curves:
             fits[c].append(len(stretches) if curve else None)
@@ -57,18 +57,18 @@ def pack_traces(findings: Findings | None, matched: Matched, locks: list[Trace],
     return pybase64.b64encode(pack(header, _encode(stretches, most) if stretches else {})).decode()
 
 
-def _fitted(findings: Findings) -> list[tuple[int, Any]]:
-    return [(findings.compound.item(row), curves) for row, curves in findings.curves.items() if findings.fitted[row]]
+def _fitted(measured: RunPeaks) -> list[tuple[int, Any]]:
+    return [(measured.compound.item(row), curves) for row, curves in measured.fits.items() if measured.fitted[row]]
 
 
-def _views(findings: Findings, matched: Matched) -> dict[Trace, list[float]]:
+def _views(measured: RunPeaks, matched: Matched) -> dict[Trace, list[float]]:
     """For each trace, the times at which its picture starts, comes close to a peak, leaves the last, and ends."""
-    width = np.nan_to_num(findings.peaks.width)
+    width = np.nan_to_num(measured.peaks.width)
     far = np.maximum(_MARGIN_SECONDS, _MARGIN_WIDTHS * width)
-    first, last = np.where(findings.present[:, None], findings.peaks.span, findings.expected.window).T
+    first, last = np.where(measured.present[:, None], measured.peaks.span, measured.expected.window).T
     edges = np.column_stack([first - far, first - _CLOSE_WIDTHS * width, last + _CLOSE_WIDTHS * width, last + far])
     views: dict[Trace, list[float]] = {}
-    for c, view in zip(findings.compound.tolist(), edges.tolist(), strict=True):
+    for c, view in zip(measured.compound.tolist(), edges.tolist(), strict=True):
         for trace in filter(None, matched.traces[c]):
             other = views.get(trace)
             views[trace] = [*map(min, view[:2], other[:2]), *map(max, view[2:], other[2:])] if other else view

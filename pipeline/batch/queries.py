@@ -3,14 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from integrate import Settings
-from integrate.compounds.expectation import Kind, Lesson, Limit, Query, Signal, Signals
-from integrate.model import NONE, Span
-from integrate.traces import MIN_POINTS
+from integrate.compounds.expectation import Injected, Kind, Lesson, Limit, Query
+from integrate.model import MIN_POINTS, NONE, Span
 from pipeline.batch.channels import Channels, Key, choose
-from pipeline.readers.model import Trace
+from pipeline.readers.model import Run, Trace
 from quant.method import STANDARD_TYPES, Compound, Method
 from quant.rules import Rule
 
@@ -21,10 +18,6 @@ _KINDS: dict[str, Kind] = {
 }
 
 
-def kind_of(run_type: str) -> Kind:
-    return _KINDS.get(run_type, "extract")
-
-
 def queries_of(method: Method) -> list[Query]:
     index = {name: c for c, name in enumerate(method.names)}
     queries = []
@@ -33,7 +26,7 @@ def queries_of(method: Method) -> list[Query]:
         rt_min = spec.lesson.rt_min if spec.lesson else spec.rt_min
         queries.append(
             Query(
-                standard=spec.role != "target",
+                internal=spec.role != "target",
                 rt=None if rt_min is None else 60 * rt_min,
                 window=spec.rt_window_min and 60 * spec.rt_window_min,
                 limit=_limit(method.retention_rule(name)[1]),
@@ -86,26 +79,41 @@ def _lesson(spec: Compound) -> Lesson | None:
 class Matched(NamedTuple):
     """One run's traces, by compound."""
 
-    signals: dict[int, Signals]
     traces: dict[int, list[Trace | None]]
     ambiguous: list[int]  # The compounds that another trace fits as well.
 
 
 def match_traces(channels: Channels, found: Mapping[Key, list[Trace]], times: Iterable[tuple[int, float]]) -> Matched:
     """The traces of some compounds, at their times. One of too few points to show a peak is as good as not acquired."""
-    method, matched = channels.method, Matched({}, {}, [])
+    method, matched = channels.method, Matched({}, [])
     for c, rt in times:
         chosen = [choose(found.get(key, []), key, rt) for key in channels.keys[c]]
         traces = [trace for trace, _ in chosen]
-        summed = len(traces) > 1 and method.calibration_of(method.names[c]).ions == "sum"
-        if (first := traces[0]) is None or len(first.time) < MIN_POINTS or (summed and None in traces):
+        if (first := traces[0]) is None or len(first.time) < MIN_POINTS or (None in traces and _is_summed(method, c)):
             continue
-        ions = [Signal(trace.time, trace.signal) if trace else None for trace in traces]
-        found_on = ions[0] = Signal(first.time, first.signal)
-        if summed:
-            others = (np.interp(first.time, *ion) for ion in ions[1:] if ion)
-            found_on = Signal(first.time, sum(others, first.signal))
-        matched.signals[c], matched.traces[c] = Signals(found_on, ions, first), traces
+        matched.traces[c] = traces
         if any(ambiguous for _, ambiguous in chosen):
             matched.ambiguous.append(c)
     return matched
+
+
+def _is_summed(method: Method, c: int) -> bool:
+    name = method.names[c]
+    return len(method.compounds[name].ions) > 1 and method.calibration_of(name).ions == "sum"
+
+
+def injected(matched: Matched, method: Method, run_type: str, place: float, *, plain: bool = False) -> Injected:
+    """The matched traces as an xarray run. It holds the ions that were extracted from spectra too.
+
+    `plain` gives the same arrays without xarray, so that a batch can be learnt while that is still being imported.
+    """
+    numbers: dict[Trace, int] = {}
+    ions = {
+        c: [numbers.setdefault(trace, len(numbers)) if trace else NONE for trace in own]
+        for c, own in matched.traces.items()
+    }
+    summed = [c for c in ions if _is_summed(method, c)]
+    run = Run("", list(numbers))
+    return Injected.of(
+        run.ragged() if plain else run.to_dataset(), ions, summed, _KINDS.get(run_type, "extract"), place
+    )

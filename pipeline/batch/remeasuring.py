@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from integrate.compounds.findings import Findings
 from integrate.compounds.locating import Located
+from integrate.compounds.run_peaks import RunPeaks
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.conversions import CACHE
 from pipeline.batch.finishing import Work
@@ -97,7 +97,7 @@ class _Partial(Measurer):
 
     def search(
         self, run: Run, injection: Injection, setup: Setup, found: dict[Key, list[Trace]]
-    ) -> tuple[Matched, Findings | None, Located | None]:
+    ) -> tuple[Matched, RunPeaks | None, Located | None]:
         return super().search(run, injection, setup, {key: own for key, own in found.items() if key in self.keys})
 
 

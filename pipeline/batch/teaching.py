@@ -33,13 +33,13 @@ def with_lessons(
         found = measurer.channels.assign(run)
         if (setup := setup_of(measurer.channels, found)) is None:
             continue
-        _, findings, located = measurer.search(run, injection, setup, found)
-        if findings is None or located is None:
+        _, measured, located = measurer.search(run, injection, setup, found)
+        if measured is None or located is None:
             continue
-        rows = {c: row for row, c in enumerate(findings.compound.tolist())}
+        rows = {c: row for row, c in enumerate(measured.compound.tolist())}
         for edit in (edit for edit in teaching if edit.file == injection.file and edit.sha256 in ("", run.sha256)):
             if (row := rows.get(c := method.names.index(edit.compound))) is not None:
-                drawn = make_lesson(located, findings, row, drawn_by(edit))
+                drawn = make_lesson(located, measured, row, drawn_by(edit))
                 lessons |= {c: Taught(*drawn)} if drawn else {}
     return replace(layout, lessons=lessons)
 

@@ -1,4 +1,4 @@
-"""The commands that sign a batch, and check its records."""
+"""The commands that sign a batch, check its records, and explain its results."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -63,6 +63,22 @@ def verify(out: Folder) -> None:
     raise typer.Exit(OK if found.ok else CHECK_FAILED)
 
 
+def explain(
+    out: Folder,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The run, by its file or its sample.")],
+    compound: Annotated[str, typer.Argument(metavar="COMPOUND")],
+) -> None:
+    """Show how one result came about, from the candidate peaks to the reported value."""
+    from rich.cells import cell_len
+
+    from pipeline import explaining
+
+    steps = explaining.explain(out, file, compound)
+    width = max(cell_len(name) for name, _ in steps)
+    for name, working in steps:
+        print(printable(f"{name[:1].upper()}{name[1:]}{' ' * (width - cell_len(name))}  {working}"))
+
+
 def _words(out: Path) -> "Words":
     """In the batch's language."""
     from pipeline.report.words import Words
@@ -78,4 +94,4 @@ def _say(out: Path, phrase: str, *values: object) -> None:
     )
 
 
-COMMANDS = (sign, verify)
+COMMANDS = (sign, verify, explain)

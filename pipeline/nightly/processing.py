@@ -48,7 +48,7 @@ def process_all(
 
     if len(names) > 1 and not scheduler:
         # Imported before the workers are forked, so that each need not do it again.
-        for module in ("pipeline.batch.flow", *STORE_MODULES):
+        for module in ("pipeline.batch.flow", "scipy.signal", *STORE_MODULES):
             import_module(module)
     # An output can lie inside another's, so a batch that holds others waits until they are written.
     nested = {

@@ -112,26 +112,30 @@ class Run:
         """The spectra from which any ion that they cover can be extracted."""
         return [*self.scans, *(scans for scans in self.selected if scans.windows)]
 
+    def ragged(self) -> dict[str, NDArray[np.generic]]:
+        """A contiguous ragged array: trace i owns the next `points[i]` values of `time` and `signal`."""
+        return {
+            name: np.concatenate([np.empty(0), *(getattr(trace, name) for trace in self.traces)])
+            for name in ("time", "signal")
+        } | {"points": np.array([len(trace.time) for trace in self.traces], dtype=np.int64)}
+
     def to_dataset(self) -> xr.Dataset:
-        """The run as a contiguous ragged array: trace i owns the next `points[i]` values of `time` and `signal`."""
+        """The ragged array, with what is known of each trace."""
         import xarray as xr
 
         def each(name: str, dtype: type) -> tuple[str, NDArray[np.generic]]:
             return "trace", np.array([getattr(trace, name) for trace in self.traces], dtype=dtype)
 
-        def joined(name: str) -> Floats:
-            return np.concatenate([np.empty(0), *(getattr(trace, name) for trace in self.traces)])
-
-        points = np.array([len(trace.time) for trace in self.traces], dtype=np.int64)
+        arrays = self.ragged()
         return xr.Dataset(
             {
-                "signal": ("point", joined("signal")),
-                "points": ("trace", points, {"sample_dimension": "point"}),
+                "signal": ("point", arrays["signal"]),
+                "points": ("trace", arrays["points"], {"sample_dimension": "point"}),
                 **{name: each(name, str) for name in ("kind", "unit")},
                 **{name: each(name, float) for name in ("precursor_mz", "product_mz", "collision_energy")},
                 "polarity": each("polarity", np.int8),
             },
-            coords={"time": ("point", joined("time"), {"units": "s"}), "name": each("name", str)},
+            coords={"time": ("point", arrays["time"], {"units": "s"}), "name": each("name", str)},
             attrs={name: getattr(self, name) for name in ("file", "format", "sample", "acquired", "sha256")},
         )
 

@@ -1,19 +1,13 @@
 """The signs that stand for a result's flags where there is no room for words."""
 
-from quant.peak_table import HIDING_DOUBTS
+from configs.flags import RESULT_FLAGS, doubts_about
 from quant.rules import CHECKS, UNCHECKED
 
-_QUERIED = {"doubtful", "unconfirmed", "injections_differ", "extrapolated", "assumed_amount", "order", *HIDING_DOUBTS}
-_QUERIED |= {UNCHECKED + check for check in CHECKS}
-_LOW = {"below_loq", "below_range"}
-_EDITED = {"edited", "calibration_edited", "blank_edited"}
-_NOTICES = {"", "below_lod", "standard_addition", "mean", "fitted", "taught", "empc"}
-_NOTICES |= {"not_acquired", "incomplete", "excluded"}
+_MARKS = {name: mark for name, (mark, _, _) in RESULT_FLAGS.items()} | {"": ""}
+_MARKS |= dict.fromkeys([*doubts_about("absence"), *(UNCHECKED + check for check in CHECKS)], "?")
 
 
 def marks_of(flags: str) -> str:
     """A flag that is not known to be harmless counts as a failure."""
-    own = set(flags.split(";"))
-    failed = own - _NOTICES - _QUERIED - _LOW - _EDITED
-    signs = {"✕": failed, "?": own & _QUERIED, "↓": own & _LOW, "✎": own & _EDITED}
-    return "".join(sign for sign, shown in signs.items() if shown)
+    own = {_MARKS.get(flag, "✕") for flag in flags.split(";")}
+    return "".join(mark for mark in "✕?↓✎" if mark in own)

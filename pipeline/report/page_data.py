@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from configs.flags import doubts_about
 from pipeline.report.marks import marks_of
 from pipeline.report.packing import pack
 from pipeline.report.trail import word_row
@@ -18,7 +19,7 @@ from pipeline.store.summary import figure, limits_text
 from pipeline.store.tables import Table, calibration_table, qc_table
 from quant.checks.log import DEFAULT_NOTE
 from quant.method import Method
-from quant.peak_table import DOUBTS
+from quant.peak_table import DECISIONS, DOUBTS
 
 _LOG_ROWS = 500
 # Variables of results.nc: those read by index, with every term_* and series_*; and those read as lists.
@@ -30,6 +31,8 @@ _INDEXED = """
     check_run check_name check_rule check_status check_value check_low check_high check_note
 """
 _LISTED = ("file", "run_sample", "type", "level", "sha256", "compound", "series", "sample", "analyte")
+# How each peak was chosen and drawn. An output of format 1 or 2 lacks these.
+_DECIDED = "candidate_rt candidate_height candidate_score range_cause area_low area_high " + " ".join(DECISIONS)
 # What an output of the first release lacks, and its value there.
 _LATER = {"fitted": False, "taught": False, "hidden_response": np.nan}
 
@@ -39,6 +42,7 @@ def page_data(version: Version, **more: object) -> bytes:
     a, t = version.arrays, version.t
     arrays = {name: a[name] for name in (*_INDEXED.split(), *filter(_is_part, a))}
     arrays |= {name: a.get(name, np.full(a["edit"].shape, missing)) for name, missing in _LATER.items()}
+    arrays |= {name: a[name] for name in _DECIDED.split() if name in a}
     arrays |= {"marks": a["flags"], "check_compound": pd.Index(a["compound"]).get_indexer(a["check_compound"])}
     # Text is sent once for each distinct value, so only those are translated.
     texts = {}
@@ -56,6 +60,8 @@ def page_data(version: Version, **more: object) -> bytes:
         "terms": t.terms,
         "phrases": t.phrases,
         "doubts": DOUBTS,
+        "mild_doubts": doubts_about("area"),
+        "decisions": DECISIONS,
     }
     return pack(header | _method_facts(version.method) | _findings(version) | _records(version) | more, arrays)
 

@@ -5,13 +5,14 @@ import tomllib
 from functools import cache
 from pathlib import Path
 
+from configs.flags import flag_terms
 from pipeline.store.manifest import Manifest
 
 
 @cache
 def catalogue(lang: str) -> dict[str, dict[str, str]]:
     """A language's folder has a file for each subject. In a text, {} is a value, and {0} and {1} reorder them."""
-    tables: dict[str, dict[str, str]] = {"terms": {}, "phrases": {}, "notes": {}}
+    tables: dict[str, dict[str, str]] = {"terms": flag_terms(lang), "phrases": {}, "notes": {}}
     for path in sorted((Path(__file__).parent / lang).glob("*.toml")):
         for name, entries in tomllib.loads(path.read_text(encoding="utf-8")).items():
             tables[name] |= entries

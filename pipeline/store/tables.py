@@ -87,6 +87,7 @@ def peaks_table(results: xr.Dataset) -> Table:
         "noise": a["noise"][at],
         "flags": flags,
         "edited": text_array(EDITS)[a["edit"][run, c]],
+        **{name: a.get(name, np.nan * a["area"])[at] for name in ("area_low", "area_high")},
     }
 
 

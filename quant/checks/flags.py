@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from configs.flags import doubts_about
 from quant.amounts import Amounts
 from quant.batch import FIRM_SNR, Batch
 from quant.fitting import Fits
 from quant.method import SAMPLE_TYPES
-from quant.peak_table import HIDING_DOUBTS, Mask, doubt_bits
+from quant.peak_table import Mask, doubt_bits
 from quant.results import Results
 
-# These can only have made an area too large, so a peak under the detection limit is a non-detect either way.
-_ENLARGING_DOUBTS = ("weak", "broad", "wide", "spike")
+# Why the signal cannot rule out a peak where none was taken. Each comes with a `hidden_response`.
+HIDING_DOUBTS = doubts_about("absence")
 
 
 def queried_peaks(batch: Batch, amounts: Amounts, outside: Mask) -> Mask:
@@ -21,7 +22,9 @@ def queried_peaks(batch: Batch, amounts: Amounts, outside: Mask) -> Mask:
     # The LOQ says whether a target is weak, wherever it follows the noise.
     known = (amounts.value < limits.loq) | (np.isfinite(limits.loq) & batch.method.result.noise_limit)
     harmless |= np.where(batch.is_target & known, doubt_bits("weak"), 0)
-    harmless |= np.where(batch.is_target & (amounts.value < limits.lod), doubt_bits(*_ENLARGING_DOUBTS), 0)
+    # However it is drawn, a peak whose largest area is under the detection limit is a non-detect.
+    most = amounts.value * batch.peaks.area_high[:, :, 0] / batch.peaks.area[:, :, 0]
+    harmless |= np.where(batch.is_target & (most < limits.lod), doubt_bits(*doubts_about("area")), 0)
     return np.asarray((batch.peaks.doubts & ~harmless > 0) & ~outside & ~batch.peaks.reused[:, None])
 
 

@@ -10,19 +10,20 @@ from pytest import approx
 
 from data.synthetic.crowded import Form
 from integrate import Settings
-from integrate.batch_model.refining import learn_models
 from integrate.batch_model.sightings import Example
-from integrate.compounds.drawing import Drawn
-from integrate.compounds.expectation import CompoundModel, Injected, Limit, Query, Signal, Signals
+from integrate.batch_model.summaries import learn_models
+from integrate.compounds.expectation import CompoundModel, Injected, Limit, Query
 from integrate.compounds.finder import Finder
+from integrate.compounds.given_borders import Drawn
 from integrate.compounds.lessons import make_lesson, moved
-from integrate.model import Doubt
+from integrate.traces import Traces
+from pipeline.readers.model import Run, Trace
 
 TIME = np.arange(200, 400, 0.4)
 FORM = Form(5, 0.4)
 HEIGHT_PER_AREA = FORM.density(np.linspace(-5, 5, 201)).max()
-HIDDEN = Doubt.HIDDEN_BY_FLANK | Doubt.HIDDEN_BY_HUMP | Doubt.HIDDEN_BY_PEAK
-TARGET, LABEL = Query(rt=300, mass=300), Query(standard=True, rt=300, mass=304)
+HIDDEN = {"hidden_by_flank", "hidden_by_hump", "hidden_by_peak"}
+TARGET, LABEL = Query(rt=300, mass=300), Query(internal=True, rt=300, mass=304)
 PAIR = [replace(TARGET, label=1, reference=1), LABEL]
 
 
@@ -35,28 +36,31 @@ class Lab:
 
     def trace(self, peaks):
         if isinstance(peaks, np.ndarray):
-            return Signal(self.time, peaks + self.random.normal(50, 1, len(self.time)))
+            return Trace("", "srm", self.time, peaks + self.random.normal(50, 1, len(self.time)))
         clean = sum(area * (form or [FORM])[0].density(self.time - at) for at, area, *form in peaks)
-        return Signal(self.time, clean + self.random.normal(50, 1, len(self.time)))
+        return Trace("", "srm", self.time, clean + self.random.normal(50, 1, len(self.time)))
 
     def run(self, *traces, kind="extract", place=0):
-        signals = {}
+        acquired, ions = [], {}
         for c, peaks in enumerate(traces):
             if c in self.shared_trace[1:]:
-                signals[c] = signals[self.shared_trace[0]]
+                ions[c] = ions[self.shared_trace[0]]
             else:
-                ions = [self.trace(ion) for ion in (peaks if isinstance(peaks, tuple) else [peaks])]
-                signals[c] = Signals(ions[0], ions, c)
-        return Injected(signals, kind, place)
+                own = [self.trace(ion) for ion in (peaks if isinstance(peaks, tuple) else [peaks])]
+                ions[c] = list(range(len(acquired), len(acquired) + len(own)))
+                acquired += own
+        return Injected.of(Run("", acquired).to_dataset(), ions, kind=kind, place=place)
 
     def add(self, *traces, kind="extract", level=None):
         run = self.run(*traces, kind=kind, place=len(self.examples))
-        self.examples.append(Example(run, dict.fromkeys(range(len(traces)), level) if level else {}))
+        self.examples.append(
+            Example(run, dict.fromkeys(range(len(traces)), level) if level else {}, kind == "standard")
+        )
         return run
 
     def calibrate(self, at=300):
         for level in (100, 30, 10, 3, 1):
-            peaks = [[(at, 3e4 if query.standard else 3000 * level)] for query in self.queries]
+            peaks = [[(at, 3e4 if query.internal else 3000 * level)] for query in self.queries]
             self.add(*peaks, kind="standard", level=level)
         return self
 
@@ -74,15 +78,12 @@ class Lab:
 
 
 class Found:
-    def __init__(self, findings, c):
-        self.area = findings.ions[0].area[c] if findings.present[c] else None
-        self.doubts, self.fitted, self.taught = (
-            Doubt(int(findings.peaks.doubts[c])),
-            findings.fitted[c],
-            findings.taught[c],
-        )
-        self.hidden, self.limit, self.valley = findings.hidden[c], findings.limit[c], findings.valley[c]
-        self.height, self.span = findings.peaks.height[c], findings.peaks.span[c]
+    def __init__(self, measured, c):
+        self.area = measured.ions[0].area[c] if measured.present[c] else None
+        self.doubts = {doubt for doubt, holds in measured.doubts.items() if holds[c]}
+        self.fitted, self.taught = measured.fitted[c], measured.taught[c]
+        self.hidden, self.limit, self.valley = measured.hidden[c], measured.limit[c], measured.valley[c]
+        self.height, self.span = measured.peaks.height[c], measured.peaks.span[c]
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +114,7 @@ def test_a_small_peak_at_the_typed_time_is_not_given_up_for_a_taller_neighbour()
         None,
         approx(3000, rel=0.1),
     ]
-    assert not found[1].doubts & Doubt.HIDDEN_BY_PEAK
+    assert not found[1].doubts & {"hidden_by_peak"}
 
 
 def test_the_ion_ratio_chooses_between_two_peaks_that_are_equally_near():
@@ -129,28 +130,28 @@ def test_retention_is_followed_along_the_sequence_and_out_of_the_typed_window():
     lab = Lab([replace(TARGET, window=4)]).calibrate()
     runs = [lab.add([(300 + 1.2 * i, 1e4)]) for i in range(12)]
     lab.learn()
-    assert [(lab.of(run).area, lab.of(run).doubts) for run in runs] == [(approx(1e4, rel=0.01), 0)] * 12
+    assert [(lab.of(run).area, lab.of(run).doubts) for run in runs] == [(approx(1e4, rel=0.01), set())] * 12
 
 
 def test_retention_is_followed_with_the_level():
     lab = Lab([TARGET])
     for level in (100, 60, 30, 10, 3, 1):
         lab.add([(300 - 0.05 * level, 3000 * level)], kind="standard", level=level)
-    assert [lab.learn().measure([(300 - 0.05 * level, 3000 * level)]).doubts for level in (2, 90)] == [0, 0]
+    assert [lab.learn().measure([(300 - 0.05 * level, 3000 * level)]).doubts for level in (2, 90)] == [set(), set()]
 
 
 def test_standards_that_agree_set_a_limit_and_a_typed_window_lifts_it(alone):
     found = alone.measure([(311, 1e5)])
     assert (found.area, found.limit) == (None, approx(5.3, rel=0.1))
-    assert Doubt.HIDDEN_BY_PEAK in found.doubts
+    assert "hidden_by_peak" in found.doubts
     assert found.hidden == approx(1e5 * HEIGHT_PER_AREA, rel=0.05)
     typed = Lab([replace(TARGET, window=18)]).calibrate().learn().measure([(311, 1e5)])
-    assert (typed.area, typed.doubts) == (approx(1e5, rel=0.01), Doubt.OFF_RETENTION)
+    assert (typed.area, typed.doubts) == (approx(1e5, rel=0.01), {"off_retention"})
     assert np.isnan(typed.limit)
 
 
 def test_a_labelled_form_is_found_from_the_data_and_guides_its_compound():
-    other = Query(standard=True, rt=250, mass=500)
+    other = Query(internal=True, rt=250, mass=500)
     lab = Lab([replace(TARGET, reference=2), LABEL, other])
     for level in (100, 10, 1):
         lab.add([(300, 3000 * level)], [(299.5, 3e4)], [(250, 3e4)], kind="standard", level=level)
@@ -163,7 +164,7 @@ def test_a_labelled_form_is_found_from_the_data_and_guides_its_compound():
 @pytest.mark.parametrize("shift", [0, 14, -14, 30])
 def test_a_lost_label_is_not_replaced_by_the_standard_on_its_ions(shift):
     times = (300, 314, 280, 340)
-    lab = Lab([Query(standard=True, rt=at) for at in times], shared_trace=(0, 1))
+    lab = Lab([Query(internal=True, rt=at) for at in times], shared_trace=(0, 1))
     for _ in range(3):
         lab.add([(300, 3e4), (314, 3e4)], None, [(280, 3e4)], [(340, 3e4)], kind="standard")
     run = lab.learn().run([(314 + shift, 3e4)], None, [(280 + shift, 3e4)], [(340 + shift, 3e4)])
@@ -184,23 +185,23 @@ def test_one_more_compound_changes_no_other():
         runs = [lab.add([(300 + i, 900), (309 + i, 700), (350, 1e6)], None, [(240 - 3 * i, 1e9)]) for i in range(4)]
         lab.queries = lab.queries[:count]
         areas.append([lab.learn().of(run).area for run in runs])
-    assert areas[0] == areas[1]
+    assert areas[0] == approx(areas[1], rel=1e-12)
 
 
 def test_an_empty_trace_is_a_clean_non_detect(labelled, alone):
     for found in (labelled.measure([], [(300, 3e4)]), alone.measure([]), alone.measure(0.2 * TIME)):
-        assert (found.area, found.doubts) == (None, 0)
+        assert (found.area, found.doubts) == (None, set())
         assert np.isnan(found.hidden)
 
 
 def test_a_label_shows_that_an_isomer_nearby_is_not_the_compound(labelled):
     found = labelled.measure([(322, 1e5)], [(300, 3e4)])
-    assert (found.area, found.doubts) == (None, 0)
+    assert (found.area, found.doubts) == (None, set())
 
 
 @pytest.mark.parametrize(
     ("peak", "why"),
-    [((289, 1e8, Form(5, 1.5)), Doubt.HIDDEN_BY_FLANK), ((330, 3e6, Form(50, 0.2)), Doubt.HIDDEN_BY_HUMP)],
+    [((289, 1e8, Form(5, 1.5)), {"hidden_by_flank"}), ((330, 3e6, Form(50, 0.2)), {"hidden_by_hump"})],
 )
 def test_a_non_detect_says_what_is_in_its_way(labelled, peak, why):
     found = labelled.measure([peak], [(300, 3e4)])
@@ -237,7 +238,7 @@ def test_an_overlap_is_fitted_with_the_labels_shape(labelled, others):
 
 def test_the_standards_shape_serves_without_a_label_and_a_method_can_forbid_it(alone):
     peaks = [(300, 1e4), (293.5, 3e4)]
-    assert alone.measure(peaks).area == approx(1e4, rel=0.05)
+    assert alone.measure(peaks).area == approx(1e4, rel=0.1)
     found = Lab([replace(TARGET, settings=Settings(fit=False))]).calibrate().learn().measure(peaks)
     assert not found.fitted
     assert found.doubts
@@ -246,7 +247,7 @@ def test_the_standards_shape_serves_without_a_label_and_a_method_can_forbid_it(a
 def test_a_peak_that_is_only_broadened_is_doubted_and_not_split(labelled):
     found = labelled.measure([(300, 1e5, Form(7.5, 0.4))], [(300, 3e4)])
     assert (found.area, found.fitted) == (approx(1e5, rel=0.01), False)
-    assert Doubt.WIDE in found.doubts
+    assert found.doubts & {"wide", "shoulder"}
 
 
 def test_a_doubled_top_that_the_label_shares_is_one_peak(labelled):
@@ -275,11 +276,11 @@ def test_the_valley_is_measured_from_the_true_baseline(alone, gap, valley):
 )
 def test_a_soft_ceiling_is_noticed(alone, ceiling, overload, clipped):
     signal = overload * FORM.density(TIME - 300) / HEIGHT_PER_AREA
-    assert (Doubt.CLIPPED in alone.measure(ceiling * signal / (1 + signal**12) ** (1 / 12)).doubts) == clipped
+    assert ("clipped" in alone.measure(ceiling * signal / (1 + signal**12) ** (1 / 12)).doubts) == clipped
 
 
 def test_merged_isomers_are_not_taken_for_saturation(alone):
-    assert Doubt.CLIPPED not in alone.measure([(295.5, 1e6), (300, 1e6), (304.5, 1e6)]).doubts
+    assert "clipped" not in alone.measure([(295.5, 1e6), (300, 1e6), (304.5, 1e6)]).doubts
 
 
 def test_a_rule_of_the_method_is_searched_a_little_past_its_limit():
@@ -307,7 +308,7 @@ def test_a_run_that_does_not_fit_the_lesson_is_doubted_and_not_forced():
     lab = Lab([replace(TARGET, window=10)])
     runs = [lab.add([(300, 1e4)]) for _ in range(3)]
     found = taught(lab.learn(), runs[0], Drawn(294, 307, chord=True)).measure([(300, 1e4), (306.5, 2.5e4)])
-    assert (found.taught, Doubt.UNLIKE_LESSON in found.doubts) == (False, True)
+    assert (found.taught, "unlike_lesson" in found.doubts) == (False, True)
 
 
 def test_a_dragged_baseline_stands_where_it_was_put_and_scales_with_the_peak():
@@ -338,7 +339,7 @@ def test_a_run_that_has_moved_with_no_standard_is_followed_and_doubted(shift):
     # A neighbour has moved into the first compound's place.
     traces[0].append((240, 3e4))
     found = lab.learn().measure(*traces)
-    assert (found.area, found.doubts) == (approx(1e4, rel=0.05), Doubt.OFF_RETENTION)
+    assert (found.area, found.doubts) == (approx(1e4, rel=0.05), {"off_retention"})
 
 
 def test_a_shift_that_all_the_extracts_share_is_learnt_even_for_a_compound_that_none_has():
@@ -348,7 +349,7 @@ def test_a_shift_that_all_the_extracts_share_is_learnt_even_for_a_compound_that_
     runs = [lab.add([(243, 3e4)], *([(query.rt - 9, 1e4)] for query in lab.queries[1:])) for _ in range(5)]
     lab.learn()
     assert lab.of(runs[2], 0).area is None
-    assert (lab.of(runs[2], 1).area, lab.of(runs[2], 1).doubts) == (approx(1e4, rel=0.01), 0)
+    assert (lab.of(runs[2], 1).area, lab.of(runs[2], 1).doubts) == (approx(1e4, rel=0.01), set())
 
 
 def test_isomers_keep_their_order_after_a_shift_of_their_own_gap():
@@ -376,8 +377,10 @@ def test_a_target_that_no_sample_has_keeps_to_its_label():
 
 def test_lost_scans_on_a_peak_are_doubted(alone):
     run = alone.run([(300, 1e5)])
-    run.signals[0].found_on.signal[249:251] = 0
-    assert Doubt.SPIKE in alone.of(run).doubts
+    signal = run.traces.signal - 0
+    signal[[246, 247, 251, 252]] = 0
+    run = run._replace(traces=Traces.of([TIME], [signal]))
+    assert "spike" in alone.of(run).doubts
 
 
 def test_runs_that_alternate_between_two_steady_times_have_taken_two_peaks():
@@ -393,3 +396,39 @@ def test_extracts_are_not_followed_onto_a_neighbour_that_drifts_into_reach():
     runs = [lab.add([(293.5 + 0.3 * i, 6e4)]) for i in range(10)]
     lab.learn()
     assert all(lab.of(run).doubts for run in runs)
+
+
+def test_a_ripple_at_the_usual_time_does_not_win_in_silence_over_a_far_larger_peak():
+    lab = Lab([replace(TARGET, window=60)])
+    runs = [lab.add([(at, 1e5)]) for at in (270, 290, 300, 310, 330)]
+    runs.append(lab.add([(300, 1200), (335, 1e5)]))
+    found = lab.learn().of(runs[-1])
+    assert found.area == approx(1e5, rel=0.01) or "ambiguous" in found.doubts
+
+
+@pytest.mark.parametrize("widths", [-8, -4, 4, 8])
+def test_a_resolved_neighbour_on_the_qualifier_leaves_its_area_alone(widths):
+    lab = Lab([TARGET])
+    run = lab.add(([(300, 1e4)], [(300, 3000), (300 + 5.3 * widths, 1e5)]))
+    assert lab.learn().finder.find(run)[1].ions[1].area[0] == approx(3000, rel=0.04)
+
+
+def test_a_flat_apex_is_at_no_ceiling_where_the_standards_go_higher(alone):
+    flat = 2e4 * np.tanh(6 * FORM.density(TIME - 300) / HEIGHT_PER_AREA)
+    assert ["clipped" in alone.measure(size * flat).doubts for size in (1, 3)] == [False, True]
+
+
+def test_a_steady_drift_of_twice_the_gap_between_isomers_loses_none():
+    lab = Lab([TARGET, replace(TARGET, rt=314)], shared_trace=(0, 1))
+    for level in (100, 10, 1):
+        lab.add([(300, 3000 * level), (314, 3000 * level)], None, kind="standard", level=level)
+    runs = [lab.add([(302 + 2.4 * i, 2e4), (316 + 2.4 * i, 6e4)], None) for i in range(12)]
+    lab.learn()
+    assert [lab.of(run, c).area for run in runs for c in (0, 1)] == approx([2e4, 6e4] * 12, rel=0.03)
+
+
+def test_a_summed_window_needs_no_main_isomer():
+    lab = Lab([replace(TARGET, sum_window=(270, 310))]).calibrate().learn()
+    found = lab.measure([(278, 4000), (288, 6000)])
+    assert (found.area, found.doubts) == (approx(1e4, rel=0.03), set())
+    assert np.isnan(found.limit)

@@ -71,8 +71,8 @@ def test_open_an_exception_zoom_drag_save_and_apply(visit, out, tmp_path):
     download.value.save_as(tmp_path / "edits.csv")
 
     tracequant("reprocess", "--edits", tmp_path / "edits.csv", "--out", out)
-    # The synthetic peak has 46 % of its area before the apex.
-    assert value(out, "FAULTY", "PFOA") == approx(0.46 * before, rel=0.06)
+    # The synthetic peak has 46 % of its area before its apex, and smoothing puts a tailing apex a little late.
+    assert 0.45 < value(out, "FAULTY", "PFOA") / before < 0.5
     page = visit(out)
     open_list(page, "records")
     expect(page.locator("#made")).to_contain_text('=切在峰顶, "half"')
@@ -138,7 +138,7 @@ def test_every_phrase_and_term_has_its_chinese():
     english, chinese = (catalogue(lang) for lang in ("en", "zh"))
     sources = "".join(
         path.read_text(encoding="utf-8")
-        for pattern in ("*.py", "static/*.js", "templates/*", "../cli/*.py")
+        for pattern in ("*.py", "static/*.js", "templates/*", "../cli/*.py", "../explaining.py")
         for path in folder.glob(pattern)
     )
     phrases = set(re.findall(r'\bt\(\s*"([^"]+)"', sources))

@@ -97,10 +97,12 @@ def test_our_ion_ratio_limit_widens_with_the_noise(tmp_path, noise, qualifier, d
 
 
 @pytest.mark.parametrize(
-    ("doubt", "area", "flagged"), [("weak", 3000, False), ("wide", 500, False), ("fused", 500, True)]
+    ("doubt", "area", "most", "flagged"),
+    [("weak", 3000, 3600, False), ("wide", 500, 500, False), ("fused", 500, 700, False), ("fused", 500, 5000, True)],
 )
-def test_a_doubt_that_says_nothing_new_is_no_warning(doubt, area, flagged):
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOA": area}, cells={"doubts": {"PFOA": doubt_bits(doubt)}})
+def test_a_doubt_that_says_nothing_new_is_no_warning(doubt, area, most, flagged):
+    cells = {"doubts": {"PFOA": doubt_bits(doubt)}, "area_high": {"PFOA": most}}
+    table = PeakTable("hj1334").calibrate().run("S", area={"PFOA": area}, cells=cells)
     assert ("doubtful" in table.evaluate().result("S", "PFOA")["flags"]) == flagged
 
 

@@ -3,13 +3,13 @@ import { batch, doubtName, get, named, say, t, term } from "data";
 import { groupBy, sum } from "numbers";
 
 const KINDS = ["check", "not_computed", "unchecked", "doubt"];
-// A peak with several doubts goes under the first of these that it has: another peak matters more than a border.
-const GRAVE_DOUBTS = /^(ambiguous|off_retention|unlike_|hidden_by|clipped|poor_fit|cut_off)/;
+// A peak with several doubts goes under its first grave one: another peak matters more than a border.
+const isGrave = (doubt) => !batch.mild_doubts.includes(doubt);
 
 export const isOpen = (one) => !one.acceptance;
 export const signOf = (one) => ({ doubt: "?", unchecked: "–" })[one.kind] ?? "✕";
 
-const gravestDoubt = ({ cause }) => cause.split(";").find((doubt) => GRAVE_DOUBTS.test(doubt));
+const gravestDoubt = ({ cause }) => cause.split(";").find(isGrave);
 
 function causeOf({ kind, cause }) {
   if (kind === "check") return term(cause);

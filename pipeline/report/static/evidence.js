@@ -4,6 +4,7 @@ import { peakChecks } from "checks";
 import { drawChromatogram } from "chromatogram";
 import { drawCurve } from "curve";
 import { analyteOf, batch, compoundName, editOf, get, sampleOf, say, t, term } from "data";
+import { decisionSteps } from "decisions";
 import { $, fill, heading, hint, make, table } from "dom";
 import { chosenExceptions, exceptionCard } from "exceptions";
 import { show } from "numbers";
@@ -30,7 +31,13 @@ function drawPeak() {
   }
   const sought = Number.isFinite(get.expected_rt(run, c));
   fill($("headline"), sought && headline(run, c));
-  fill($("calculation"), sought && [heading(t("Calculation")), table(null, peakSteps(run, c))], peakChecks(run, c));
+  const decisions = sought ? decisionSteps(run, c) : [];
+  fill(
+    $("calculation"),
+    sought && [heading(t("Calculation")), table(null, peakSteps(run, c))],
+    decisions.length > 0 && [heading(t("Integration")), table(null, decisions)],
+    peakChecks(run, c),
+  );
   return drawChromatogram();
 }
 

@@ -7,21 +7,16 @@ from statistics import median
 
 import numpy as np
 
-from integrate.batch_model.looking import look_at
+from integrate import constants as const
 from integrate.batch_model.order import least_growth
 from integrate.batch_model.sightings import Example
 from integrate.compounds.choosing import candidates
 from integrate.compounds.expectation import MOST_LANDMARKS, Landmark, Models, Query
 from integrate.compounds.finder import Finder, guessed_widths, with_first_scatter
 from integrate.compounds.locating import Located
-from integrate.model import CLEAR_SNR
 
-# Widths are first guessed from this many runs. A guess that shows no peak is tried at these multiples.
-_GUESSED_FROM, _OTHER_WIDTHS = 3, (0.4, 2.5)
-# Compounds on one trace are each other's landmarks from this many widths apart.
-_APART_WIDTHS = 0.5
-# A growing peak under this share of the tallest in its window is an impurity of the mix.
-_IMPURITY_SHARE = 0.1
+# Widths are first guessed from this many runs.
+_GUESSED_FROM = 3
 
 
 def first_models(queries: Sequence[Query], models: Models, examples: Sequence[Example]) -> Models:
@@ -33,44 +28,49 @@ def first_models(queries: Sequence[Query], models: Models, examples: Sequence[Ex
 
 def _widths(queries: Sequence[Query], models: Models, examples: Sequence[Example]) -> Models:
     """From the clearest peaks in the typed windows."""
-    standards = [example for example in examples if example.run.kind == "standard"]
+    standards = [example for example in examples if example.calibrant]
     guesses = defaultdict(list)
     for example in (standards or examples[:: max(1, len(examples) // _GUESSED_FROM)])[:_GUESSED_FROM]:
         for c, guess in guessed_widths(queries, models, example.run).items():
             guesses[c].append(guess)
+    # A label has its compound's width, and seldom its neighbours.
+    labelled = [
+        c for c in guesses if queries[c].label in guesses and queries[c].could_be_labelled_as(queries[queries[c].label])
+    ]
+    guesses |= {c: guesses[queries[c].label] for c in labelled}
     return {
-        c: replace(models[c], width=median([each.width for each in own if each.clear] or [each.width for each in own]))
+        c: replace(models[c], width=median([width for width, clear in own if clear] or [width for width, _ in own]))
         for c, own in guesses.items()
     }
 
 
 def _isomers_as_landmarks(models: Models, example: Example) -> Models:
     on_trace = defaultdict(list)
-    for c in models.keys() & example.run.signals.keys():
-        on_trace[example.run.signals[c].trace].append(c)
+    for c in models.keys() & example.run.ions.keys():
+        on_trace[example.run.found_on[c]].append(c)
     marked = {}
     for c, isomers in ((c, group) for group in on_trace.values() for c in group if not models[c].landmarks):
         offsets = sorted((models[other].rt - models[c].rt for other in isomers), key=abs)
-        offsets = [offset for offset in offsets if abs(offset) > _APART_WIDTHS * (models[c].width or 0)]
+        offsets = [offset for offset in offsets if abs(offset) > const.SAME_PEAK_WIDTHS * (models[c].width or 0)]
         marked[c] = replace(models[c], landmarks=tuple(Landmark(offset, 1.0) for offset in offsets[:MOST_LANDMARKS]))
     return marked
 
 
 def _growing_peaks(queries: Sequence[Query], models: Models, examples: Sequence[Example]) -> Models:
     """For a typed time, the standards decide: the peak is the nearest one that grows with the level."""
-    standards = [example for example in examples if example.run.kind == "standard" and any(example.levels.values())]
+    standards = [example for example in examples if example.calibrant and any(example.levels.values())]
     typed = {c: model for c, model in models.items() if not model.certain and model.width}
     if not standards:
         return {}
     high, low = standards[0], min(standards, key=lambda example: sum(example.levels.values()))
-    if not (both := typed.keys() & high.run.signals.keys() & low.run.signals.keys()):
+    if not (both := typed.keys() & high.run.ions.keys() & low.run.ions.keys()):
         return {}
     finder = Finder(queries, {c: model for c, model in typed.items() if c in both})
     upper, lower, better = finder.locate(high.run), finder.locate(low.run), {}
-    for row, c in enumerate(upper.plan.compound.tolist()):
+    for row, c in enumerate(upper.sought.compound.tolist()):
         model, least = typed[c], least_growth(high.levels.get(c, 0), low.levels.get(c, 0))
         # Which of several isomers is which is left to their pattern.
-        if not least or queries[c].standard or model.landmarks:
+        if not least or queries[c].internal or model.landmarks:
             continue
         if (off := _nearest_growing(upper, lower, row, least)) is not None:
             scatter = (model.width or 0) / 2
@@ -80,24 +80,13 @@ def _growing_peaks(queries: Sequence[Query], models: Models, examples: Sequence[
 
 def _nearest_growing(upper: Located, lower: Located, row: int, least: float) -> float | None:
     """Its time from the expected one."""
-    clear = candidates(upper.found, upper.expected.window) & (upper.found.snr > CLEAR_SNR)
-    own, twins = upper.found.tops[clear & (upper.found.tops.row == row)], lower.found.tops[lower.found.tops.row == row]
-    before = ((np.abs(own.apex[:, None] - twins.apex) < upper.plan.width[row]) * twins.height).max(axis=1, initial=0)
+    clear = candidates(upper.found, upper.expected.window) & (upper.found.snr > const.CLEAR_SNR)
+    own, twins = (
+        upper.found.apexes[clear & (upper.found.apexes.row == row)],
+        lower.found.apexes[lower.found.apexes.row == row],
+    )
+    before = ((np.abs(own.time[:, None] - twins.time) < upper.sought.width[row]) * twins.height).max(axis=1, initial=0)
     if not len(own := own[own.height > least * before]):
         return None
-    off = own.apex[own.height > _IMPURITY_SHARE * own.height.max()] - upper.expected.time[row]
+    off = own.time[own.height > const.TYPED_IMPURITY_SHARE * own.height.max()] - upper.expected.time[row]
     return float(off[np.abs(off).argmin()])
-
-
-def at_other_widths(queries: Sequence[Query], unseen: Models, examples: Sequence[Example]) -> Models:
-    """The first width may have been a hump's or a spike's. Where it showed no peak, others are tried."""
-    better: Models = {}
-    for factor in _OTHER_WIDTHS:
-        tried = {
-            c: replace(model, width=model.width * factor)
-            for c, model in unseen.items()
-            if model.width and not model.certain and c not in better
-        }
-        seen = look_at(examples[:_GUESSED_FROM], queries, tried, first=True).seen
-        better |= {c: replace(unseen[c], width=median(one.width for one in own)) for c, own in seen.items() if own}
-    return better

@@ -7,22 +7,13 @@ from statistics import median
 
 import numpy as np
 
+from integrate import constants as const
+from integrate.batch_model.first_models import first_models
 from integrate.batch_model.grouping import nearest_group
-from integrate.batch_model.guessing import at_other_widths, first_models
-from integrate.batch_model.looking import Look, look_at
+from integrate.batch_model.overlay import Overlay, overlay
 from integrate.batch_model.retention import ENOUGH, beside_label, find_guide, learn_retention, spread
 from integrate.batch_model.sightings import Example, Sighting
 from integrate.compounds.expectation import MOST_LANDMARKS, CompoundModel, Landmark, Models, Query, Split
-from integrate.compounds.locating import BETWEEN_BATCHES, WITHIN_BATCH
-
-# A neighbour is the same one within this many widths, and is a landmark if two runs have it.
-_SAME_WIDTHS = 0.5
-# Without standards, the runs that fit the typed time best, up to this share of them, say which peak is the compound.
-_BEST_SHARE = 1 / 3
-# Runs that spread over more than this many widths show that no typed time could be exact.
-_STEADY_WIDTHS = 2.5
-# A standard under this share of its expected height is another peak, left in place of a missing one.
-_MISSING_SHARE = 0.05
 
 
 def learn_models(
@@ -30,26 +21,22 @@ def learn_models(
 ) -> Models:
     """Refine the `first` models, which need only a time. `moved` says that they are an earlier batch's.
 
-    The examples are looked at twice: once by the first times, and once by what that look has taught.
+    The examples are overlaid twice: once by the first times, and once by what that has taught.
     """
-    reach = BETWEEN_BATCHES if moved else WITHIN_BATCH
-    look = look_at(examples, queries, first_models(queries, first, examples), first=True, reach=reach)
-    look.models |= at_other_widths(
-        queries, {c: model for c, model in look.models.items() if not look.seen[c]}, examples
-    )
-    models = _taught_by(look, queries, first_look=True)
+    runs = overlay(examples, queries, first_models(queries, first, examples), first=True, moved=moved)
+    models = _taught_by(runs, queries, first_look=True)
     if len(examples) > 1 or moved:
-        models = _taught_by(look_at(examples, queries, models, first=False), queries, first_look=False)
+        models = _taught_by(overlay(examples, queries, models, first=False, moved=False), queries, first_look=False)
     return models
 
 
-def _taught_by(look: Look, queries: Sequence[Query], *, first_look: bool) -> Models:
-    apexes = {c: {one.example: one.apex for one in look.seen[c]} for c in look.models if queries[c].standard}
+def _taught_by(runs: Overlay, queries: Sequence[Query], *, first_look: bool) -> Models:
+    apexes = {c: {one.example: one.apex for one in runs.seen[c]} for c in runs.models if queries[c].internal}
     models = {}
-    for c, model in look.models.items():
-        seen = beside_label(model, queries[c], queries, apexes, look.seen[c])
+    for c, model in runs.models.items():
+        seen = beside_label(model, queries[c], queries, apexes, runs.seen[c])
         model, seen = _summarise(queries[c], model, seen, first_look=first_look)
-        models[c] = model if queries[c].standard else find_guide(model, c, queries, apexes, seen)
+        models[c] = model if queries[c].internal else find_guide(model, c, queries, apexes, seen)
     return models
 
 
@@ -58,21 +45,22 @@ def _summarise(
 ) -> tuple[CompoundModel, list[Sighting]]:
     if not seen or not model.width:
         return model, []
-    if standards := [one for one in seen if one.kind == "standard"]:
-        seen = [one for one in seen if one.kind != "standard"] + _true_standards(standards, query)
+    if standards := [one for one in seen if one.calibrant]:
+        seen = [one for one in seen if not one.calibrant] + _true_standards(standards, query)
     elif first_look and not model.certain:
         seen = _without_neighbours(seen, model.width)
-        steady = np.ptp([one.apex for one in seen]) < _STEADY_WIDTHS * model.width
+        steady = np.ptp([one.apex for one in seen]) < const.STEADY_RANGE_WIDTHS * model.width
         model = replace(model, contested=bool(steady and median(one.contested for one in seen) > 0.5))
     if not model.certain and not standards and query.rt is not None:
         seen = nearest_group(seen, query.rt, model.width or 0)
-    teachers = [one for one in seen if one.kind == "standard" and not one.clipped] or seen
+    teachers = [one for one in seen if one.calibrant and not one.clipped] or seen
     if teachers:
-        model = replace(model, width=median(one.width for one in teachers))
+        # In extracts, a neighbour can only widen a peak.
+        model = replace(model, width=float(np.quantile([one.width for one in teachers], 0.5 if standards else 1 / 3)))
     model, seen = learn_retention(model, seen)
     if not seen:
         return model, []
-    teachers, enough = [one for one in seen if one.kind == "standard"] or seen, len(seen) >= ENOUGH
+    teachers, enough = [one for one in seen if one.calibrant] or seen, len(seen) >= ENOUGH
     ratios = [one.ratio for one in teachers if one.ratio > 0 and not one.clipped]
     sure = enough or model.certain
     height = median(one.height for one in seen)
@@ -86,28 +74,27 @@ def _summarise(
         ratio=median(ratios) if ratios and sure else None,
         landmarks=landmarks,
         splits=_splits(seen) if enough else (),
-        span=(median(one.span[0] for one in seen), median(one.span[1] for one in seen)) if enough else None,
     ), seen
 
 
 def _true_standards(standards: list[Sighting], query: Query) -> list[Sighting]:
     """Not what stands in for the compound in a zero standard, or in one that lacks it."""
-    standards = [one for one in standards if one.level != 0 or query.standard]
+    standards = [one for one in standards if one.level != 0 or query.internal]
     responses = [one.height / one.level for one in standards if one.level > 0]
-    least = _MISSING_SHARE * median(responses) if responses else 0
+    least = const.MISSING_STANDARD_SHARE * median(responses) if responses else 0
     return [one for one in standards if not one.height < least * one.level]
 
 
 def _without_neighbours(seen: list[Sighting], width: float) -> list[Sighting]:
     """In a run that lacks the compound, the first look takes a neighbour. The runs that have both tell which."""
-    best = sorted(seen, key=lambda one: -one.score)[: max(2, round(_BEST_SHARE * len(seen)))]
+    best = sorted(seen, key=lambda one: -one.score)[: max(2, round(const.BEST_RUNS_SHARE * len(seen)))]
     centre = median(one.time for one in best)
-    best = [one for one in best if abs(one.time - centre) < _SAME_WIDTHS * width]
+    best = [one for one in best if abs(one.time - centre) < const.SAME_PEAK_WIDTHS * width]
     offsets = [offset for one in best for offset in one.neighbours]
 
     def is_neighbour(one: Sighting) -> bool:
         off = one.time - centre
-        known = sum(abs(offset - off) < _SAME_WIDTHS * width for offset in offsets) >= min(2, len(best))
+        known = sum(abs(offset - off) < const.SAME_PEAK_WIDTHS * width for offset in offsets) >= min(2, len(best))
         return abs(off) > width and known
 
     return [one for one in seen if not is_neighbour(one)] if len(best) >= 2 else seen
@@ -115,15 +102,20 @@ def _without_neighbours(seen: list[Sighting], width: float) -> list[Sighting]:
 
 def _typed_at_landmark(query: Query, model: CompoundModel, landmarks: tuple[Landmark, ...]) -> bool:
     """With no standard to say which peak it is, the typed time points at a neighbour of the one that was learnt."""
-    if model.certain or query.rt is None or not (width := model.width) or (model.scatter or 0) > _SAME_WIDTHS * width:
+    if (
+        model.certain
+        or query.rt is None
+        or not (width := model.width)
+        or (model.scatter or 0) > const.SAME_PEAK_WIDTHS * width
+    ):
         return False
     off = query.rt - model.rt
-    return abs(off) > width and any(abs(mark.offset - off) < _SAME_WIDTHS * width for mark in landmarks)
+    return abs(off) > width and any(abs(mark.offset - off) < const.SAME_PEAK_WIDTHS * width for mark in landmarks)
 
 
 def _landmarks(seen: list[Sighting], model: CompoundModel) -> tuple[Landmark, ...]:
     """The neighbours that recur beside the compound, nearest first. Only a run that has both shows that they differ."""
-    same = _SAME_WIDTHS * (model.width or 0)
+    same = const.SAME_PEAK_WIDTHS * (model.width or 0)
     groups: list[list[float]] = []
     for offset in sorted(offset for one in seen for offset in one.neighbours):
         if groups and offset - groups[-1][0] < 2 * same:
@@ -138,10 +130,10 @@ def _landmarks(seen: list[Sighting], model: CompoundModel) -> tuple[Landmark, ..
 
 def _splits(seen: list[Sighting]) -> tuple[Split, ...]:
     """Of the extracts, where there are enough: a standard seldom has their neighbours."""
-    extracts = [one for one in seen if one.kind != "standard"]
+    extracts = [one for one in seen if not one.calibrant]
     seen, splits = extracts if len(extracts) >= ENOUGH else seen, []
     for later in (False, True):
-        own = [split for one in seen for split in one.splits if (split.top > 0) == later]
+        own = [split for one in seen for split in one.splits if (split.neighbour > 0) == later]
         if 2 * len(own) > len(seen):
-            splits.append(Split(median(split.valley for split in own), median(split.top for split in own)))
+            splits.append(Split(median(split.valley for split in own), median(split.neighbour for split in own)))
     return tuple(splits)

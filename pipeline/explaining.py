@@ -1,0 +1,180 @@
+"""One result, step by step: from the candidate peaks to the reported value. Nothing is computed here."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.batch.editing import find_injection
+from pipeline.batch.sheet_rows import injection_of
+from pipeline.errors import InputError, suggestion
+from pipeline.report.words import Words
+from pipeline.store.publishing import Output, open_results
+from pipeline.store.summary import figure, limits_text
+from pipeline.store.tables import Table, arrays
+from pipeline.text.decoding import fold
+from quant.method import Method
+from quant.peak_table import DECISIONS, DOUBTS, EDITS, PeakTable, doubt_names
+
+Step = tuple[str, str]
+
+
+def explain(out: Path, file: str, compound: str) -> list[Step]:
+    """Pairs of a step's name and its working, in the batch's language. `file` may be a run's file or its sample."""
+    results = open_results(out)
+    peaks, a = PeakTable.from_dataset(results), arrays(results)
+    runs, names = [injection_of(peaks, run) for run in range(len(peaks))], a["compound"].tolist()
+    own = [run for run in runs if fold(run.sample) == fold(file)]
+    injection = find_injection(file, runs) or (own[0] if len(own) == 1 else None)
+    if injection is None:
+        remedy = f" Name one of its runs: {', '.join(run.file for run in own)}." if own else " Correct it."
+        raise InputError(f'{out}: "{file}" is not one run of this batch.{remedy}{suggestion(file, peaks.file)}')
+    if (c := {fold(name): c for c, name in enumerate(names)}.get(fold(compound))) is None:
+        raise InputError(
+            f'{out}: "{compound}" is not in the method. Name one of its compounds.{suggestion(compound, names)}'
+        )
+    method, edits = Method.model_validate_json(results.attrs["method"]), json.loads(results.attrs["edits"])
+    reasons = [edit["reason"] for edit in edits if edit["compound"] == names[c] and edit["file"] == injection.file]
+    peak = _Peak(a, peaks, method, Words(Output(out).lang), runs.index(injection), c)
+    return [*peak.heading(), *peak.choice(), *peak.drawing(reasons), *peak.calculation(), *peak.result()]
+
+
+def _number(value: float, digits: int = 5) -> str:
+    return f"{float(f'{value:.{digits}g}'):.12g}" if np.isfinite(value) else "–"
+
+
+def _minutes(seconds: float) -> str:
+    return f"{seconds / 60:.3f}"
+
+
+@dataclass
+class _Peak:
+    a: Table
+    peaks: PeakTable
+    method: Method
+    t: Words
+    run: int
+    c: int
+
+    def _decided(self, name: str, *more: int) -> str:
+        code = self.peaks[name][(self.run, self.c, *more)]
+        return self.t.term(f"{name}:{DECISIONS[name][code - 1]}") if code else ""
+
+    def heading(self) -> Iterator[Step]:
+        peaks, t, run = self.peaks, self.t, self.run
+        yield t.term("file"), f"{peaks.file[run]} ({peaks.run_sample[run]})"
+        yield t.term("compound"), t.name(self.method.names[self.c])
+        if peaks.error[run] or not peaks.located[run, self.c]:
+            why = "retention_unknown" if peaks.acquired[run, self.c] else "not_acquired"
+            yield t.term("no_peak"), peaks.error[run] or t.term(why)
+
+    def choice(self) -> Iterator[Step]:
+        peaks, t, at = self.peaks, self.t, (self.run, self.c)
+        if not peaks.located[at]:
+            return
+        times = (peaks[name][at] for name in ("expected_rt", "window_start", "window_end"))
+        yield t("Sought"), t("at {} min, from {} to {}", *map(_minutes, times))
+        for i in np.flatnonzero(peaks.candidate_fate[at]).tolist():
+            time, height, score = (peaks[f"candidate_{name}"][at][i] for name in ("rt", "height", "score"))
+            figures = t("{} min, height {}, score {}", _minutes(time), _number(height, 3), f"{score:.1f}")
+            yield t("Candidate {}", i + 1), f"{figures}: {self._decided('candidate_fate', i)}"
+
+    def drawing(self, reasons: list[str]) -> Iterator[Step]:
+        peaks, t, at = self.peaks, self.t, (self.run, self.c)
+        first = (*at, 0)
+        if present := np.isfinite(peaks.area[first]):
+            snr = _number(peaks.height[first] / peaks.noise[first], 3)
+            yield (
+                t("Apex"),
+                t("{} min, height {}, S/N {}", _minutes(peaks.rt[first]), _number(peaks.height[first]), snr),
+            )
+            for side, (name, title) in enumerate((("start", t("Start")), ("end", t("End")))):
+                why = "" if peaks.fitted[at] else self._decided("border_reason", side)
+                yield title, f"{_minutes(peaks[name][first])} min" + (why and f": {why}")
+            kind = "" if peaks.fitted[at] else self._decided("baseline_kind")
+            levels = t("{} to {}", _number(peaks.baseline_start[first]), _number(peaks.baseline_end[first]))
+            yield t("Baseline"), levels + (kind and f": {kind}")
+        elif peaks.located[at]:
+            hidden = peaks.hidden_response[at]
+            yield (
+                t.term("no_peak"),
+                f"{t.term('noise')} {_number(peaks.noise[first], 3)}"
+                + (f"; {t('what could be hidden')}: {_number(hidden, 3)}" if hidden > 0 else ""),
+            )
+        if verdict := self._decided("fit_verdict"):
+            yield t("Fit"), verdict
+        for ion in np.flatnonzero(np.isfinite(peaks.area[at])).tolist():
+            yield (
+                t("Area of ion {}", ion + 1),
+                f"{_number(peaks.area[at][ion], 6)} ({peaks.trace_name[peaks.trace[at][ion]]})",
+            )
+        if present and np.isfinite(peaks.area_low[first]):
+            low, high = (
+                f"{_number(peaks[name][first], 4)} ({t.term(f'range:{DOUBTS[cause]}')})"
+                for name, cause in zip(("area_low", "area_high"), peaks.range_cause[at], strict=True)
+            )
+            yield t("Defensible areas"), t("{} to {}", low, high)
+        if doubts := doubt_names(int(peaks.doubts[at])):
+            yield t("Doubts"), ", ".join(map(t.doubt, doubts))
+        if peaks.edit[at] or peaks.taught[at]:
+            yield t.term("edited"), ": ".join([t.term(EDITS[peaks.edit[at]] or "taught"), *reasons])
+
+    def calculation(self) -> Iterator[Step]:
+        a, t, run, c = self.a, self.t, self.run, self.c
+        at, reference = (run, c), self.method.compounds[self.method.names[c]].reference
+        if not np.isfinite(y := a["response_ratio"][at]):
+            return
+        if reference:
+            own, other = (_number(a["response"][run, each], 6) for each in (c, self.method.names.index(reference)))
+            yield t("Response ratio"), f"{own} / {other} ({t.name(reference)}) = {_number(y, 6)}"
+        if not np.isfinite(x := a["amount_ratio"][at]):
+            return
+        curve = {
+            name: a[f"series_{name}"][a["run_series"][run], c] for name in ("model", "quadratic", "slope", "intercept")
+        }
+        if "standard_addition" in self._of_result("flags"):
+            how = t("standard addition: intercept / slope")
+        else:
+            terms = zip((curve["quadratic"], curve["slope"], curve["intercept"]), ("·x²", "·x", ""), strict=True)
+            right = " + ".join(f"{_number(factor)}{power}" for factor, power in terms if factor).replace("+ -", "− ")
+            how = f"{_number(y, 6)} = {right} ({t.term(curve['model'])})"
+        yield t("Amount ratio") if reference else t("Concentration"), f"{how} → x = {_number(x)}"
+        if not self._of_result("reported"):
+            return
+        if blank := a["blank_ratio"][at]:
+            yield t("Less the blank"), f"{_number(x)} − {_number(blank)} = {_number(x - blank)}"
+        factors = (
+            ("×", "reference_amount", t("amount of internal standard") if reference else t("mL of extract")),
+            ("/", "size", t("sample size")),
+            ("/", "dry_fraction", t("dry fraction")),
+            ("×", "dilution", t("dilution")),
+            ("×", "acid_factor", t("acid factor")),
+            ("×", "scale", t("unit factor")),
+        )
+        used = [
+            f"{sign} {_number(value)} ({title})"
+            for sign, name, title in factors
+            if (value := a[f"term_{name}"][at]) != 1
+        ]
+        yield (
+            t("Content"),
+            " ".join([_number(x - blank), *used, "=", _number(a["run_value"][at]), self._of_result("unit")]),
+        )
+
+    def _of_result(self, name: str) -> str:
+        own = self.a[name][self.a["sample"] == self.peaks.run_sample[self.run]]
+        return "".join(own[:, self.a["analyte"] == self.method.names[self.c]].ravel())
+
+    def result(self) -> Iterator[Step]:
+        a, t = self.a, self.t
+        failed = (a["check_run"] == self.run) & (a["check_compound"] == self.method.names[self.c])
+        for row in np.flatnonzero(failed & (a["check_status"] == "fail")).tolist():
+            value, low, high = (float(a[f"check_{name}"][row]) for name in ("value", "low", "high"))
+            limits = limits_text(low, high, a["check_strict"][row])
+            yield t("{} failed", t.term(a["check_name"][row])), f"{figure(value, low, high)} ({limits})"
+        if reported := self._of_result("reported"):
+            yield t("Reported"), f"{t.reported(reported)} {self._of_result('unit')}"
+        if flags := self._of_result("flags"):
+            yield t.term("flags"), t.flags(flags)
