@@ -15,7 +15,8 @@ SPIKE_LEAST_POINTS = 2  # With fewer across a peak's width, one high point may b
 SPIKE_SD = 8  # A spike stands this far above both its neighbours,
 SPIKE_STEP_RATIO = 5  # and this many times above the steps around it.
 MANY_SPIKES = 5  # From so many on a trace, they are the noise.
-LOST_SCAN_SPIKES = 4  # A zero is a lost scan between walls of this many times the least spike.
+LOST_SCAN_SPIKES = 2  # A zero is a lost scan between walls of this many times the least spike.
+MOST_LOST_POINTS = 8
 CLEAR_SNR = 10  # Under this an apex may be a ripple: it is weak evidence, and teaches nothing.
 
 # Finding apexes.
@@ -37,6 +38,7 @@ AREA_SD_SHARE = 0.9  # Of the least S/N: a peak's area must stand so many of its
 
 # Drawing.
 OWN_WIDTH_SNR = 20  # From here a peak's own width counts in full, and the batch's not at all.
+WIDEST_OWN_RATIO = 1.3  # Of the calibration standards' width.
 RIPPLE_SHARE = 0.02  # A less prominent neighbour does not end a flank.
 FUSED_WIDTHS = 4  # A neighbour that is nearer may hold the valley up.
 HUMP_WIDTHS = 3  # A wider neighbour is background.
@@ -47,6 +49,9 @@ NEAREST_BORDER_HALVES = 1.5  # Half-widths: no flank levels off nearer to the ap
 LIFT_OFF_FALL = 0.007  # Heights for each width: a flank has levelled off when it falls more slowly,
 FRONT_AHEAD_WIDTHS = 0.5  # over this length before the peak,
 TAIL_AHEAD_WIDTHS = 1.0  # and this after it.
+GENTLE_FALL = 0.05  # It has also ended where it falls more slowly than this,
+SLOWING_SHARE = 0.7  # if over the next width it keeps this share of its pace,
+SLOWING_SD = 2.5  # and this much more.
 BESIDE_WIDTHS = 1.75  # A peak still tails if the signal over this length after it
 RAISED_TAIL_SD = 0.5  # is this much higher than before it,
 BEYOND_WIDTHS = 7  # and sinks within this length.
@@ -128,6 +133,7 @@ STRAY_TIME_SHARE = 0.15  # or, with no internal standard, this share of its time
 FURTHEST_STRAY_WIDTHS = 30  # up to this distance,
 OTHER_ION_RATIO = 2.0  # unless its ion ratio is off by this factor.
 HIDDEN_LEAST_PEAKS = 1.5  # Signal matters to a non-detect if it could hide this many times the least peak.
+MASKED_BENDS = 2.5  # It could then hide a peak of this many times its bend.
 FLANK_WIDTHS = 3.5  # With an apex this near it is a flank, and otherwise a hump.
 
 # Clusters.
@@ -148,12 +154,11 @@ SHAPE_FREEDOM_ERRORS = 4  # How far the shape may be moved, in widths, and stret
 MISSHAPEN_ERRORS = 4  # A fit is tried where the peak exceeds its shape by this,
 FIT_WORTH_SHARE = 0.04  # or the drawings differ by this share of the area. It must differ by as much to be taken.
 SHARP_TIME_WIDTHS = 0.35  # An expected time that scatters by less is sharp.
-FIT_BETTER_VARIANCES = 1.0  # which must lower the misfit by this.
-FIT_THRIFT_SD = 1.5
-FIT_BACKGROUND_SD = 2
+FIT_BETTER_VARIANCES = 1.0  # A very close neighbour must lower the misfit by this.
+FIT_THRIFT_SD = 2.8  # What the compound's whole height costs in the least fit.
 FIT_JUDGED_WIDTHS = 1.5  # The misfit is read within this distance,
 FIT_NOISE_VARIANCES = 4  # and is noise up to here.
-MISPLACED_ERRORS = 18  # The share of the overlap that a fit may misplace.
+MISPLACED_ERRORS = 14  # The share of the overlap that a fit may misplace.
 FITTED_PEAK_ERRORS = 4  # A fitted peak is there from this many of its own errors.
 
 # Learning the batch.

@@ -96,24 +96,34 @@ def despiked(raw: Traces, at: Floats, width: Floats) -> Despiked:
     sd, y, last = baseline_noise(raw, at, width), raw.signal, raw.last_of_trace
     points, least = width / raw.step(raw.rows, at), np.full(len(last), np.inf)
     np.minimum.at(least, raw.number, np.where(points >= const.SPIKE_LEAST_POINTS, const.SPIKE_SD * sd, np.inf))
-    least = least.repeat(raw.points_of_trace)[2:-2]
+    least = least.repeat(raw.points_of_trace)
     excess = y[2:-2] - np.maximum(y[1:-3], y[3:-1])
-    up = np.flatnonzero(excess > least) + 2
+    up = np.flatnonzero(excess > least[2:-2]) + 2
     steps = np.abs(y[up - 2] - y[up - 1]) + np.abs(y[up - 1] - y[up + 1]) + np.abs(y[up + 1] - y[up + 2])
     up = up[excess[up - 2] > const.SPIKE_STEP_RATIO * steps]
-    # Lost scans read zero, between walls that no valley between two peaks could have.
-    lost = np.flatnonzero(y[2:-2] == 0) + 2
-    lost = lost[np.minimum(y[lost - 2], y[lost + 2]) > const.LOST_SCAN_SPIKES * least[lost - 2]]
-    up, lost = (own[last.searchsorted(own - 2) == last.searchsorted(own + 2)] for own in (up, lost))
+    up = up[last.searchsorted(up - 2) == last.searchsorted(up + 2)]
+    lost = _lost_scans(y, last, least)
     if not len(up) + len(lost):
         return Despiked(raw, raw, sd)
     bridged, trace = y.copy(), last.searchsorted(up)
-    bridged[up], bridged[lost] = (y[up - 1] + y[up + 1]) / 2, (y[lost - 2] + y[lost + 2]) / 2
+    bridged[up] = (y[up - 1] + y[up + 1]) / 2
+    if len(lost):
+        bridged[lost] = np.interp(lost, np.flatnonzero(y), bridged[y != 0])
     count, added = np.bincount(trace, minlength=len(last)), np.zeros(len(last))
     for many in np.flatnonzero(count >= const.MANY_SPIKES):
         added[many] = np.median(excess[up[trace == many] - 2]) * np.sqrt(count[many] / raw.points_of_trace[many])
     traces = raw.with_signal(bridged, np.union1d(trace, last.searchsorted(lost)))
     return Despiked(raw, traces, np.hypot(sd, added[raw.number]))
+
+
+def _lost_scans(y: Floats, last: Indices, least: Floats) -> Indices:
+    """The points that read zero between walls which no valley between two peaks could have."""
+    edges = np.flatnonzero(np.diff(y == 0, prepend=False, append=False)).reshape(-1, 2)
+    before, after = (edges[(edges[:, 0] > 0) & (edges[:, 1] < len(y))] - [1, 0]).T
+    walled = np.minimum(y[before], y[after]) > const.LOST_SCAN_SPIKES * least[before]
+    walled &= (last.searchsorted(before) == last.searchsorted(after)) & (after - before <= const.MOST_LOST_POINTS + 1)
+    gaps = zip(before[walled].tolist(), after[walled].tolist(), strict=True)
+    return np.array([point for first, stop in gaps for point in range(first + 1, stop)], dtype=np.intp)
 
 
 def counting_noise(traces: Traces, apex: Floats, width: Floats, height: Floats, sd: Floats) -> Noise:

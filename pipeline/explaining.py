@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from quant.method import Method
 from quant.peak_table import DECISIONS, DOUBTS, EDITS, PeakTable, doubt_names
 
 Step = tuple[str, str]
+_RANGE = ("area_low", "area_high")
 
 
 def explain(out: Path, file: str, compound: str) -> list[Step]:
@@ -29,8 +31,8 @@ def explain(out: Path, file: str, compound: str) -> list[Step]:
     own = [run for run in runs if fold(run.sample) == fold(file)]
     injection = find_injection(file, runs) or (own[0] if len(own) == 1 else None)
     if injection is None:
-        remedy = f" Name one of its runs: {', '.join(run.file for run in own)}." if own else " Correct it."
-        raise InputError(f'{out}: "{file}" is not one run of this batch.{remedy}{suggestion(file, peaks.file)}')
+        files = ", ".join(run.file for run in (own or runs)[:8]) + ", ..." * (len(own or runs) > 8)
+        raise InputError(f'{out}: "{file}" is not one run of this batch. Name one of {files}.')
     if (c := {fold(name): c for c, name in enumerate(names)}.get(fold(compound))) is None:
         raise InputError(
             f'{out}: "{compound}" is not in the method. Name one of its compounds.{suggestion(compound, names)}'
@@ -75,10 +77,12 @@ class _Peak:
         if not peaks.located[at]:
             return
         times = (peaks[name][at] for name in ("expected_rt", "window_start", "window_end"))
-        yield t("Sought"), t("at {} min, from {} to {}", *map(_minutes, times))
+        yield t("Expected"), t("at {} min after this run's drift; sought from {} to {}", *map(_minutes, times))
         for i in np.flatnonzero(peaks.candidate_fate[at]).tolist():
             time, height, score = (peaks[f"candidate_{name}"][at][i] for name in ("rt", "height", "score"))
-            figures = t("{} min, height {}, score {}", _minutes(time), _number(height, 3), f"{score:.1f}")
+            figures = t(
+                "{} min, height about {}, score {}", _minutes(time), _number(height, 2), f"{round(score, 1) + 0:.1f}"
+            )
             yield t("Candidate {}", i + 1), f"{figures}: {self._decided('candidate_fate', i)}"
 
     def drawing(self, reasons: list[str]) -> Iterator[Step]:
@@ -97,12 +101,10 @@ class _Peak:
             levels = t("{} to {}", _number(peaks.baseline_start[first]), _number(peaks.baseline_end[first]))
             yield t("Baseline"), levels + (kind and f": {kind}")
         elif peaks.located[at]:
-            hidden = peaks.hidden_response[at]
-            yield (
-                t.term("no_peak"),
-                f"{t.term('noise')} {_number(peaks.noise[first], 3)}"
-                + (f"; {t('what could be hidden')}: {_number(hidden, 3)}" if hidden > 0 else ""),
-            )
+            yield t.term("no_peak"), f"{t.term('noise')} {_number(peaks.noise[first], 3)}"
+            if (hidden := peaks.hidden_response[at]) > 0:
+                response = self.method.calibration_of(self.method.names[self.c]).response
+                yield t("what could be hidden"), f"{t.term(response)} ≤ {_number(hidden, 3)}"
         if verdict := self._decided("fit_verdict"):
             yield t("Fit"), verdict
         for ion in np.flatnonzero(np.isfinite(peaks.area[at])).tolist():
@@ -111,15 +113,15 @@ class _Peak:
                 f"{_number(peaks.area[at][ion], 6)} ({peaks.trace_name[peaks.trace[at][ion]]})",
             )
         if present and np.isfinite(peaks.area_low[first]):
-            low, high = (
-                f"{_number(peaks[name][first], 4)} ({t.term(f'range:{DOUBTS[cause]}')})"
-                for name, cause in zip(("area_low", "area_high"), peaks.range_cause[at], strict=True)
-            )
-            yield t("Defensible areas"), t("{} to {}", low, high)
+            for title, name, cause in zip(
+                (t("Least area"), t("Most area")), _RANGE, peaks.range_cause[at], strict=True
+            ):
+                change = f"{100 * (peaks[name][first] / peaks.area[first] - 1):+.0f} %"
+                yield title, f"{_number(peaks[name][first], 4)} ({change}): {t.term(f'range:{DOUBTS[cause]}')}"
         if doubts := doubt_names(int(peaks.doubts[at])):
-            yield t("Doubts"), ", ".join(map(t.doubt, doubts))
+            yield t("Doubts"), ", ".join(f"{t.doubt(doubt)} ({doubt})" for doubt in doubts)
         if peaks.edit[at] or peaks.taught[at]:
-            yield t.term("edited"), ": ".join([t.term(EDITS[peaks.edit[at]] or "taught"), *reasons])
+            yield t("Edit"), ": ".join([t.term(EDITS[peaks.edit[at]] or "taught"), *reasons])
 
     def calculation(self) -> Iterator[Step]:
         a, t, run, c = self.a, self.t, self.run, self.c
@@ -158,14 +160,17 @@ class _Peak:
             for sign, name, title in factors
             if (value := a[f"term_{name}"][at]) != 1
         ]
-        yield (
-            t("Content"),
-            " ".join([_number(x - blank), *used, "=", _number(a["run_value"][at]), self._of_result("unit")]),
-        )
+        content = f"{_number(a['run_value'][at])} {self._of_result('unit')}"
+        yield t("Content"), " ".join([_number(x - blank), *used, "=", content]) if used else content
+
+    @property
+    def _cell(self) -> tuple[Any, ...]:
+        """Of its result, over (sample, analyte). A standard has none."""
+        sample, compound = self.peaks.run_sample[self.run], self.method.names[self.c]
+        return np.ix_(self.a["sample"] == sample, self.a["analyte"] == compound)
 
     def _of_result(self, name: str) -> str:
-        own = self.a[name][self.a["sample"] == self.peaks.run_sample[self.run]]
-        return "".join(own[:, self.a["analyte"] == self.method.names[self.c]].ravel())
+        return "".join(self.a[name][self._cell].ravel())
 
     def result(self) -> Iterator[Step]:
         a, t = self.a, self.t
@@ -175,6 +180,9 @@ class _Peak:
             limits = limits_text(low, high, a["check_strict"][row])
             yield t("{} failed", t.term(a["check_name"][row])), f"{figure(value, low, high)} ({limits})"
         if reported := self._of_result("reported"):
-            yield t("Reported"), f"{t.reported(reported)} {self._of_result('unit')}"
+            at, unit = self._cell, self._of_result("unit")
+            limits = ", ".join(f"{t.term(name)} {_number(a[name][at].item(), 3)}" for name in ("lod", "loq"))
+            yield t("Reported"), t.reported(reported) + f" {unit}" * any(map(str.isdigit, reported))
+            yield t("Limits"), f"{limits} {unit}"
         if flags := self._of_result("flags"):
             yield t.term("flags"), t.flags(flags)

@@ -12,7 +12,9 @@ from integrate.peaks.borders import Outline, outline
 def outline_chosen(located: Located, rows: Indices) -> Outline:
     """The chosen apexes of some rows, with those that belong to them, and cut where the batch cuts them."""
     found, sought, chosen = located.found, located.sought, located.choice.apex[rows]
-    peaks = outline(found, chosen[:, None] + SIDES * _belongs(located, rows))
+    joined = _belongs(located, rows)
+    widest = np.where(sought.certain[rows] & ~joined.any(axis=1), const.WIDEST_OWN_RATIO * sought.width[rows], np.inf)
+    peaks = outline(found, chosen[:, None] + SIDES * joined, widest)
     at, beyond = sought.split_valley[rows], sought.split_neighbour[rows]
     lacking = peaks.valley > at + const.SAME_PEAK_WIDTHS * sought.width[rows, None]
     if lacking.any():

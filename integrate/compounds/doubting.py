@@ -19,14 +19,18 @@ def doubt_against_model(located: Located, result: RunPeaks) -> None:
     allowed = np.where(expected.guided, np.clip(scatters, 2 / 3 * widths, widths), np.maximum(widths, scatters))
     # A weak peak's apex wanders with the noise.
     result.doubts["off_retention"] |= present & (off > allowed + 2 * sought.width * peaks.noise / height)
+    # Where most internal standards are missing, as in a double blank, nothing confirms the shift of the others.
+    if 2 * present[sought.internal].sum() < sought.internal.sum():
+        result.doubts["off_retention"] |= present & sought.internal & (np.abs(located.drift) > allowed)
     unusual = np.abs(np.log(height / sought.height)) > np.log(const.UNLIKE_BATCH_RATIO)
     result.doubts["unlike_batch"] |= present & sought.internal & unusual & (off > sought.width / 2)
     result.doubts["ambiguous"] |= present & sought.contested
     result.ranges["wide"] = toward(np.where(present, _at_usual_width(located, result), 0))
     rival, apexes = _rivals(located, result), located.found.apexes
     if len(rows := np.flatnonzero(present & (rival != NONE))):
-        size = apexes.height * apexes.width
-        result.ranges["ambiguous"][rows] = toward(size[rival[rows]] / size[located.choice.apex[rows]] - 1)
+        other = apexes[rival[rows]]
+        rise = np.maximum(located.found.traces.value(rows, other.time) - peaks.base[rows].min(axis=1), other.prominence)
+        result.ranges["ambiguous"][rows] = toward(rise * other.width / (height * peaks.width)[rows] - 1)
 
 
 def _at_usual_width(located: Located, result: RunPeaks) -> Floats:

@@ -24,6 +24,8 @@ def enter_non_detects(located: Located, result: RunPeaks, rows: Indices) -> None
     inside = candidates(found, expected.window) & (apexes.height > const.HIDDEN_LEAST_PEAKS * least[apexes.row])
     stray = _tallest(located, stray_apexes(located, inside))[rows]
     runs_off = _runs_off(located, rows)
+    # A flank's own bend can cancel a peak's, and a trace's end can cut it off.
+    masked = np.where(runs_off, const.MASKED_BENDS * net, np.minimum(const.MASKED_BENDS * masked, net))
     result.hidden[rows] = np.fmax(np.where(hides, masked, np.nan), np.where(stray > 0, stray, np.nan))
     result.doubts["hidden_by_flank"][rows], result.doubts["hidden_by_hump"][rows] = hides & on_flank, hides & ~on_flank
     result.doubts["hidden_by_peak"][rows], result.doubts["cut_off"][rows] = stray > 0, runs_off

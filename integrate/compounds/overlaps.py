@@ -169,7 +169,8 @@ def _judge(
     if taken.any():
         lowest[taken] = stretches[taken].area(fit(stretches[taken], close=True, least=True))
     for doubt in _OF_OVERLAP:
-        result.ranges[doubt][rows[taken | agrees]] = 0
+        # A fit that rests on the drawn baseline cannot settle a doubt about it.
+        result.ranges[doubt][rows[(taken | agrees) & (result.bounds.overlapped[rows] | (doubt != "baseline"))]] = 0
     unsure = np.hypot(const.RANGE_SD * error, area - lowest) / np.maximum(area, 1e-30)
     result.ranges["shoulder"][rows[taken | agrees]] = either_way(unsure[taken | agrees])
     # Where no apex shows a neighbour, and no standard the compound's place, the whole peak remains defensible.

@@ -72,8 +72,11 @@ class Bounds(Columns):
     overlapped: Mask  # Whether a neighbour is near enough to reach under it.
 
 
-def outline(found: Survey, members: Indices) -> Outline:
-    """`members` (peak, side) are the first and the last apex of each peak, which are mostly one and the same."""
+def outline(found: Survey, members: Indices, widest: Floats | float = np.inf) -> Outline:
+    """`members` (peak, side) are the first and the last apex of each peak, which are mostly one and the same.
+
+    A peak that seems wider than `widest` stands on something, and is followed as a peak of that width.
+    """
     apexes, row = found.apexes, found.apexes.row[members[:, 0]]
     edges = apexes.time[members] + SIDES * apexes.halves[members, [0, 1]]
     apex = np.where(members[:, 0] == members[:, 1], apexes.time[members[:, 0]], edges.mean(axis=1))
@@ -81,6 +84,7 @@ def outline(found: Survey, members: Indices) -> Outline:
     # A weak peak's own width is too noisy to go by.
     trust = np.minimum(height / found.noise.sd[row] / const.OWN_WIDTH_SNR, 1)
     scale = found.width[row] * (halves.sum(axis=1) / found.width[row]) ** trust
+    scale = np.minimum(scale, widest)
     # Ripples on a flank are passed over, to the last apex before a neighbour that counts.
     last = members
     while True:
@@ -90,8 +94,10 @@ def outline(found: Survey, members: Indices) -> Outline:
             break
         last = last + SIDES * ripple
     own, width = np.maximum(scale, found.width[row])[:, None], apexes.width[other]
+    # A valley cuts a hump's near half short.
+    hump = np.maximum(width, 2 * apexes.halves[other, [0, 1]]) > const.HUMP_WIDTHS * own
     apart = np.abs(apexes.time[other] - apex[:, None]) / ((own + width) / 2)
-    flanked = np.isfinite(valley) & (apart < const.NEIGHBOUR_WIDTHS) & (width < const.HUMP_WIDTHS * own)
+    flanked = np.isfinite(valley) & (apart < const.NEIGHBOUR_WIDTHS) & ~hump
     fused = flanked & (apart < const.FUSED_WIDTHS)
     skimmed = np.isfinite(valley) & ~fused & (height[:, None] < found.settings.skim[row, None] * apexes.height[other])
     valley = np.abs(valley - apex[:, None])
@@ -114,7 +120,8 @@ class _Flanks:
     """Each peak's two sides. Lengths are in cells from the apex, and levels in heights over the background's slope."""
 
     level: Floats  # (peak, side, cell outward), smoothed.
-    noise: Floats  # (peak)
+    noise: Floats  # (peak), as is the next.
+    shot: Floats  # What each unit of level adds to its square.
     acquired: Floats  # (peak, side), as is the rest.
     stops: Floats  # (reason, peak, side): to a valley, a negative peak, the trace's end, and the end of the cells.
     first: Indices  # The nearest cell that may be a border.
@@ -130,7 +137,13 @@ class _Flanks:
             cells = int(np.clip(widths * _CELLS_PER_WIDTH, 1, _CELLS - _REACH))
             ahead = (total[:, side, cells : _REACH + cells] - total[:, side, :_REACH]) / cells
             fall[:, side] = (self.level[:, side, :_REACH] - ahead) * _CELLS_PER_WIDTH / ((cells + 1) / 2)
-        return fall
+        # A flank slows all the way down. Where a gentle one does not, what falls is a hump or a step.
+        here = (self.level[:, :, :_REACH] - self.level[:, :, 1 : _REACH + 1]) * _CELLS_PER_WIDTH
+        later = (self.level[:, :, 1 : _REACH + 1] - self.level[:, :, 5 : _REACH + 5]) * _CELLS_PER_WIDTH / 4
+        above = (self.level - self.level.min(axis=(1, 2), keepdims=True))[:, :, :_REACH]
+        noise = np.sqrt(self.noise[:, None, None] ** 2 + self.shot[:, None, None] * above)
+        unslowed = later > here * const.SLOWING_SHARE + const.SLOWING_SD * _CELLS_PER_WIDTH * noise
+        return np.where(unslowed, np.minimum(fall, here - const.GENTLE_FALL), fall)
 
 
 def delimit(found: Survey, peaks: Outline) -> Bounds:
@@ -194,8 +207,10 @@ def _flanks(found: Survey, peaks: Outline, slope: Floats) -> _Flanks:
     stops = np.stack([peaks.valley / size, dip, acquired, np.full(dip.shape, _REACH - 1)])
     stops = np.maximum(stops, 0.5)
     last = np.maximum(stops.min(axis=0) - 0.5, 0).astype(np.intp)
-    first = np.minimum((const.NEAREST_BORDER_HALVES * peaks.halves / size).astype(np.intp), last)
-    return _Flanks(level, noise, acquired, stops, first, last)
+    first = np.minimum(
+        (const.NEAREST_BORDER_HALVES * np.minimum(peaks.halves, peaks.scale[:, None]) / size).astype(np.intp), last
+    )
+    return _Flanks(level, noise, found.noise.shot[row] / points / peaks.height, acquired, stops, first, last)
 
 
 def _to_negative_peak(level: Floats, noise: Floats, acquired: Floats) -> Floats:
@@ -213,10 +228,13 @@ def _against_the_chord(flanks: _Flanks, fall: Floats) -> Indices:
     """Both borders move out together, for as long as the flank falls faster than the line between them."""
     stop, sides = flanks.first.copy(), np.arange(flanks.first.size).reshape(-1, 2)
     level, fall = flanks.level.reshape(-1, _CELLS), fall.reshape(-1, _REACH)
+    # Beside a step the line between them is steep, but a border that has reached level baseline has ended.
+    ahead = np.maximum(*(np.abs(level[:, cells : _REACH + cells] - level[:, :_REACH]) for cells in (4, 8)))
+    stays = ahead < const.LIFT_OFF_FALL + flanks.noise.repeat(2)[:, None]
     while True:
         ends = level[sides, stop]
         chord = (ends[:, ::-1] - ends) * (_CELLS_PER_WIDTH / (stop[:, :1] + stop[:, 1:] + 1))
-        moving = (fall[sides, stop] > chord) & (stop < flanks.last)
+        moving = (fall[sides, stop] > chord) & (stop < flanks.last) & ~stays[sides, stop]
         if not moving.any():
             return stop
         stop += moving

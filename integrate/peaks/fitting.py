@@ -1,4 +1,4 @@
-"""Models stretches of signal as a compound's own shape, plus neighbours and a straight background.
+"""Models stretches of signal as a compound's own shape, plus neighbours and a smooth background.
 
 Each is a sum of fixed curves with heights that cannot be negative, so the fit is linear and needs no first guess. The
 compound's curves are its shape, slightly moved and stretched. The neighbours' are copies of it at other places.
@@ -26,8 +26,11 @@ _NEIGHBOURS = np.array(
     + [(side * place, 1.4, 0) for place in (0.85, 1.2, 1.6, 2.1, 2.7) for side in (-1, 1)]
     + [(-place, 1, tail) for place in (0.85, 1.25, 1.75, 2.5, 3.5) for tail in (0.3, 0.55, 0.85, 1.3)]
 )
-_BACKGROUND = np.linspace([0, 1], [1, 0], len(FITTED)).T
-OWN, OTHERS, BACKGROUND = slice(len(_MOVES)), slice(len(_MOVES), -2), slice(-2, None)
+# Two ramps, and a hump of six widths at three places.
+_BACKGROUND = np.vstack(
+    [np.linspace([0, 1], [1, 0], len(FITTED)).T, np.exp2(-(((FITTED - [[-2], [0], [2]]) / 3) ** 2))]
+)
+OWN, OTHERS, BACKGROUND = slice(len(_MOVES)), slice(len(_MOVES), -len(_BACKGROUND)), slice(-len(_BACKGROUND), None)
 
 
 @dataclass(eq=False)
@@ -84,13 +87,11 @@ def stretches_of(shapes: Floats, shift: Floats, stretch: Floats, signal: Floats,
 def fit(stretches: Stretches, *, close: bool, least: bool = False) -> Floats:
     """The heights (row, curve). With `close`, a neighbour may stand so near that it could be the compound, broadened.
 
-    Curves side by side can mimic each other, so a raised background has a cost. In the `least` fit the compound has
-    one too, and so gets no more than the signal demands.
+    Curves side by side can mimic each other, so several fits may be nearly as good. In the `least`, the compound's
+    height has a cost, and it gets no more than the signal demands.
     """
-    scale = np.maximum(stretches.signal, 1 / stretches.weight)[:, CENTRE, None]
-    costs = np.zeros((*stretches.curves.shape[:2], 2))
-    costs[:, OWN, 0] = const.FIT_THRIFT_SD * least / scale
-    costs[:, BACKGROUND, 1] = const.FIT_BACKGROUND_SD / scale
+    costs = np.zeros((*stretches.curves.shape[:2], 1))
+    costs[:, OWN, 0] = const.FIT_THRIFT_SD * least / np.maximum(stretches.signal, 1 / stretches.weight)[:, CENTRE, None]
     allowed = np.ones(stretches.curves.shape[:2], dtype=bool)
     allowed[:, OTHERS] = close | (np.abs(_NEIGHBOURS[:, 0]) > _PLAIN[0])
     return _solve(stretches, allowed, costs)

@@ -432,3 +432,31 @@ def test_a_summed_window_needs_no_main_isomer():
     found = lab.measure([(278, 4000), (288, 6000)])
     assert (found.area, found.doubts) == (approx(1e4, rel=0.03), set())
     assert np.isnan(found.limit)
+
+
+@pytest.mark.parametrize("at", [285, 315])
+@pytest.mark.parametrize("step", [-800, 800])
+def test_a_step_three_widths_away_leaves_the_area_alone(alone, at, step):
+    assert alone.measure(1e4 * FORM.density(TIME - 300) + step * (at < TIME)).area == approx(1e4, rel=0.04)
+
+
+def test_a_gap_of_lost_scans_is_no_valley(alone):
+    run = alone.run([(300, 1e5)])
+    signal = run.traces.signal.copy()
+    signal[249:253] = 0
+    found = alone.of(run._replace(traces=Traces.of([TIME], [signal])))
+    assert found.span[0] < 293 < 307 < found.span[1] and "spike" in found.doubts
+
+
+@pytest.mark.parametrize("height", [300, 700])
+def test_what_a_solvents_flank_could_hide_is_no_less_than_what_it_does(alone, height):
+    flank = 2e4 * np.exp(-np.abs(TIME - 270) / 18)
+    found = alone.measure(flank + height * FORM.density(TIME - 300) / HEIGHT_PER_AREA)
+    assert found.area == approx(height / HEIGHT_PER_AREA, rel=0.3) or found.hidden >= height
+
+
+def test_a_lone_internal_standard_off_its_time_is_doubted():
+    lab = Lab([replace(LABEL, rt=at) for at in (260, 300, 340)])
+    for _ in range(3):
+        lab.add([(260, 3e4)], [(300, 3e4)], [(340, 3e4)], kind="standard")
+    assert "off_retention" in lab.learn().measure([], [(318, 2e4)], [], c=1).doubts

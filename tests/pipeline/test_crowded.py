@@ -8,6 +8,7 @@ from pytest import approx
 
 from benchmarks import lessons
 from benchmarks.crowded import outcomes
+from benchmarks.steadiness import moved_results
 from data.synthetic.batches import Simulator, Vial
 from data.synthetic.crowded import CrowdedBatch
 from pipeline import open_results, run_batch
@@ -19,6 +20,12 @@ def test_few_results_of_a_crowded_batch_are_silently_wrong(tmp_path):
     counts = Counter(outcome.kind for outcome in outcomes(CrowdedBatch(21), tmp_path, calibrated=True))
     assert counts["silently wrong"] <= 0.01 * counts.total()
     assert counts["right"] >= 0.75 * counts.total()
+
+
+def test_a_result_does_not_depend_on_the_other_samples(tmp_path):
+    folder = CrowdedBatch(22, compounds=20).write(tmp_path / "batch", 16)
+    for moved, of in moved_results(folder, tmp_path, changes=2).values():
+        assert moved <= 0.01 * of
 
 
 def test_one_lesson_each_brings_a_batch_to_the_analysts_areas(tmp_path, out):

@@ -226,3 +226,10 @@ def test_results_inside_a_wide_series_ranges_carry_no_warning(tmp_path):
     assert len(inside) > 300
     assert set(flags) <= {"", "below_range"}
     assert np.abs(np.array(shares) - 1).max() < 0.3
+
+
+def test_top_standards_that_lack_the_compound_are_left_out(tmp_path):
+    table = series(series(listed(tmp_path), levels=range(1, 5)), 0.004, levels=range(5, 9))
+    found = table.run("S", area={"A": 3000}).evaluate()
+    assert found.result("S", "A")["value"] == approx(3)
+    assert found.calibration["range_high"].tolist() == [10]

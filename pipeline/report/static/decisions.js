@@ -10,16 +10,15 @@ function decided(name, ...at) {
 }
 
 function candidateStep(run, c, i) {
-  const [fate, score] = [decided("candidate_fate", run, c, i), get.candidate_score(run, c, i).toFixed(1)];
-  const [time, height] = [minutes(get.candidate_rt(run, c, i)), show(get.candidate_height(run, c, i), 3)];
-  return fate && [t("Candidate {}", i + 1), `${t("{} min, height {}, score {}", time, height, score)}: ${fate}`];
+  const [fate, score] = [decided("candidate_fate", run, c, i), show(Math.round(10 * get.candidate_score(run, c, i)) / 10)];
+  const [time, height] = [minutes(get.candidate_rt(run, c, i)), show(get.candidate_height(run, c, i), 2)];
+  return fate && [t("Candidate {}", i + 1), `${t("{} min, height about {}, score {}", time, height, score)}: ${fate}`];
 }
 
-function rangeStep(run, c) {
-  const ends = [get.area_low, get.area_high].map(
-    (area, end) => `${show(area(run, c), 4)} (${term(`range:${batch.doubts[get.range_cause(run, c, end)]}`)})`,
-  );
-  return [t("Defensible areas"), t("{} to {}", ...ends)];
+function rangeStep(run, c, title, area, end) {
+  const change = Math.round(100 * (area / get.area(run, c) - 1));
+  const cause = term(`range:${batch.doubts[get.range_cause(run, c, end)]}`);
+  return area >= 0 && [title, `${show(area, 4)} (${change > 0 ? "+" : ""}${change} %): ${cause}`];
 }
 
 // Pairs of a name and what was decided.
@@ -33,6 +32,7 @@ export function decisionSteps(run, c) {
     drawn && [t("End"), `${minutes(get.end(run, c))} min: ${decided("border_reason", run, c, 1)}`],
     drawn && [t("Baseline"), drawn],
     verdict && [t("Fit"), verdict],
-    get.area_low(run, c) >= 0 && rangeStep(run, c),
+    rangeStep(run, c, t("Least area"), get.area_low(run, c), 0),
+    rangeStep(run, c, t("Most area"), get.area_high(run, c), 1),
   ].filter(Boolean);
 }
