@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import Columns, Floats, Indices
+from integrate.model import SIDES, Columns, Floats, Indices
 from integrate.traces import Traces
 
 _STRETCHES, _POINTS = 48, 8
@@ -94,26 +94,38 @@ def _one_ion(traces: Traces, stretches: Floats) -> Floats:
 def despiked(raw: Traces, at: Floats, width: Floats) -> Despiked:
     """Spikes are bridged where a peak has enough points for one to be an accident. Many of them add to the noise."""
     sd, y, last = baseline_noise(raw, at, width), raw.signal, raw.last_of_trace
-    points, least = width / raw.step(raw.rows, at), np.full(len(last), np.inf)
-    np.minimum.at(least, raw.number, np.where(points >= const.SPIKE_LEAST_POINTS, const.SPIKE_SD * sd, np.inf))
-    least = least.repeat(raw.points_of_trace)
-    excess = y[2:-2] - np.maximum(y[1:-3], y[3:-1])
-    up = np.flatnonzero(excess > least[2:-2]) + 2
-    steps = np.abs(y[up - 2] - y[up - 1]) + np.abs(y[up - 1] - y[up + 1]) + np.abs(y[up + 1] - y[up + 2])
-    up = up[excess[up - 2] > const.SPIKE_STEP_RATIO * steps]
-    up = up[last.searchsorted(up - 2) == last.searchsorted(up + 2)]
-    lost = _lost_scans(y, last, least)
-    if not len(up) + len(lost):
+    points, bridged = width / raw.step(raw.rows, at), y.copy()
+    least, longest = np.full(len(last), np.inf), np.zeros(len(last))
+    np.minimum.at(least, raw.number, const.SPIKE_SD * sd)
+    np.maximum.at(longest, raw.number, points / const.SPIKE_LEAST_POINTS)
+    least = np.where(longest >= 1, least, np.inf).repeat(raw.points_of_trace)
+    spikes = [_spikes(y, last, least, longest, length) for length in (1, 2)]
+    up, lost = np.concatenate(spikes), _lost_scans(y, last, least)
+    if not len(odd := np.union1d(up, lost)):
         return Despiked(raw, raw, sd)
-    bridged, trace = y.copy(), last.searchsorted(up)
-    bridged[up] = (y[up - 1] + y[up + 1]) / 2
-    if len(lost):
-        bridged[lost] = np.interp(lost, np.flatnonzero(y), bridged[y != 0])
-    count, added = np.bincount(trace, minlength=len(last)), np.zeros(len(last))
+    beside = np.setdiff1d(np.add.outer(odd, SIDES), odd)
+    bridged[odd] = np.interp(odd, beside, y[beside])
+    trace, added = last.searchsorted(up), np.zeros(len(last))
+    count = np.bincount(trace, minlength=len(last))
     for many in np.flatnonzero(count >= const.MANY_SPIKES):
-        added[many] = np.median(excess[up[trace == many] - 2]) * np.sqrt(count[many] / raw.points_of_trace[many])
-    traces = raw.with_signal(bridged, np.union1d(trace, last.searchsorted(lost)))
-    return Despiked(raw, traces, np.hypot(sd, added[raw.number]))
+        size = np.median((y[up] - bridged[up])[trace == many])
+        added[many] = size * np.sqrt(count[many] / raw.points_of_trace[many])
+    return Despiked(raw, raw.with_signal(bridged, np.unique(last.searchsorted(odd))), np.hypot(sd, added[raw.number]))
+
+
+def _spikes(y: Floats, last: Indices, least: Floats, longest: Floats, length: int) -> Indices:
+    """The points of spikes of one length: far above the points beside them, which go on smoothly."""
+    end = len(y) - 3 - length
+    before, after = y[2:end], y[3 + length : end + length + 1]
+    excess = np.minimum(y[3 : end + 1], y[2 + length : end + length]) - np.maximum(before, after)
+    at = np.flatnonzero(excess > least[3 : end + 1]) + 3
+    trace = last.searchsorted(at - 3)
+    at = at[(trace == last.searchsorted(at + length + 2)) & (longest[trace] >= length)]
+    # On a thresholded trace, two points may be all that shows of a weak peak.
+    at = at[(length == 1) | (y[at - 1] != 0)]
+    across = (y[at + length] - y[at - 1]) / (length + 1)
+    bends = sum(np.abs(y[at + step + 1] - y[at + step] - across) for step in (-3, -2, length, length + 1))
+    return np.add.outer(at[excess[at - 3] > const.SPIKE_BEND_RATIO * bends], np.arange(length)).ravel()
 
 
 def _lost_scans(y: Floats, last: Indices, least: Floats) -> Indices:

@@ -8,7 +8,8 @@ from integrate.model import DEFAULTS, MIN_POINTS, SIDES, Floats, Indices, Mask, 
 from integrate.noise import despiked
 from integrate.peaks.apexes import Survey, survey
 from integrate.peaks.areas import is_peak, measure_found
-from integrate.peaks.borders import delimit, outline
+from integrate.peaks.borders import delimit
+from integrate.peaks.outline import outline
 from integrate.peaks.ranges import doubts_of, other_drawings
 from integrate.peaks.saturation import is_clipped
 from integrate.peaks.width import at_own_widths, guess_widths
@@ -95,6 +96,6 @@ def _confirmed(found: Survey, among: Mask) -> tuple[list[Peak], Indices]:
 def _typical_width(traces: Traces, whole: Floats) -> Floats:
     """That of the narrower among the prominent peaks, because smoothing for those spares the wider ones."""
     apexes, noise = at_own_widths(traces, whole)
-    least = np.maximum(const.CLEAR_SNR * noise, const.TYPICAL_PEAK_SHARE * apexes.prominence.max(initial=0))
-    widths = apexes.width[apexes.prominence > least]
+    least = np.maximum(const.CLEAR_SNR * noise, const.TYPICAL_PEAK_SHARE * apexes.height.max(initial=0))
+    widths = apexes.width[(apexes.height > least) & (apexes.prominence > 0)]
     return np.sort(widths)[[len(widths) // 8]] if len(widths) else 8 * traces.step(traces.rows, whole.mean(axis=1))

@@ -6,7 +6,7 @@ from integrate import constants as const
 from integrate.compounds.choosing import Fate
 from integrate.compounds.locating import Located
 from integrate.model import NONE, SIDES, Floats, Indices, Mask
-from integrate.peaks.borders import Outline, outline
+from integrate.peaks.outline import Outline, outline
 
 
 def outline_chosen(located: Located, rows: Indices) -> Outline:

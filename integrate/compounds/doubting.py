@@ -3,7 +3,7 @@
 import numpy as np
 
 from integrate import constants as const
-from integrate.compounds.choosing import candidates
+from integrate.compounds.choosing import Fate, candidates
 from integrate.compounds.locating import Located
 from integrate.compounds.non_detects import stray_apexes
 from integrate.compounds.run_peaks import RunPeaks
@@ -26,6 +26,9 @@ def doubt_against_model(located: Located, result: RunPeaks) -> None:
     result.doubts["unlike_batch"] |= present & sought.internal & unusual & (off > sought.width / 2)
     result.doubts["ambiguous"] |= present & sought.contested
     result.ranges["wide"] = toward(np.where(present, _at_usual_width(located, result), 0))
+    # With no standard to show its width, a peak of one or two points may be nothing but a spike.
+    spiky = present & ~sought.certain & (peaks.area < const.SPIKE_AREA_POINTS * height * result.step)
+    result.ranges["spike"][spiky, 0] = -1
     rival, apexes = _rivals(located, result), located.found.apexes
     if len(rows := np.flatnonzero(present & (rival != NONE))):
         other = apexes[rival[rows]]
@@ -48,7 +51,10 @@ def _rivals(located: Located, result: RunPeaks) -> Indices:
     found, row, guided = located.found, located.found.apexes.row, located.expected.guided
     taller = found.apexes.height > const.OVERSHADOWED_RATIO * result.peaks.height[row]
     taller &= candidates(found, located.expected.window)
-    rivals = (taller & stray_apexes(located, taller) | _would_explain_it(located, result)) & ~guided[row]
+    # Where no standard has shown the compound, and its time does not pin it, even a landmark may be the compound.
+    loose = ~located.sought.certain & (np.abs(located.deviation) > found.width)
+    taller &= stray_apexes(located, taller) | loose[row] & (located.choice.fate == Fate.KNOWN_NEIGHBOUR)
+    rivals = (taller | _would_explain_it(located, result)) & ~guided[row]
     rivals[located.choice.rival[located.choice.rival != NONE]] = True
     rivals &= ~found.within(result.peaks.span)
     return best_of_rows(row, np.where(rivals, found.apexes.height, -np.inf), len(guided))

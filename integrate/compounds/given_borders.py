@@ -10,7 +10,8 @@ from integrate.compounds.run_peaks import RunPeaks
 from integrate.model import SIDES, Floats, Indices, Mask, Span, pick
 from integrate.peaks.apexes import Survey
 from integrate.peaks.areas import Measures, is_peak, measure_found
-from integrate.peaks.borders import Baseline, Border, Bounds, delimit, outline
+from integrate.peaks.borders import Baseline, Border, Bounds, delimit
+from integrate.peaks.outline import outline
 from integrate.peaks.ranges import other_drawings
 
 

@@ -85,17 +85,13 @@ def _needs_fit(located: Located, result: RunPeaks, patterns: _Patterns) -> Mask:
     height = np.maximum(peaks.height, peaks.noise)
     near = slice(PLACES.searchsorted(-1.5), PLACES.searchsorted(1.5) + 1, 2)
     own = read_at(located.found.traces, rows, peaks.apex, patterns.width, PLACES[near])
-    slope = np.diff(peaks.base) / np.diff(peaks.span)
-    own -= peaks.base[:, :1] + slope * (
-        (peaks.apex - peaks.span[:, 0])[:, None] + np.outer(patterns.width, PLACES[near])
-    )
+    own -= level_at(peaks.span, peaks.base, (peaks.apex[:, None] + np.outer(patterns.width, PLACES[near])).T).T
     excess = own / height[:, None] - patterns.table[:, near]
     by_noise = 3 * located.found.noise[rows].at(height) / height
     misshapen = excess.max(axis=1) > const.MISSHAPEN_ERRORS * patterns.error + by_noise
     # A tail that the shape has too is the compound's own.
-    result.ranges["broad"][
-        rows[peaks.area < (1 + const.DOUBTFUL_SHARE) * height * patterns.width * patterns.table.sum(axis=1) / 8]
-    ] = 0
+    by_shape = height * patterns.width * patterns.table.sum(axis=1) * (PLACES[1] - PLACES[0])
+    result.ranges["broad"][rows[peaks.area < (1 + const.DOUBTFUL_SHARE) * by_shape]] = 0
     unsure = np.max([np.abs(result.ranges[doubt][rows]).max(axis=1) for doubt in _OF_OVERLAP], axis=0)
     overlapped = (unsure > const.FIT_WORTH_SHARE) | misshapen | result.doubts["off_retention"][rows]
     clear = height > const.CLEAR_SNR * peaks.noise

@@ -3,7 +3,7 @@
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import SIDES, Floats, Indices
+from integrate.model import SIDES, Floats, Indices, pick
 from integrate.traces import Traces
 
 _CELLS = 32
@@ -39,4 +39,8 @@ def background_line(traces: Traces, rows: Indices, at: Floats, width: Floats) ->
 def lowest_near(traces: Traces, rows: Indices, at: Floats, width: Floats, slope: Floats) -> Floats:
     """The lowest that the background could be at each time. In a forest of peaks, it shows only here and there."""
     time, level, _ = _cells(traces, rows, around(at, 2 * width))
-    return np.asarray((level - slope[:, None] * (time - at[:, None])).min(axis=1))
+    level = np.sort(level - slope[:, None] * (time - at[:, None]))
+    # What lies far under a level that many cells share is a negative peak.
+    spread = level[:, _CELLS // 5 :] - level[:, : -(_CELLS // 5)]
+    shared = pick(level, spread.argmin(axis=1))
+    return np.where(spread.min(axis=1) < const.DIP_FLAT_SHARE * (shared - level[:, 0]), shared, level[:, 0])

@@ -51,5 +51,5 @@ def _slope(at: Floats, level: Floats) -> Floats:
 
 
 def level_at(span: Floats, line: Floats, at: Floats) -> Floats:
-    """A baseline's level at one time in each peak."""
+    """A baseline's level at times whose last axis is over the peaks."""
     return np.asarray(line[:, 0] + _slope(span, line)[:, 0] * (at - span[:, 0]))

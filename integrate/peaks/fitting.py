@@ -1,4 +1,4 @@
-"""Models stretches of signal as a compound's own shape, plus neighbours and a smooth background.
+"""Models stretches of signal as a compound's own shape, plus neighbours and a straight background.
 
 Each is a sum of fixed curves with heights that cannot be negative, so the fit is linear and needs no first guess. The
 compound's curves are its shape, slightly moved and stretched. The neighbours' are copies of it at other places.
@@ -26,10 +26,8 @@ _NEIGHBOURS = np.array(
     + [(side * place, 1.4, 0) for place in (0.85, 1.2, 1.6, 2.1, 2.7) for side in (-1, 1)]
     + [(-place, 1, tail) for place in (0.85, 1.25, 1.75, 2.5, 3.5) for tail in (0.3, 0.55, 0.85, 1.3)]
 )
-# Two ramps, and a hump of six widths at three places.
-_BACKGROUND = np.vstack(
-    [np.linspace([0, 1], [1, 0], len(FITTED)).T, np.exp2(-(((FITTED - [[-2], [0], [2]]) / 3) ** 2))]
-)
+# A straight background is the sum of two ramps.
+_BACKGROUND = np.linspace([0, 1], [1, 0], len(FITTED)).T
 OWN, OTHERS, BACKGROUND = slice(len(_MOVES)), slice(len(_MOVES), -len(_BACKGROUND)), slice(-len(_BACKGROUND), None)
 
 

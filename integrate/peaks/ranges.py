@@ -39,7 +39,7 @@ def other_drawings(found: Survey, bounds: Bounds, peaks: Measures) -> Ranges:
     lower = (base + remains - np.outer(bounds.slope * length / 2, SIDES)).min(axis=1)
     from_lower_border = (base.mean(axis=1) - lower) * length
     core = np.clip(peaks.apex[:, None] + SIDES * const.CORE_WIDTHS * width[:, None], span[:, :1], span[:, 1:])
-    without_tails = over(core, np.column_stack([level_at(span, base, at) for at in core.T])) - area
+    without_tails = over(core, level_at(span, base, core.T).T) - area
     skimmed = bounds.baseline == Baseline.SKIM
     # A raised border that no neighbour explains may be baseline after all.
     to_chord = (remains * (bounds.why == Border.LEVELLED_OFF)).sum(axis=1) * length / 2
@@ -66,8 +66,7 @@ def _beyond_shoulders(found: Survey, rows: Indices, peaks: Measures) -> Floats:
     """The area that a drop line would cut off where a flank pauses, and then falls steeply again."""
     size = peaks.width[:, None, None] / 8
     edges = np.clip(peaks.apex[:, None, None] + SIDES[:, None] * size * np.arange(20), *peaks.span.T[:, :, None, None])
-    slope, middle = np.diff(peaks.base) / np.diff(peaks.span), (edges[:, :, 1:] + edges[:, :, :-1]) / 2
-    line = peaks.base[:, :1, None] + slope[:, :, None] * (middle - peaks.span[:, :1, None])
+    line = level_at(peaks.span, peaks.base, (edges[:, :, 1:] + edges[:, :, :-1]).T / 2).T
     total = SIDES[:, None] * (np.diff(found.traces.integral(rows[:, None, None], edges)) - np.diff(edges) * line)
     level = (total[:, :, 1:] + total[:, :, :-1]) / (2 * size)  # (peak, side, cell outward)
     inside = np.abs(np.diff(edges))[:, :, 3:] > 0.99 * size

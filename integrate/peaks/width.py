@@ -29,6 +29,8 @@ def at_own_widths(raw: Traces, span: Floats) -> tuple[Apexes, Floats]:
     # Less smoothing leaves more noise, which must not pass for height.
     left = found.noise[own[suits]].at(apexes.height) / np.sqrt(_TRIED_POINTS[tried[own[suits]]])
     apexes.prominence -= const.WIDTH_GUESS_SD * left
+    # Smoothing lowers a jagged peak far more than a true narrow one, so width counts a little too.
+    apexes.prominence *= apexes.width**const.WIDTH_GUESS_POWER
     apexes.row = row[apexes.row]
     return apexes, found.noise.sd[own[suits]]
 

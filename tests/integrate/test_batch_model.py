@@ -460,3 +460,21 @@ def test_a_lone_internal_standard_off_its_time_is_doubted():
     for _ in range(3):
         lab.add([(260, 3e4)], [(300, 3e4)], [(340, 3e4)], kind="standard")
     assert "off_retention" in lab.learn().measure([], [(318, 2e4)], [], c=1).doubts
+
+
+@pytest.mark.parametrize("at", [243, 250, 256])
+def test_a_spike_of_two_points_on_a_peak_is_doubted(alone, at):
+    signal = 1e4 * FORM.density(TIME - 300)
+    signal[at : at + 2] += 6000
+    assert "spike" in alone.measure(signal).doubts
+
+
+def test_with_no_standard_a_lone_spike_is_no_plain_peak():
+    lab = Lab([TARGET])
+    runs = [lab.add(3000.0 * (np.arange(len(TIME)) == at)) for at in (245, 250, 256)]
+    assert all(found.area is None or "spike" in found.doubts for found in map(lab.learn().of, runs))
+
+
+def test_a_fit_does_not_rest_on_a_negative_peak_nearby(labelled):
+    found = labelled.measure([(300, 1e4), (308, 1.5e4), (335, -8000)], [(300, 3e4)])
+    assert found.area == approx(1e4, rel=0.06)
