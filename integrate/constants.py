@@ -16,7 +16,7 @@ SPIKE_SD = 8  # A spike stands this far above both its neighbours,
 SPIKE_BEND_RATIO = 3  # and this many times above the bends around it.
 MANY_SPIKES = 5  # From so many on a trace, they are the noise.
 LOST_SCAN_SPIKES = 2  # A zero is a lost scan between walls of this many times the least spike.
-MOST_LOST_POINTS = 8
+MOST_LOST_POINTS = 8  # A longer gap is not bridged.
 CLEAR_SNR = 10  # Under this an apex may be a ripple: it is weak evidence, and teaches nothing.
 
 # Finding apexes.
@@ -24,9 +24,7 @@ BACKGROUND_WIDTHS = 8  # The background is read this far to each side.
 SLOPE_DISSENT_SHARE = 0.3  # Of its cells: the background slopes only as much as all but this share agree.
 NEIGHBOUR_WIDTHS = 5  # Neighbours are sought this far beyond the window.
 FOOT_WIDTHS = 4  # An apex's height is over the lowest signal within this distance.
-VALLEY_SMOOTHED_SD = 3.5  # A valley parts two apexes if it is this deep in the smoothed noise,
-VALLEY_RAW_SD = 1.5  # and in the raw noise,
-VALLEY_SHARE = 0.06  # and against the lower apex.
+VALLEY_SD = 3.5  # A valley parts two apexes if it is this deep in the smoothed noise.
 NARROWEST_WIDTHS = 0.25  # An apex that is narrower than this is never the compound.
 WIDEST_WINDOWS = 1.0  # With no width known, peaks are sought up to this many times as wide as their window,
 WIDTH_GUESS_SD = 5  # and each loses this much of its prominence.
@@ -39,12 +37,11 @@ AREA_SD_SHARE = 0.9  # Of the least S/N: a peak's area must stand so many of its
 
 # Drawing.
 OWN_WIDTH_SNR = 20  # From here a peak's own width counts in full, and the batch's not at all.
-WIDEST_OWN_RATIO = 1.3  # Of the calibration standards' width.
+WIDEST_OWN_RATIO = 1.3  # Flanks are followed with at most this many times the calibration standards' width.
 RIPPLE_SHARE = 0.02  # A less prominent neighbour does not end a flank.
 FUSED_WIDTHS = 4  # A neighbour that is nearer may hold the valley up.
 HUMP_WIDTHS = 3  # A wider neighbour is background.
-DIP_SHARE = 0.1  # A negative peak is this deep,
-DIP_SD = 5  # and this much more.
+DIP_SHARE = 0.1  # A negative peak is this deep.
 DIP_FLAT_SHARE = 0.25  # Of its depth: the baseline around it is flat to within this.
 FLANK_SMOOTHING_WIDTHS = 0.2
 NEAREST_BORDER_HALVES = 1.5  # Half-widths: no flank levels off nearer to the apex.
@@ -55,15 +52,13 @@ GENTLE_FALL = 0.05  # It has also ended where it falls more slowly than this,
 SLOWING_SHARE = 0.7  # if over the next width it keeps this share of its pace,
 SLOWING_SD = 3  # and this much more.
 BESIDE_WIDTHS = 1.75  # A peak still tails if the signal over this length after it
-RAISED_TAIL_SD = 0.5  # is this much higher than before it,
+RAISED_TAIL_SD = 1.0  # is this much higher than before it,
 BEYOND_WIDTHS = 7  # and sinks within this length.
 CLOSE_VALLEY_WIDTHS = 1.4  # A valley this near to the apex is never baseline.
-FREE_BASELINE_SHARE = 0.03  # The baseline is free where a quarter of a width changes it by less than this,
-FREE_BASELINE_SD = 2  # and this.
-DEEPEST_BASELINE_BENDS = 10  # It lies at most this far under a valley, in its rise within a quarter of a width.
+FREE_BASELINE_SHARE = 0.03  # The baseline is free where a quarter of a width changes it by less than this.
 ANCHOR_WIDTHS = 0.4  # The baseline rests on the mean signal over this length,
 WIDE_ANCHOR_WIDTHS = 1.0  # and over this much more,
-ANCHOR_SD = 1.75  # if that changes it by less than this.
+ANCHOR_SD = 2.2  # if that changes it by less than this.
 
 # Doubting an area.
 DOUBTFUL_SHARE = 0.17  # Of the area: it is doubtful if another drawing changes it by more.
@@ -96,9 +91,8 @@ UNLIKE_SCORE = 1.75  # and for the wrong width or ion ratio.
 LIKENESS_SCATTER_LOG = 0.3  # Of widths and ion ratios.
 LEAST_HEIGHT_SCORE = 0.25  # What a factor of e in height is worth where the time is sharp,
 MOST_HEIGHT_SCORE = 0.7  # and where it scatters widely.
-USUAL_HEIGHT_SCORE = 0.7  # What the usual height is worth for a target,
-INTERNAL_HEIGHT_SCORE = 2.0  # and for an internal standard.
-HEIGHT_SCATTER_LOG = 1.0  # The least that a target's height scatters. An internal standard has half.
+INTERNAL_HEIGHT_SCORE = 2.0  # What an internal standard's usual height is worth,
+HEIGHT_SCATTER_LOG = 0.5  # and the least that it scatters.
 LANDMARK_SCORE = 1.5  # For a neighbour that every run has.
 LANDMARK_SCATTERS = 2.5  # Beyond this from the expected time, an apex at a landmark's place is that landmark.
 EXACT_TIME_SCORE = 1.0
@@ -119,7 +113,6 @@ NEW_BATCH_DRIFTS = 3.2  # and this many times as far between batches.
 
 # A run's drift.
 FAR_SHIFT_SCORE = 2.0  # What a shift costs at the edge of its reach, and for leaving a typed window.
-FULL_WEIGHT_SCORE = 2.0  # An apex that has lost more than this counts for less.
 CREDIBLE_SHARE = 0.02  # Of the best one's weight.
 HALF_WEIGHT_TIME_SHARE = 0.1  # An internal standard's shift has half its weight at this relative distance in time.
 AGREEMENT_SCORE = 2.0
@@ -166,7 +159,6 @@ FITTED_PEAK_ERRORS = 4  # A fitted peak is there from this many of its own error
 
 # Learning the batch.
 IMPURITY_SHARE = 0.03  # Of the largest peak in a mix, for its level.
-TYPED_IMPURITY_SHARE = 0.1  # Of the largest that grows with the level, in a typed window.
 ENOUGH_GROWTH_RATIO = 3  # A compound's peak grows this much between levels, or by the root of their ratio.
 TWIN_WIDTHS = 1.5  # A peak in the lowest standard is the same one within this distance.
 MISSING_STANDARD_SHARE = 0.05  # Of its expected height: a smaller peak in a standard is another.
@@ -179,7 +171,6 @@ NOTABLE_SHIFT_WIDTHS = 0.15  # A shift by level or along the sequence is modelle
 STEADY_LINE_WIDTHS = 0.25  # Retention drifts steadily if most runs lie this near to one line.
 FOLLOWED_WIDTHS = 0.6  # From one example to the next, a peak is followed this far,
 SMALL_STEP_WIDTHS = 0.4  # and this far without question.
-MERGED_WIDTH_RATIO = 1.35  # A wider peak may hold a neighbour, which moves its apex.
 LINKED_LABEL_WIDTHS = 1.0  # An internal standard that the method names co-elutes within this distance,
 GUIDED_RUNS_SHARE = 0.3  # in this share of the runs,
 UNLABELLED_GUIDE_SHARE = 0.8  # or in this share if it cannot be a labelled form.
@@ -187,8 +178,7 @@ UNLABELLED_GUIDE_SHARE = 0.8  # or in this share if it cannot be a labelled form
 # Learning with no calibration standards.
 BEST_RUNS_SHARE = 1 / 3  # Those that fit the typed time best say which peak is the compound.
 STEADY_RANGE_WIDTHS = 2.5  # Where the runs spread further, no typed time could be exact.
-PASSED_OVER_SHARE = 0.015  # A choice is contested if this much signal is left at the typed time,
-CONTESTED_WIDTHS = 1.25  # or if it lies this far from there.
+CONTESTED_WIDTHS = 1.25  # A choice is contested if it lies this far from the typed time.
 STEADY_GAP_WIDTHS = 0.1  # Retention is steady if most runs are this near to the next.
 GROUP_GAP_WIDTHS = 0.3  # Groups of times are then parted by this,
 GROUP_USUAL_GAPS = 6  # and by this.

@@ -88,5 +88,5 @@ def _nearest_growing(upper: Located, lower: Located, row: int, least: float) -> 
     before = ((np.abs(own.time[:, None] - twins.time) < upper.sought.width[row]) * twins.height).max(axis=1, initial=0)
     if not len(own := own[own.height > least * before]):
         return None
-    off = own.time[own.height > const.TYPED_IMPURITY_SHARE * own.height.max()] - upper.expected.time[row]
+    off = own.time[own.height > const.IMPURITY_SHARE * own.height.max()] - upper.expected.time[row]
     return float(off[np.abs(off).argmin()])

@@ -151,7 +151,7 @@ def _followed(
                 neighbours = [at - shift for at in runs[i] if at != shift]
                 kept.append(one._replace(apex=one.apex + shift - runs[i][0], neighbours=neighbours, splits=[]))
                 recent.append(shift)
-            elif one.width < const.MERGED_WIDTH_RATIO * width:
+            else:
                 kept.append(one)
                 recent.append(shift)
     return kept

@@ -81,14 +81,7 @@ def sightings(number: int, example: Example, located: Located, result: RunPeaks)
 
 
 def _contested(located: Located, rows: Indices, own: Measures) -> Mask:
-    """Whether the expected time points at other signal than the peak, or at none, or another peak fits as well."""
-    expected, rival = (
-        located.expected.time[rows],
-        np.append(located.found.apexes.time, np.nan)[located.choice.rival[rows]],
-    )
-    left = located.found.traces.mean(rows, expected - own.width / 4, expected + own.width / 4) - own.base.min(axis=1)
-    away = np.abs(own.apex - expected)
-    own_flank = 3 * np.exp2(-4 * np.minimum((away / own.width) ** 2, 9))
-    passed_over = left > np.maximum((const.PASSED_OVER_SHARE + own_flank) * own.height, 3 * own.noise)
-    passed_over |= away > np.maximum(const.CONTESTED_WIDTHS * own.width, _ROUNDING)
-    return np.asarray(passed_over | (rival < own.span[:, 0]) | (rival > own.span[:, 1]))
+    """Whether the peak lies far from its expected time, or another fits as well."""
+    rival = np.append(located.found.apexes.time, np.nan)[located.choice.rival[rows]]
+    far = np.abs(own.apex - located.expected.time[rows]) > np.maximum(const.CONTESTED_WIDTHS * own.width, _ROUNDING)
+    return np.asarray(far | (rival < own.span[:, 0]) | (rival > own.span[:, 1]))

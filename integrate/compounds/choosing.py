@@ -50,13 +50,12 @@ def likeness(found: Survey, sought: Sought, scatter: Floats, allowed: Mask, rati
     np.maximum.at(tallest, row[allowed], height[allowed])
     # Height says most where time says least. An internal standard is its trace's tallest, or of its usual height.
     worth = np.clip(scatter / sought.width, const.LEAST_HEIGHT_SCORE, const.MOST_HEIGHT_SCORE)
-    has_usual = np.isfinite(sought.height) & (sought.internal | ~sought.certain)
+    has_usual = np.isfinite(sought.height) & sought.internal
     worth = np.where(sought.internal, np.where(has_usual, 0, 1), worth)
     score = worth[row] * np.log(height / np.maximum(tallest[row], height)) - const.RIPPLE_SCORE * (1 - clear)
-    spread = np.fmax(sought.height_scatter, np.where(sought.internal, 0.5, 1) * const.HEIGHT_SCATTER_LOG)
+    spread = np.fmax(sought.height_scatter, const.HEIGHT_SCATTER_LOG)
     unusual = np.log1p((np.log(height / sought.height[row]) / spread[row]) ** 2 / 2)
-    usual_worth = np.where(sought.internal, const.INTERNAL_HEIGHT_SCORE, const.USUAL_HEIGHT_SCORE)
-    score -= np.where(has_usual[row], usual_worth[row] * unusual, 0)
+    score -= np.where(has_usual[row], const.INTERNAL_HEIGHT_SCORE * unusual, 0)
     misshapen = (
         np.log(apexes.width / sought.width[row]) / np.fmax(sought.width_scatter, const.LIKENESS_SCATTER_LOG)[row]
     )

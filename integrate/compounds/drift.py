@@ -35,7 +35,7 @@ def find_shifts(found: Survey, sought: Sought, usual: Floats, reach: Floats, rat
     score -= const.FAR_SHIFT_SCORE * ((moved / reach[apexes.row]) ** 2 + outside)
     offers = _offers(apexes.row, np.where(allowed, score, -np.inf), len(sought))
     shift, own = moved[offers], np.where(offers == NONE, -np.inf, score[offers])  # (row, offer)
-    weight = np.exp(own - np.maximum(own.max(axis=1, keepdims=True), -const.FULL_WEIGHT_SCORE))
+    weight = np.exp(own - np.nan_to_num(own.max(axis=1, keepdims=True), neginf=0))
     near = np.argsort(np.abs(usual[:, None] - usual) - (rows[:, None] == rows), kind="stable")[:, : _NEIGHBOURS + 1]
     closeness = 1 / (1 + ((usual[near] / usual[:, None] - 1) / const.HALF_WEIGHT_TIME_SHARE) ** 2) + 0.05
     total = own + const.AGREEMENT_SCORE * _agreement(sought, shift, weight, near[:, 1:], closeness[:, 1:])

@@ -92,10 +92,8 @@ def survey(signal: Despiked, span: Floats, width: Floats, settings: SettingsTabl
     height = cells.level[at] - cells.level[feet].min(axis=1)
     blur = smoothing * width / traces.step(traces.rows, span.mean(axis=1))
     left_by_filter = (1 + 4 * np.pi * blur**2) ** -0.25
-    by_noise = np.maximum(
-        const.VALLEY_SMOOTHED_SD * left_by_filter[row] * noise[row].at(height / 2), const.VALLEY_RAW_SD * noise.sd[row]
-    )
-    kept = prominence > np.maximum(by_noise * np.minimum(1, settings.min_snr[row] / 3), const.VALLEY_SHARE * height)
+    by_noise = const.VALLEY_SD * left_by_filter[row] * noise[row].at(height / 2)
+    kept = prominence > by_noise * np.minimum(1, settings.min_snr[row] / 3)
     apexes = _described(cells, at[kept], prominence[kept], feet[kept], width, smoothing)
     return Survey(signal.raw, traces, settings, width, noise, apexes)
 

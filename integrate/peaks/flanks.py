@@ -64,7 +64,7 @@ def read_flanks(found: Survey, peaks: Outline, slope: Floats) -> Flanks:
     points = np.maximum(2 * np.sqrt(np.pi) * blur * size[:, 0] / traces.step(row, peaks.apex), 1)
     noise = found.noise.sd[row] / np.sqrt(points) / peaks.height
     acquired = np.column_stack([peaks.apex - traces.start[row], traces.end[row] - peaks.apex]) / size
-    dip = _to_negative_peak(level, noise, acquired)
+    dip = _to_negative_peak(level, acquired)
     stops = np.stack([peaks.valley / size, dip, acquired, np.full(dip.shape, _REACH - 1)])
     stops = np.maximum(stops, 0.5)
     last = np.maximum(stops.min(axis=0) - 0.5, 0).astype(np.intp)
@@ -74,14 +74,14 @@ def read_flanks(found: Survey, peaks: Outline, slope: Floats) -> Flanks:
     return Flanks(level, noise, found.noise.shot[row] / points / peaks.height, acquired, stops, first, last)
 
 
-def _to_negative_peak(level: Floats, noise: Floats, acquired: Floats) -> Floats:
+def _to_negative_peak(level: Floats, acquired: Floats) -> Floats:
     """The cells to where the signal dips under a baseline that is otherwise flat; infinite if it does not."""
     count = np.clip(acquired.astype(np.intp), 1, _CELLS)
     ordered = np.sort(np.where(count[:, :, None] > _DISTANCE, level, np.inf))
     usual, above = pick(ordered, 2 * count // 5), pick(ordered, 3 * count // 5)
     lower = usual.min(axis=1, keepdims=True)
     depth = lower - ordered[:, :, 0]
-    dips = (depth > const.DIP_SHARE + const.DIP_SD * noise[:, None]) & (above - usual < const.DIP_FLAT_SHARE * depth)
+    dips = (depth > const.DIP_SHARE) & (above - usual < const.DIP_FLAT_SHARE * depth)
     return np.where(dips, (level < lower[:, :, None]).argmax(axis=2), np.inf)
 
 
@@ -112,23 +112,14 @@ def still_tails(flanks: Flanks, stop: Indices) -> Mask:
 def free_baseline(flanks: Flanks) -> Mask:
     """The cells where the signal is flat. A valley between fused peaks never is, nor the bottom of a negative peak."""
     step = np.abs(np.diff(flanks.level, prepend=np.inf, append=np.inf))
-    flat = np.maximum(step[:, :, 1:], step[:, :, :-1]) < _flat_within(flanks)
+    flat = np.maximum(step[:, :, 1:], step[:, :, :-1]) < const.FREE_BASELINE_SHARE
     return np.asarray(flat & (flanks.acquired[:, :, None] > _DISTANCE + 1))
-
-
-def _flat_within(flanks: Flanks) -> Floats:
-    return np.asarray(const.FREE_BASELINE_SHARE + const.FREE_BASELINE_SD * flanks.noise[:, None, None])
 
 
 def nearest_free(flanks: Flanks, free: Mask, stop: Indices) -> tuple[Floats, Mask]:
     """The cells to the nearest free baseline as low as both borders, or else to the lowest signal; and which it is."""
     beyond = (stop[:, :, None] <= _DISTANCE) & (flanks.acquired[:, :, None] + 0.5 >= _DISTANCE)
-    # The sharper a valley is, the more of its height can be its peaks'. What lies deeper than that is a negative peak.
-    valley = flanks.at(flanks.last)
-    bend = (flanks.at(np.maximum(flanks.last - 1, 0)) + flanks.at(flanks.last + 1)) / 2 - valley
-    deepest = (valley - const.DEEPEST_BASELINE_BENDS * np.abs(bend)).min(axis=1)
-    beyond &= flanks.level >= deepest[:, None, None] - _flat_within(flanks)
-    low = flanks.level <= flanks.at(stop).min(axis=1)[:, None, None] + _flat_within(flanks)
+    low = flanks.level <= flanks.at(stop).min(axis=1)[:, None, None] + const.FREE_BASELINE_SHARE
     away = np.where(free & beyond & low, _DISTANCE - stop[:, :, None], np.inf).reshape(len(stop), -1)
     lowest, is_free = np.where(beyond, flanks.level, np.inf).reshape(len(stop), -1), np.isfinite(away.min(axis=1))
     return np.outer(SIDES, _DISTANCE).ravel()[np.where(is_free, away.argmin(axis=1), lowest.argmin(axis=1))], is_free
