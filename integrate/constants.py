@@ -32,7 +32,8 @@ WIDTH_GUESS_POWER = 0.3  # Of its width, by which its prominence is multiplied.
 WIDEST_RATIO = 3  # A peak counts up to this many times the width that it was sought with,
 LOPSIDED_RATIO = 1.8  # and its longer half as at most this many of its shorter.
 UNCLEAR_WINDOW_SHARE = 0.08  # With no clear peak, the width is at least this share of the window.
-TYPICAL_PEAK_SHARE = 0.02  # Of the tallest: the peaks that give a whole trace its typical width.
+TYPICAL_PEAK_SHARE = 0.02  # Of the tallest: the peaks that give a whole trace its typical width,
+JAG_SD = 4  # unless they stand out by less than this, in the noise on top of the tallest.
 AREA_SD_SHARE = 0.9  # Of the least S/N: a peak's area must stand so many of its own s.d. above nothing.
 
 # Drawing.
@@ -54,7 +55,7 @@ SLOWING_SD = 3  # and this much more.
 BESIDE_WIDTHS = 1.75  # A peak still tails if the signal over this length after it
 RAISED_TAIL_SD = 1.0  # is this much higher than before it,
 BEYOND_WIDTHS = 7  # and sinks within this length.
-CLOSE_VALLEY_WIDTHS = 1.4  # A valley this near to the apex is never baseline.
+CLOSE_VALLEY_WIDTHS = 1.7  # A valley this near to the apex is never baseline.
 FREE_BASELINE_SHARE = 0.03  # The baseline is free where a quarter of a width changes it by less than this.
 ANCHOR_WIDTHS = 0.4  # The baseline rests on the mean signal over this length,
 WIDE_ANCHOR_WIDTHS = 1.0  # and over this much more,

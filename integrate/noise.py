@@ -125,7 +125,8 @@ def _spikes(y: Floats, last: Indices, least: Floats, longest: Floats, length: in
     at = at[(length == 1) | (y[at - 1] != 0)]
     across = (y[at + length] - y[at - 1]) / (length + 1)
     bends = sum(np.abs(y[at + step + 1] - y[at + step] - across) for step in (-3, -2, length, length + 1))
-    return np.add.outer(at[excess[at - 3] > const.SPIKE_BEND_RATIO * bends], np.arange(length)).ravel()
+    firsts: Indices = at[excess[at - 3] > const.SPIKE_BEND_RATIO * bends]
+    return (firsts[:, None] + np.arange(length)).ravel()
 
 
 def _lost_scans(y: Floats, last: Indices, least: Floats) -> Indices:

@@ -97,5 +97,10 @@ def _typical_width(traces: Traces, whole: Floats) -> Floats:
     """That of the narrower among the prominent peaks, because smoothing for those spares the wider ones."""
     apexes, noise = at_own_widths(traces, whole)
     least = np.maximum(const.CLEAR_SNR * noise, const.TYPICAL_PEAK_SHARE * apexes.height.max(initial=0))
-    widths = apexes.width[(apexes.height > least) & (apexes.prominence > 0)]
-    return np.sort(widths)[[len(widths) // 8]] if len(widths) else 8 * traces.step(traces.rows, whole.mean(axis=1))
+    if len(apexes := apexes[apexes.height > least]):
+        # Counting makes a peak's top far noisier than its baseline, and those jags are no peaks.
+        top = apexes.prominence.argmax()
+        points = traces.signal[np.abs(traces.time - apexes.time[top]) < apexes.width[top]]
+        jitter = np.abs(np.diff(points, 3)).mean() / 3.6 if len(points) > 3 else 0  # White noise gives 3.6 s.d.
+        apexes = apexes[apexes.prominence > const.JAG_SD * jitter * apexes.width**const.WIDTH_GUESS_POWER]
+    return np.sort(apexes.width)[[len(apexes) // 8]] if len(apexes) else guess_widths(traces, whole)[0]

@@ -52,7 +52,7 @@ def _rivals(located: Located, result: RunPeaks) -> Indices:
     taller = found.apexes.height > const.OVERSHADOWED_RATIO * result.peaks.height[row]
     taller &= candidates(found, located.expected.window)
     # Where no standard has shown the compound, and its time does not pin it, even a landmark may be the compound.
-    loose = ~located.sought.certain & (np.abs(located.deviation) > found.width)
+    loose = ~located.sought.certain & (np.fmax(np.abs(located.deviation), 2 * located.expected.scatter) > found.width)
     taller &= stray_apexes(located, taller) | loose[row] & (located.choice.fate == Fate.KNOWN_NEIGHBOUR)
     rivals = (taller | _would_explain_it(located, result)) & ~guided[row]
     rivals[located.choice.rival[located.choice.rival != NONE]] = True

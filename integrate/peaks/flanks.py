@@ -68,9 +68,7 @@ def read_flanks(found: Survey, peaks: Outline, slope: Floats) -> Flanks:
     stops = np.stack([peaks.valley / size, dip, acquired, np.full(dip.shape, _REACH - 1)])
     stops = np.maximum(stops, 0.5)
     last = np.maximum(stops.min(axis=0) - 0.5, 0).astype(np.intp)
-    first = np.minimum(
-        (const.NEAREST_BORDER_HALVES * np.minimum(peaks.halves, peaks.scale[:, None]) / size).astype(np.intp), last
-    )
+    first = np.minimum((peaks.nearest / size).astype(np.intp), last)
     return Flanks(level, noise, found.noise.shot[row] / points / peaks.height, acquired, stops, first, last)
 
 

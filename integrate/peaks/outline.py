@@ -17,6 +17,7 @@ class Outline(Columns):
     apex: Floats
     height: Floats
     halves: Floats
+    nearest: Floats  # No flank levels off nearer than this.
     scale: Floats  # The width that its flanks are followed with.
     valley: Floats  # To the next peak; infinite without one.
     flanked: Mask  # Whether that peak is within a few widths.
@@ -38,6 +39,7 @@ def outline(found: Survey, members: Indices, widest: Floats | float = np.inf) ->
     trust = np.minimum(height / found.noise.sd[row] / const.OWN_WIDTH_SNR, 1)
     scale = found.width[row] * (halves.sum(axis=1) / found.width[row]) ** trust
     scale = np.minimum(scale, widest)
+    nearest = const.NEAREST_BORDER_HALVES * np.minimum(halves, np.reshape(widest, (-1, 1)))
     # Ripples on a flank are passed over, to the last apex before a neighbour that counts.
     last = members
     while True:
@@ -56,4 +58,4 @@ def outline(found: Survey, members: Indices, widest: Floats | float = np.inf) ->
     skimmed = np.isfinite(valley) & ~fused & (height[:, None] < found.settings.skim[row, None] * apexes.height[other])
     skimmed &= apart < 2 * const.NEIGHBOUR_WIDTHS
     valley = np.abs(valley - apex[:, None])
-    return Outline(row, apex, height, halves, scale, valley, flanked, fused, skimmed, np.zeros_like(fused))
+    return Outline(row, apex, height, halves, nearest, scale, valley, flanked, fused, skimmed, np.zeros_like(fused))

@@ -257,3 +257,9 @@ def test_a_spike_is_never_the_peak(seed, size, off, points, height):
     signal[270 + off : 270 + off + points] += size
     found = find_peak(TIME, signal, expected=150, window=30, width=10)
     assert found is None or (height and abs(found.apex - 165) < 2)
+
+
+def test_a_peak_that_is_jagged_by_counting_is_one_peak_of_its_trace():
+    for seed in range(8):
+        counts = np.random.default_rng(seed).poisson(0.02 + peak(150, 25, 14))
+        assert max(found.area for found in find_peaks(TIME, counts)) == approx(counts[240:360].sum() / 2, rel=0.1)

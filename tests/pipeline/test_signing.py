@@ -217,6 +217,16 @@ def test_format_2_opens_with_its_edit_and_signature(batch, out):
     assert (value(out, "SOIL-1", "PFOS"), verify(out).ok) == (pytest.approx(pfos, rel=0.02), True)
 
 
+def test_format_3_opens_with_its_lesson_and_signature(batch, out):
+    shutil.copytree(ROOT / "data/stored/format-3", out)
+    found, pfos = verify(out), value(out, "SOIL-1-DUP", "PFOS")
+    assert (found.faults, [one.signer for one in found.signatures]) == ([], ["analyst Demo"])
+    reopen(out, "to go on")
+    run_batch(batch, out, report=False)
+    assert [line["action"] for line in rows(out / "edits.csv")] == ["teach"]
+    assert (value(out, "SOIL-1-DUP", "PFOS"), verify(out).ok) == (pytest.approx(pfos, rel=0.02), True)
+
+
 @pytest.mark.parametrize("name", ["edits", "calibration", "calibration_levels", "results", "peaks", "checks"])
 def test_every_table_of_format_1_is_held_against_its_results(out, name):
     shutil.copytree(ROOT / "data/stored/format-1", out)
