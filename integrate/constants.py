@@ -153,6 +153,7 @@ FIT_WORTH_SHARE = 0.04  # or the drawings differ by this share of the area. It m
 SHARP_TIME_WIDTHS = 0.35  # An expected time that scatters by less is sharp.
 FIT_BETTER_VARIANCES = 1.0  # A very close neighbour must lower the misfit by this.
 FIT_THRIFT_SD = 2.8  # What the compound's whole height costs in the least fit.
+UNLIKE_NEIGHBOUR_SD = 1.0  # What the tallest signal costs in the best fit, as neighbours of other shapes.
 FIT_JUDGED_WIDTHS = 1.5  # The misfit is read within this distance,
 FIT_NOISE_VARIANCES = 4  # and is noise up to here.
 MISPLACED_ERRORS = 14  # The share of the overlap that a fit may misplace.

@@ -26,6 +26,7 @@ _NEIGHBOURS = np.array(
     + [(side * place, 1.4, 0) for place in (0.85, 1.2, 1.6, 2.1, 2.7) for side in (-1, 1)]
     + [(-place, 1, tail) for place in (0.85, 1.25, 1.75, 2.5, 3.5) for tail in (0.3, 0.55, 0.85, 1.3)]
 )
+_UNLIKE = (_NEIGHBOURS[:, 1:] != [1, 0]).any(axis=1)
 # A straight background is the sum of two ramps.
 _BACKGROUND = np.linspace([0, 1], [1, 0], len(FITTED)).T
 OWN, OTHERS, BACKGROUND = slice(len(_MOVES)), slice(len(_MOVES), -len(_BACKGROUND)), slice(-len(_BACKGROUND), None)
@@ -85,11 +86,15 @@ def stretches_of(shapes: Floats, shift: Floats, stretch: Floats, signal: Floats,
 def fit(stretches: Stretches, *, close: bool, least: bool = False) -> Floats:
     """The heights (row, curve). With `close`, a neighbour may stand so near that it could be the compound, broadened.
 
-    Curves side by side can mimic each other, so several fits may be nearly as good. In the `least`, the compound's
-    height has a cost, and it gets no more than the signal demands.
+    Curves side by side can mimic each other, so several fits may be nearly as good. Neighbours of the compound's
+    own shape are preferred. In the `least`, the compound gets no more than the signal demands.
     """
     costs = np.zeros((*stretches.curves.shape[:2], 1))
-    costs[:, OWN, 0] = const.FIT_THRIFT_SD * least / np.maximum(stretches.signal, 1 / stretches.weight)[:, CENTRE, None]
+    signal = np.maximum(stretches.signal, 1 / stretches.weight)
+    if least:
+        costs[:, OWN, 0] = const.FIT_THRIFT_SD / signal[:, CENTRE, None]
+    else:
+        costs[:, OTHERS, 0] = const.UNLIKE_NEIGHBOUR_SD * _UNLIKE / signal.max(axis=1, keepdims=True)
     allowed = np.ones(stretches.curves.shape[:2], dtype=bool)
     allowed[:, OTHERS] = close | (np.abs(_NEIGHBOURS[:, 0]) > _PLAIN[0])
     return _solve(stretches, allowed, costs)

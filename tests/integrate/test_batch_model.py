@@ -231,12 +231,14 @@ def test_a_planted_peak_is_never_an_unflagged_non_detect(labelled, alone, snr, o
     [[(293, 2e4), (307, 1.5e4)], [(291, 2e5)], [(294, 4000)], [(306, 5e4)], [(292, 3e4, Form(6.5, 0.8))]],
     ids=["between", "on a flank", "branched", "before a large one", "beside another shape"],
 )
-def test_an_overlap_is_fitted_with_the_labels_shape(labelled, others):
-    found = labelled.measure([(300, 1e4), *others], [(300, 3e4)])
-    if len(others[0]) == 2:
-        assert (found.area, found.fitted) == (approx(1e4, rel=0.05), True)
-    else:  # The drop line and the fit nearly agree here, so either may stand.
-        assert found.area == approx(1e4, rel=0.15)
+def test_an_overlap_is_fitted_with_the_labels_shape(others):
+    lab = Lab(PAIR).calibrate().learn()
+    for _ in range(20):
+        found = lab.measure([(300, 1e4), *others], [(300, 3e4)])
+        if len(others[0]) == 2:
+            assert (found.area, found.fitted) == (approx(1e4, rel=0.04), True)
+        else:  # Some of this neighbour's tail is taken for the compound: a limit that the docs state.
+            assert found.area == approx(1e4, rel=0.17)
 
 
 def test_the_standards_shape_serves_without_a_label_and_a_method_can_forbid_it(alone):
