@@ -94,7 +94,7 @@ def _one_ion(traces: Traces, stretches: Floats) -> Floats:
 def despiked(raw: Traces, at: Floats, width: Floats) -> Despiked:
     """Spikes are bridged where a peak has enough points for one to be an accident. Many of them add to the noise."""
     sd, y, last = baseline_noise(raw, at, width), raw.signal, raw.last_of_trace
-    points, bridged = width / raw.step(raw.rows, at), y.copy()
+    points = width / raw.step(raw.rows, at)
     least, longest = np.full(len(last), np.inf), np.zeros(len(last))
     np.minimum.at(least, raw.number, const.SPIKE_SD * sd)
     np.maximum.at(longest, raw.number, points / const.SPIKE_LEAST_POINTS)
@@ -103,7 +103,7 @@ def despiked(raw: Traces, at: Floats, width: Floats) -> Despiked:
     up, lost = np.concatenate(spikes), _lost_scans(y, last, least)
     if not len(odd := np.union1d(up, lost)):
         return Despiked(raw, raw, sd)
-    beside = np.setdiff1d(np.add.outer(odd, SIDES), odd)
+    bridged, beside = y.copy(), np.setdiff1d(np.add.outer(odd, SIDES), odd)
     bridged[odd] = np.interp(odd, beside, y[beside])
     trace, added = last.searchsorted(up), np.zeros(len(last))
     count = np.bincount(trace, minlength=len(last))

@@ -46,8 +46,7 @@ def likeness(found: Survey, sought: Sought, scatter: Floats, allowed: Mask, rati
     apexes, row = found.apexes, found.apexes.row
     height = np.maximum(apexes.height, found.noise.sd[row])
     clear = np.minimum(found.snr / const.CLEAR_SNR, 1)
-    tallest = np.zeros(len(sought))
-    np.maximum.at(tallest, row[allowed], height[allowed])
+    tallest = found.tallest(allowed)
     # Height says most where time says least. An internal standard is its trace's tallest, or of its usual height.
     worth = np.clip(scatter / sought.width, const.LEAST_HEIGHT_SCORE, const.MOST_HEIGHT_SCORE)
     has_usual = np.isfinite(sought.height) & sought.internal

@@ -20,9 +20,9 @@ def enter_non_detects(located: Located, result: RunPeaks, rows: Indices) -> None
     least = found.settings.min_snr * found.noise.sd
     hides = masked > const.HIDDEN_LEAST_PEAKS * least[rows]
     away = np.abs(apexes.time - expected.time[apexes.row]) / found.width[apexes.row]
-    on_flank = _tallest(located, away < const.FLANK_WIDTHS)[rows] > net / 2
+    on_flank = found.tallest(away < const.FLANK_WIDTHS)[rows] > net / 2
     inside = candidates(found, expected.window) & (apexes.height > const.HIDDEN_LEAST_PEAKS * least[apexes.row])
-    stray = _tallest(located, stray_apexes(located, inside))[rows]
+    stray = found.tallest(stray_apexes(located, inside))[rows]
     runs_off = _runs_off(located, rows)
     # A flank's own bend can cancel a peak's, and a trace's end can cut it off.
     masked = np.where(runs_off, const.MASKED_BENDS * net, np.minimum(const.MASKED_BENDS * masked, net))
@@ -30,7 +30,7 @@ def enter_non_detects(located: Located, result: RunPeaks, rows: Indices) -> None
     result.doubts["hidden_by_flank"][rows], result.doubts["hidden_by_hump"][rows] = hides & on_flank, hides & ~on_flank
     result.doubts["hidden_by_peak"][rows], result.doubts["cut_off"][rows] = stray > 0, runs_off
     # An apex at the very place that is too small to count is worth a word, but raises no limit.
-    too_small = (_tallest(located, (away < 1) & found.wide_enough) > least)[rows]
+    too_small = (found.tallest((away < 1) & found.wide_enough) > least)[rows]
     result.doubts["weak"][rows] = too_small & ~(hides | (stray > 0) | runs_off)
 
 
@@ -52,12 +52,6 @@ def stray_apexes(located: Located, also: Mask) -> Mask:
     clear = also | (found.apexes.prominence >= const.CLEAR_SNR * found.noise.sd[row])
     other_ratio = np.abs(np.log(located.ratio / located.sought.ratio[row])) > np.log(const.OTHER_ION_RATIO)
     return np.asarray(found.within(located.expected.suspect) & clear & located.unexplained & ~other_ratio)
-
-
-def _tallest(located: Located, among: Mask) -> Floats:
-    tallest, apexes = np.zeros(len(located.sought)), located.found.apexes
-    np.maximum.at(tallest, apexes.row[among], apexes.height[among])
-    return tallest
 
 
 def _runs_off(located: Located, rows: Indices) -> Mask:

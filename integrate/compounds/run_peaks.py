@@ -105,14 +105,11 @@ class RunPeaks:
         rows = bounds.row
         self.bounds[rows], self.peaks[rows] = bounds, peaks
         self.present[rows], self.verdict[rows], self.hidden[rows] = True, 0, np.nan
-        self.set_ranges(rows, ranges)
+        for doubt in self.ranges.keys() | ranges.keys():
+            self.ranges[doubt][rows] = ranges.get(doubt, 0)
         for doubt, holds in self.doubts.items():
             if doubt.startswith("hidden_by") or doubt in ranges:
                 holds[rows] = False
-
-    def set_ranges(self, rows: Indices | int, ranges: Ranges) -> None:
-        for doubt in self.ranges.keys() | ranges.keys():
-            self.ranges[doubt][rows] = ranges.get(doubt, 0)
 
     def settle(self, rows: Indices | int, *doubts: str) -> None:
         """Clear some doubts, or all."""

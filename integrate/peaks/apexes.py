@@ -55,6 +55,12 @@ class Survey:
         """The apexes that are no spike or burst of stray ions, far narrower than their row's compound."""
         return self.apexes.width > const.NARROWEST_WIDTHS * self.width[self.apexes.row]
 
+    def tallest(self, among: Mask) -> Floats:
+        """Each row's greatest height among some apexes; zero without one."""
+        tallest = np.zeros(len(self.width))
+        np.maximum.at(tallest, self.apexes.row[among], self.apexes.height[among])
+        return tallest
+
     def within(self, span: Floats) -> Mask:
         """The apexes that lie in their row's stretch (row, side)."""
         time, row = self.apexes.time, self.apexes.row

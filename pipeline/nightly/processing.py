@@ -47,8 +47,10 @@ def process_all(
         return Outcome(name, "error", night.summary(name), message)
 
     if len(names) > 1 and not scheduler:
+        from integrate.model import LATE_MODULES  # Late, so that an idle night needs no numpy.
+
         # Imported before the workers are forked, so that each need not do it again.
-        for module in ("pipeline.batch.flow", "scipy.signal", *STORE_MODULES):
+        for module in ("pipeline.batch.flow", *LATE_MODULES, *STORE_MODULES):
             import_module(module)
     # An output can lie inside another's, so a batch that holds others waits until they are written.
     nested = {
