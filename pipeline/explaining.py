@@ -147,21 +147,32 @@ class _Peak:
             return
         if blank := a["blank_ratio"][at]:
             yield t("Less the blank"), f"{_number(x)} − {_number(blank)} = {_number(x - blank)}"
-        factors = (
-            ("×", "reference_amount", t("amount of internal standard") if reference else t("mL of extract")),
-            ("/", "size", t("sample size")),
-            ("/", "dry_fraction", t("dry fraction")),
-            ("×", "dilution", t("dilution")),
-            ("×", "acid_factor", t("acid factor")),
-            ("×", "scale", t("unit factor")),
-        )
-        used = [
-            f"{sign} {_number(value)} ({title})"
-            for sign, name, title in factors
-            if (value := a[f"term_{name}"][at]) != 1
-        ]
-        content = f"{_number(a['run_value'][at])} {self._of_result('unit')}"
-        yield t("Content"), " ".join([_number(x - blank), *used, "=", content]) if used else content
+        for factor in (factor for factor in a["factors"][at].tolist() if factor >= 0):
+            name, power, value, unit, source = (
+                a[f"factor_{key}"][factor] for key in ("name", "power", "value", "unit", "source")
+            )
+            working = f"{'×' if power > 0 else '÷'} {_number(value)} {unit}".strip()
+            yield t.term(f"factor:{name}"), working + (source and f" ({t.note(source)})")
+        yield t("Content"), f"{_number(a['run_value'][at])} {self._of_result('unit')}"
+
+    def _merging(self) -> Iterator[Step]:
+        """Which injections and duplicates give the result, where that is not this run alone."""
+        a, t, name = self.a, self.t, self.method.names[self.c]
+        if "in_result" not in a or not self._of_result("reported"):
+            return
+        if (repeat := a["replaced_by"][self.run, self.c]) >= 0:
+            yield t("Replaced by"), a["file"][repeat]
+        sample = a["run_sample"][self.run]
+        runs = np.flatnonzero(a["in_result"][:, self.c] & (a["run_sample"] == sample)).tolist()
+        parts = [f"{a['file'][run]} ({_number(a['run_value'][run, self.c])})" for run in runs]
+        text = t("mean of {}", ", ".join(parts)) if len(parts) > 1 else "".join(parts)
+        column, children = a["analyte"].tolist().index(name), a["run_sample"][a["parent"] == sample]
+        duplicates = np.flatnonzero(a["averaged"][:, column] & np.isin(a["sample"], children))
+        if len(duplicates):
+            others = (t("duplicate {}", f"{a['sample'][s]} ({_number(a['value'][s, column])})") for s in duplicates)
+            text = t("mean of {}", "; ".join([text, *others]))
+        if len(duplicates) or runs not in ([], [self.run]):
+            yield t("Result from"), text
 
     @property
     def _cell(self) -> tuple[Any, ...]:
@@ -179,6 +190,12 @@ class _Peak:
             value, low, high = (float(a[f"check_{name}"][row]) for name in ("value", "low", "high"))
             limits = limits_text(low, high, a["check_strict"][row])
             yield t("{} failed", t.term(a["check_name"][row])), f"{figure(value, low, high)} ({limits})"
+        for row in np.flatnonzero(a["check_name"] == "unused_input").tolist():
+            affects = a["check_affects"][row]
+            named = affects == "*" or a["run_sample"][self.run] in json.loads(affects or "[]")
+            if named and "unused_input" in self._of_result("flags"):
+                yield t.term("unused_input"), t.note(a["check_note"][row])
+        yield from self._merging()
         if reported := self._of_result("reported"):
             at, unit = self._cell, self._of_result("unit")
             limits = ", ".join(f"{t.term(name)} {_number(a[name][at].item(), 3)}" for name in ("lod", "loq"))

@@ -6,28 +6,26 @@ import numpy as np
 
 from quant.batch import Batch
 from quant.equations import content
+from quant.factors import Factors, find_factors
 from quant.fitting import Fits, amount_ratios
-from quant.limits import DETECTION_SNR, Limits, find_limits, reference_level
-from quant.method import SIZES
-from quant.peak_table import Floats, Mask, Texts
+from quant.limits import DETECTION_SNR, Limits, find_limits
+from quant.peak_table import Floats, Mask
 from quant.rules import holds
 from quant.subtraction import CarryOver, find_carry_over, subtract
-from quant.units import derived_unit, unit_scale
 
 
 @dataclass
 class Amounts:
-    """Over (run, compound). value = (ratio − blank) × factor; `terms` are the parts of that factor."""
+    """Over (run, compound). value = (ratio − blank) × factor; `factors` are its parts."""
 
     ratio: Floats
     blank: Floats
     blank_spread: Floats  # Between the highest and the lowest of the blanks whose mean is `blank`; NaN without one.
     carry_over: CarryOver
     factor: Floats
-    terms: dict[str, Floats]
-    whole_ng: Floats
+    factors: Factors
+    slope: Floats
     per_response: Floats  # The result for a response of 1. A solvent is taken to hold the usual internal standard.
-    unit: Texts
     value: Floats
     limits: Limits
     quantifiable: Mask
@@ -46,10 +44,10 @@ def quantify(batch: Batch, fits: Fits, identified: Mask, squeezed: Mask) -> Amou
     saturated = batch.peaks.clipped | (squeezed & above)
     identified = identified | (squeezed & above)
 
-    terms, unit, whole_ng = _terms(batch)
+    factors = find_factors(batch)
+    terms, whole_ng = factors.terms, factors.whole_ng
     parts = {name: terms[name] for name in ("size", "dry_fraction", "dilution", "acid_factor")}
     factor = content(np.ones_like(ratio), terms["reference_amount"], **parts) * terms["scale"]
-    terms["slope"] = slopes
     referenced = np.isfinite(batch.reference_response)
     readable = batch.measured & referenced & np.isfinite(slopes * factor)
     carry_over = find_carry_over(batch, ratio / top)
@@ -70,10 +68,9 @@ def quantify(batch: Batch, fits: Fits, identified: Mask, squeezed: Mask) -> Amou
         blank_spread=spread,
         carry_over=carry_over,
         factor=factor,
-        terms=terms,
-        whole_ng=whole_ng,
+        factors=factors,
+        slope=slopes,
         per_response=per_response,
-        unit=unit,
         value=value,
         limits=limits,
         quantifiable=quantifiable,
@@ -82,56 +79,4 @@ def quantify(batch: Batch, fits: Fits, identified: Mask, squeezed: Mask) -> Amou
         saturated=saturated,
         over_range=above | saturated,
         below_range=below,
-    )
-
-
-def sample_sizes(batch: Batch) -> tuple[list[str], Floats]:
-    """Which sheet column gives each run's sample size, and that size."""
-    result = batch.method.result
-    kinds, sizes = [""] * len(batch.files), np.full(len(batch.files), np.nan)
-    for kind in reversed(list(result.units) or SIZES):
-        column = np.where(
-            np.isnan(batch.peaks[kind]) & np.isnan(sizes), result.nominal.get(kind, np.nan), batch.peaks[kind]
-        )
-        for run in np.flatnonzero(np.isfinite(column)):
-            kinds[run], sizes[run] = kind, column[run]
-    return kinds, sizes
-
-
-def _terms(batch: Batch) -> tuple[dict[str, Floats], Texts, Floats]:
-    """The factors from an amount ratio to a result, its unit, and the ng in the whole extract for a ratio of 1."""
-    result, shape = batch.method.result, batch.present.shape
-    kinds, sizes = sample_sizes(batch)
-    volume, kind_of = batch.peaks.final_volume_ml, np.array(kinds)
-    dry = (
-        np.where(np.isnan(batch.peaks.dry_matter_pct), 100 - batch.peaks.moisture_pct, batch.peaks.dry_matter_pct) / 100
-    )
-    dry = np.where(np.isfinite(dry) & (kind_of == "mass_g") & (result.dry_matter != "unused"), dry, 1.0)
-    reference_amount, size, scale, whole_ng = np.ones((4, *shape))
-    unit = np.empty(shape, dtype=object)
-    for c, (spec, reference) in enumerate(zip(batch.specs, batch.reference, strict=True)):
-        level = reference_level(batch, c)
-        added = np.nan if reference is None else batch.specs[reference].added_ng or np.nan
-        # An internal standard makes up for the aliquot by itself.
-        extract = volume if reference is not None else volume * 100 / np.nan_to_num(batch.peaks.aliquot_pct, nan=100)
-        whole_ng[:, c] = whole = np.where(np.isnan(added), level * extract, added)
-        sized = np.isfinite(sizes * whole)
-        reference_amount[:, c] = np.where(sized, whole, np.where(np.isfinite(added / volume), added / volume, level))
-        size[sized, c] = sizes[sized]
-        unit[:, c] = own = spec.unit or result.calibration_unit
-        for kind in SIZES:
-            if (rows := sized & (kind_of == kind)).any():
-                named = result.units.get(kind)
-                unit[rows, c], scale[rows, c] = (named, unit_scale(kind, named)) if named else derived_unit(kind, own)
-    return (
-        {
-            "reference_amount": reference_amount,
-            "size": size,
-            "scale": scale,
-            "dry_fraction": np.broadcast_to(dry[:, None], shape),
-            "dilution": np.broadcast_to(batch.dilution[:, None], shape),
-            "acid_factor": np.broadcast_to(np.array([spec.acid_factor for spec in batch.specs], dtype=float), shape),
-        },
-        unit,
-        whole_ng,
     )

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from functools import cached_property
+from itertools import permutations
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quant.method import SAMPLE_TYPES, STANDARD_TYPES, Method
+from quant.equations import dry_fraction, fat_percent
+from quant.method import CALIBRATING, EXTRACT_TYPES, SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
 from quant.order import Indices, first_disagreement, stamp_hours, stamped_positions
 from quant.peak_table import Floats, Mask, PeakTable
+from quant.provenance import OUR_DEFAULT, RUN_HEADER, Provenance
 from quant.series import NO_SERIES, Sequence, Series, recognise
 
 if TYPE_CHECKING:
@@ -30,6 +34,8 @@ class Batch:
         self.peaks = PeakTable.from_dataset(peaks)
         self.retention_doubts: list[str] = peaks["retention_doubt"].values.tolist()
         self.left_out: list[str] = json.loads(peaks.attrs.get("left_out", "[]"))
+        self.provenance = Provenance.of(peaks.attrs)
+        self._from_header = self._take_headers()
         self.names = method.names
         self.specs = list(method.compounds.values())
         # What a check can be about: the compounds, and after them the sums.
@@ -37,6 +43,7 @@ class Batch:
         self.index = {name: c for c, name in enumerate(self.names)}
         self.files, self.samples = self.peaks.file.tolist(), self.peaks.run_sample.tolist()
         self.reference = [self.index[spec.reference] if spec.reference else None for spec in self.specs]
+        self.is_referenced: Mask = np.array([reference is not None for reference in self.reference])
         self.is_target: Mask = np.array([spec.role == "target" for spec in self.specs])
         self.targets: list[int] = np.flatnonzero(self.is_target).tolist()
         self.usable: Mask = (self.peaks.error == "") & ~self.peaks.excluded.all(axis=1)
@@ -53,6 +60,42 @@ class Batch:
         pool = (self.peaks.type == "check") & np.isnan(self.nominal[:, self.targets]).all(axis=1)
         self.kinds: list[str] = np.where(self.lone, "check", np.where(pool, "pool", self.peaks.type)).tolist()
         self._of_kind = {kind: (np.array(self.kinds) == kind) & self.usable for kind in set(self.kinds)}
+
+    def _take_headers(self) -> dict[str, Mask]:
+        """Fill in the sheet's empty cells from the runs' headers, where the lab asks for that; and say which."""
+        peaks, use = self.peaks, self.method.sheet.run_headers
+        extracts, unsized = np.isin(peaks.type, EXTRACT_TYPES), np.isnan([peaks[size] for size in SIZES]).all(axis=0)
+        taken = {}
+        for column, header, wanted in (
+            ("dilution", peaks.header_dilution, extracts & (use.dilution == "use")),
+            ("mass_g", peaks.header_weight, extracts & unsized & (use.weight == "use")),
+            ("injection_ul", peaks.header_injection_ul, True),
+        ):
+            taken[column] = wanted & np.isnan(peaks[column]) & np.isfinite(header)
+            peaks[column][taken[column]] = header[taken[column]]
+        return taken
+
+    def source(self, run: int, column: str) -> str:
+        """Where one of the sample sheet's numbers came from."""
+        if column in self._from_header and self._from_header[column][run]:
+            return RUN_HEADER
+        if np.isnan(self.peaks[column][run]):
+            return OUR_DEFAULT
+        return self.provenance.cells.get(self.files[run], {}).get(column, "the sample sheet")
+
+    def prepared_with(self, run: int) -> Mask:
+        """The runs that a blank or another QC speaks for: those of its prep batch, and any that name none."""
+        own = self.peaks.prep_batch[run]
+        return np.asarray((self.peaks.prep_batch == own) | (self.peaks.prep_batch == "") | (own == ""))
+
+    @cached_property
+    def repeat_pairs(self) -> list[tuple[int, int]]:
+        """Each two injections of one sample that measure some of the same targets, in both orders."""
+        by_sample, targets = defaultdict(list), self.measured & self.is_target
+        for run in self.runs(*EXTRACT_TYPES):
+            by_sample[self.samples[run]].append(run)
+        pairs = (pair for runs in by_sample.values() for pair in permutations(runs, 2))
+        return [(one, other) for one, other in pairs if (targets[one] & targets[other]).any()]
 
     def of_type(self, *kinds: str) -> Mask:
         runs = np.zeros_like(self.usable)
@@ -82,9 +125,10 @@ class Batch:
         return [runs | (self.peaks.type == "tune") for runs in self.injections]
 
     def alike(self, run: int) -> Mask:
-        """The runs that hold some of the same injection as this one; all runs, for one that holds none."""
+        """The runs of some of the same injection and set of standards; all runs, for one that holds none."""
         shared = [runs for runs in self.injections if runs[run]]
-        return np.asarray(np.any(shared, axis=0)) if shared else np.ones_like(self.usable)
+        same_set = self.peaks.calibration_set == self.peaks.calibration_set[run]
+        return np.asarray(np.any(shared, axis=0) & same_set) if shared else np.ones_like(self.usable)
 
     @cached_property
     def disagreement(self) -> tuple[int, int] | None:
@@ -102,7 +146,10 @@ class Batch:
         parting = np.isin(self.peaks.type, (*SAMPLE_TYPES, "check", "tune"))
         firm = self.measured & (self.snr >= FIRM_SNR) & ~self.peaks.clipped
         response = np.where(firm, self.response / self.of_reference(self.response), np.nan)[:, self.targets]
-        sequence = Sequence(position, self.hours, self.peaks.type == "calibration", levels, parting, response)
+        holds = (self.peaks.home & self.peaks.acquired & (self.nominal > 0))[:, self.targets]
+        origin = np.where(self.peaks.reused, "reused " + self.peaks.origin, "")
+        standard, sets = self.peaks.type == "calibration", self.peaks.calibration_set
+        sequence = Sequence(position, self.hours, standard, levels, parting, response, sets, origin, holds)
         return recognise(sequence, self._tuned_injections, self.method.calibration.series)
 
     @cached_property
@@ -138,7 +185,7 @@ class Batch:
     def of_reference(self, values: Floats) -> Floats:
         """The value of each compound's reference: NaN unless it is above zero, and 1 without a reference."""
         own = values[:, self._reference_or_self]
-        return np.where([reference is None for reference in self.reference], 1, np.where(own > 0, own, np.nan))
+        return np.where(self.is_referenced, np.where(own > 0, own, np.nan), 1)
 
     def with_reference(self, where: Mask) -> Mask:
         return where | where[:, self._reference_or_self]
@@ -163,6 +210,47 @@ class Batch:
         """Each compound's reference's mean response in the standards."""
         standards = self.of_type("calibration", "addition")
         return np.array([mean_or_nan(column) for column in self.of_reference(self.response)[standards].T])
+
+    @cached_property
+    def reference_level(self) -> Floats:
+        """The concentration of each compound's reference in the standards that a run is read from; 1 without one."""
+        levels, calibrating = self.of_reference(self.nominal), self.of_type(*CALIBRATING)[:, None]
+        own = calibrating & np.isfinite(levels) & self.peaks.home & (np.isfinite(self.nominal) | ~self.is_target)
+        total, count = (self.series.over_standards(np.add, np.where(own, part, 0.0), 0.0) for part in (levels, 1.0))
+        overall = np.array([mean_or_nan(column) for column in levels[calibrating[:, 0]].T])
+        return np.where(self.is_referenced, np.where(count > 0, total / count, overall), 1)
+
+    @cached_property
+    def label_factor(self) -> Floats:
+        """The multiple of its usual amount that a run holds of each label; or, with none, of each internal standard."""
+        roles = np.array([spec.role for spec in self.specs])
+        added = roles == ("label" if "label" in roles else "standard")
+        return np.where(
+            added & self.of_type(*EXTRACT_TYPES)[:, None], np.nan_to_num(self.peaks.label_factor, nan=1)[:, None], 1
+        )
+
+    @cached_property
+    def standards_injection_ul(self) -> Floats:
+        """For each run, the usual injection volume of the standards that it is read from."""
+        volumes = np.full(len(self.series.curves), np.nan)
+        for number, parts in enumerate(self.series.curves):
+            known = self.peaks.injection_ul[np.isin(self.series.member, parts) & np.isfinite(self.peaks.injection_ul)]
+            volumes[number] = np.sort(known)[len(known) // 2] if len(known) else np.nan
+        return volumes[self.series.in_force]
+
+    @cached_property
+    def dry_fraction(self) -> Floats:
+        columns = ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")
+        return np.asarray(dry_fraction(**{name: self.peaks[name] for name in columns}))
+
+    @cached_property
+    def fat_pct(self) -> Floats:
+        """Of each run's sample, whichever of its preparations it was weighed in."""
+        peaks = self.peaks
+        weighed = fat_percent(flask_g=peaks.flask_g, flask_with_fat_g=peaks.flask_with_fat_g, mass_g=peaks.mass_g)
+        own = np.where(np.isnan(peaks.fat_pct), weighed, peaks.fat_pct)
+        known = {self.samples[run]: own[run] for run in np.flatnonzero(np.isfinite(own))[::-1]}
+        return np.where(np.isnan(own), [known.get(name, np.nan) for name in self.samples], own)
 
     @cached_property
     def reference_response(self) -> Floats:

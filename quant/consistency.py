@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from configs.basis import split_basis
 from quant.method import RUN_TYPES, Compound, Method
 from quant.rules import RULES, Rule
 from quant.units import KNOWN_UNITS, unit_scale
@@ -22,7 +23,7 @@ def method_faults(method: Method) -> Iterator[str]:
         if unknown := {kind, *frequency.also} - set(RUN_TYPES):
             yield f'frequency.{kind}: "{min(unknown)}" is not a run type. Use one of {", ".join(RUN_TYPES)}.'
     for size, unit in method.result.units.items():
-        if unit_scale(size, unit) is None:
+        if unit_scale(size, split_basis(unit)[0] if size == "mass_g" else unit) is None:
             yield f'result.units.{size}: "{unit}" is not known. Use one of {", ".join(KNOWN_UNITS[size])}.'
     if method.result.tef_set and method.result.tef_set not in method.tefs:
         yield f'result.tef_set: "{method.result.tef_set}" is not known. Use one of {", ".join(method.tefs)}.'
@@ -51,6 +52,8 @@ def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[
     for other in references:
         if other == name or (other in method.compounds and method.compounds[str(other)].role == "target"):
             yield f'{place}: its reference "{other}" must be another compound, with role "label" or "standard".'
+    if compound.limit_unit and not any(unit_scale(size, split_basis(compound.limit_unit)[0]) for size in KNOWN_UNITS):
+        yield f'{place}: limit_unit "{compound.limit_unit}" is not known. Write it like ng/kg or pg/g fat.'
     sizes = len(method.result.limit_sizes) or 1
     if any(limits and len(limits) not in (1, sizes) for limits in (compound.lod, compound.loq)):
         yield f"{place}: lod and loq need one value, or one for each of result.limit_sizes."

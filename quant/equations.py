@@ -38,7 +38,16 @@ def content(amount_ratio: V, reference_ng: V, *, size: V, dry_fraction: V, dilut
     return amount_ratio * reference_ng / (size * dry_fraction) * dilution * acid_factor
 
 
-def label_recovery(amount_ratio: V, *, standard_ng: float, label_ng: float, aliquot_pct: V) -> V:
+def dry_fraction(*, dry_matter_pct: Any = np.nan, moisture_pct: Any = np.nan, moisture_dry_pct: Any = np.nan) -> Any:
+    """Dry mass over wet mass, from the first of these that is known; NaN if none is.
+
+    Moisture is a share of the wet mass in HJ 1334 eq. 11, and of the dry mass in soil labs' practice.
+    """
+    from_moisture = np.where(np.isnan(moisture_pct), 100 / (100 + moisture_dry_pct), 1 - moisture_pct / 100)
+    return np.where(np.isnan(dry_matter_pct), from_moisture, dry_matter_pct / 100)
+
+
+def label_recovery(amount_ratio: V, *, standard_ng: float, label_ng: V, aliquot_pct: V) -> V:
     """In %. HJ 1334 eq. 7, 8; HJ 1270 eq. 7, 8; GB 5009.205 eq. 8, 9, 18, 19.
 
     The label that can reach the vial is the amount added × the share of the extract that was cleaned up.

@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from configs.basis import split_basis
+from quant import replacing
 from quant.amounts import Amounts, quantify
 from quant.batch import Batch
-from quant.checks import blanks, curves, files, frequency, instrument, samples, standards
+from quant.checks import blanks, curves, files, frequency, inputs, instrument, samples, standards
 from quant.checks.flags import flag_results, queried_peaks
 from quant.checks.identification import Identification
-from quant.checks.log import STATUSES, Log, Rows
-from quant.checks.reach import spread_failures
+from quant.checks.log import NONE, STATUSES, Log, Rows
+from quant.checks.reach import failures_by_peak, spread_failures
+from quant.factors import factor_table
 from quant.fitting import Fits, calibrate
-from quant.method import Method
-from quant.peak_table import Texts, text_array
+from quant.method import BLANK_TYPES, SAMPLE_TYPES, Method
+from quant.peak_table import Mask, Texts, text_array
 from quant.repeats import Repeats, find_repeats
-from quant.results import Results, collect
+from quant.results import Results, average_duplicates, collect
 from quant.wording import flag_texts, reported
 
 if TYPE_CHECKING:
@@ -35,30 +38,48 @@ def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
         identification = Identification(batch)
         fits = calibrate(batch, identification.firm)
         amounts = quantify(batch, fits, identification.passed, identification.squeezed)
-        results = collect(batch, fits, amounts, identification.empc)
-        repeats = find_repeats(batch, amounts)
-        outside = standards.outside_range(batch, fits)
-        files.check(batch, outside, results.replaced, log)
+        repeats, outside = find_repeats(batch, amounts), standards.outside_range(batch, fits)
+        files.check(batch, log)
+        inputs.check(batch, amounts.factors, log)
         instrument.check(batch, amounts, log)
         curves.check(batch, fits, amounts, log)
         standards.check(batch, amounts, outside, log)
-        standards.check_range(batch, fits, amounts, results.replaced, log)
         identification.record(log, amounts, outside)
         blanks.check(batch, fits, amounts, log)
-        samples.check(batch, results, repeats, log)
         frequency.check(batch, log)
+        replacements = _replacements(batch, fits, amounts, identification.empc, log)
+        results = collect(batch, fits, amounts, identification.empc, replacements)
+        replacing.record(batch, replacements, log)
+        files.check_saturation(batch, outside, results.replaced, log)
+        standards.check_range(batch, fits, amounts, results.replaced, log)
+        samples.check(batch, results, repeats, log)
         rows = log.rows()
-        queried = queried_peaks(batch, amounts, outside)
+        queried = queried_peaks(batch, amounts, outside | replacements.replaced)
         flag_results(batch, fits, amounts, results, unconfirmed=identification.unconfirmed, queried=queried)
         affected = spread_failures(batch, fits, amounts, rows, results)
+        if method.result.mean_of_duplicates:
+            average_duplicates(batch, results)
         return peaks.assign(
             _curves(batch, fits)
             | _calculation(batch, fits, amounts)
-            | {"queried": (_PEAK, queried)}
+            | {
+                "queried": (_PEAK, queried),
+                "in_result": (_PEAK, results.sources),
+                "replaced_by": (_PEAK, replacements.by.astype(np.int32)),
+            }
             | _results(batch, results)
             | _repeats(batch, repeats)
             | _checks(batch, rows, affected)
         )
+
+
+def _replacements(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask, log: Log) -> replacing.Replacements:
+    """A failed spike or duplicate is a reason to repeat too, so those are judged once before any repeat is chosen."""
+    none = replacing.Replacements(np.full(batch.present.shape, NONE), np.zeros_like(batch.present))
+    if not batch.repeat_pairs:
+        return none
+    samples.check(batch, collect(batch, fits, amounts, empc, none), [], trial := log.copy())
+    return replacing.find_replacements(batch, amounts, failures_by_peak(batch, fits, amounts, trial.rows()))
 
 
 def _curves(batch: Batch, fits: Fits) -> Variables:
@@ -95,19 +116,43 @@ def _calculation(batch: Batch, fits: Fits, amounts: Amounts) -> Variables:
         "amount_ratio": amounts.ratio,
         "blank_ratio": amounts.blank,
         "run_value": amounts.value,
-        **{f"term_{name}": np.array(values) for name, values in amounts.terms.items()},
+        "term_slope": amounts.slope,
+        **{f"term_{name}": values for name, values in amounts.factors.terms.items()},
     }
-    return {name: (_PEAK, values) for name, values in arrays.items()}
+    table, steps = factor_table(
+        amounts.factors, batch.of_type(*SAMPLE_TYPES, *BLANK_TYPES)[:, None] & batch.measured & batch.is_target
+    )
+    return {
+        **{name: (_PEAK, values) for name, values in arrays.items()},
+        **{f"factor_{name}": ("factor", column) for name, column in table.items()},
+        "factors": ((*_PEAK, "step"), steps),
+    }
 
 
 def _results(batch: Batch, results: Results) -> Variables:
-    to_fat = np.where(results.fat_pct > 0, 100 / results.fat_pct, np.nan)
-    kept = ("value", "lod", "loq", "edl", "empc", "limit", "gap_pct", "detected", "computed", "unit", "source_run")
+    # The share of a sample's whole mass that its results are for. Where no unit names it, the fat is a share of that.
+    counted = {"fat": results.fat_pct / 100, "dry": batch.dry_fraction[results.first_run]}
+    basis = split_basis(batch.method.result.units.get("mass_g", ""))[1]
+    to_fat = np.where(results.fat_pct > 0, 100 * counted.get(basis, 1) / results.fat_pct, np.nan)
+    kept = (
+        "value",
+        "lod",
+        "loq",
+        "edl",
+        "empc",
+        "limit",
+        "gap_pct",
+        "detected",
+        "computed",
+        "unit",
+        "source_run",
+        "averaged",
+    )
     arrays = {
         **{key: getattr(results, key) for key in kept},
         "reported": reported(results, batch.method, np.ones_like(to_fat)),
         "flags": flag_texts(results),
-        "value_fat": results.value * to_fat[:, None],
+        **{f"{key}_fat": getattr(results, key) * to_fat[:, None] for key in ("value", "lod", "loq")},
         "reported_fat": reported(results, batch.method, to_fat),
     }
     return {

@@ -53,7 +53,9 @@ def calibrate(batch: Batch, identified: Mask) -> Fits:
         for c in calibrated if batch.of_type("calibration").any() else ():
             if len(parts) > 1:
                 _fit_bracket(batch, fits, (number, c), standards)
-            elif number == 0 or batch.peaks.home[standards, c].any():
+            elif (number == 0 and not batch.peaks.home[batch.of_type("calibration"), c].any()) or batch.peaks.home[
+                standards, c
+            ].any():
                 _fit_series(batch, fits, (number, c), standards, sound[:, c])
     added = batch.of_type("addition")
     for run in batch.runs(*SAMPLE_TYPES) if added.any() else ():

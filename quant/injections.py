@@ -53,12 +53,13 @@ class Choice(NamedTuple):
     replaced: Mask  # Over range, where another injection gives a result within it.
 
 
-def choose_injections(batch: Batch, amounts: Amounts, samples: SampleRuns) -> Choice:
+def choose_injections(batch: Batch, amounts: Amounts, samples: SampleRuns, given_way: Mask) -> Choice:
     """The least diluted in which the compound is within range, so a diluted rerun supplies only what was over range.
 
     A peak above the range yields to one within it, but not to a non-detect or to one that is far too low to be true.
+    Peaks that have `given_way` to a repeat have no say.
     """
-    good = amounts.quantifiable & (samples.of_run >= 0)[:, None]
+    good = amounts.quantifiable & ~given_way & (samples.of_run >= 0)[:, None]
     detected, over, dilution = good & amounts.detected, amounts.over_range, batch.dilution[:, None]
     reference = np.where(good, batch.reference_response, np.nan)
     high = detected & over & (reference >= _REFERENCE_SHARE * samples.over_sample(np.fmax, reference))

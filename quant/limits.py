@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quant.batch import Batch, mean_or_nan
+from configs.basis import split_basis
+from quant.batch import Batch
 from quant.fitting import Fits
+from quant.method import SIZES
 from quant.peak_table import Floats, Mask
+from quant.units import unit_scale
 
 DETECTION_SNR, _QUANTITATION_SNR = 3, 10
 
@@ -50,13 +53,6 @@ def find_limits(batch: Batch, fits: Fits, terms: dict[str, Floats], factor: Floa
     return Limits(lod, np.maximum(loq, lod), edl, stated, stated_loq, fits.in_force(batch, "bottom") * factor, hidden)
 
 
-def reference_level(batch: Batch, c: int) -> float:
-    """The concentration, in the standards, of a compound's reference; 1 without one."""
-    if (reference := batch.reference[c]) is None:
-        return 1.0
-    return mean_or_nan(batch.nominal[batch.of_type("calibration", "addition"), reference])
-
-
 def _noise_response(batch: Batch) -> Floats:
     """The response of a peak at S/N 3 with the calibration's shape and ion ratio."""
     response = np.full(batch.present.shape, np.nan)
@@ -79,14 +75,29 @@ def _unseen_level(batch: Batch, fits: Fits) -> Floats:
 def _stated(batch: Batch, terms: dict[str, Floats], factor: Floats) -> tuple[Floats, Floats]:
     """The method's LOD and LOQ for each sample's size. A method that gives only an LOQ lets it stand in for the LOD."""
     lod, loq = np.full((2, *factor.shape), np.nan)
+    in_vial = batch.reference_level * batch.of_reference(batch.label_factor)
     for c in batch.targets if batch.method.result.stated_limits else ():
         spec = batch.specs[c]
         for limits, stated in ((lod, spec.lod or spec.loq), (loq, spec.loq)):
             if stated and batch.method.result.limit_sizes:
-                limits[:, c] = _for_size(batch, stated, terms["size"][:, c]) * batch.dilution
+                limits[:, c] = (
+                    _for_size(batch, stated, terms["size"][:, c]) * batch.dilution * _to_results_unit(batch, terms, c)
+                )
             elif stated:
-                limits[:, c] = stated[0] / reference_level(batch, c) * factor[:, c]
+                limits[:, c] = stated[0] / in_vial[:, c] * factor[:, c]
     return lod, loq
+
+
+def _to_results_unit(batch: Batch, terms: dict[str, Floats], c: int) -> Floats | float:
+    """A stated limit follows the result to its unit, and to its basis by each sample's own dry matter or fat."""
+    if not (stated_in := batch.specs[c].limit_unit):
+        return 1.0
+    unit, basis = split_basis(stated_in)
+    fractions = {"dry": batch.dry_fraction, "fat": batch.fat_pct / 100}
+    scale = next(filter(None, (unit_scale(size, unit) for size in SIZES)))
+    return np.asarray(
+        terms["scale"][:, c] / scale * np.nan_to_num(fractions.get(basis, 1.0), nan=1) / terms["dry_fraction"][:, c]
+    )
 
 
 def _for_size(batch: Batch, stated: tuple[float, ...], sizes: Floats) -> Floats:

@@ -5,12 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from configs.basis import split_basis
 from quant.lesson import Lesson
 from quant.rules import DEFAULT, DEFAULT_RULES, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
 
 Model = Literal["mean_rrf", "linear", "quadratic"]
 Weight = Literal["none", "1/x", "1/x2"]
 SeriesChoice = Literal["latest", "bracket", "pooled"]
+HeaderUse = Literal["compare", "use", "ignore"]
 Size = Literal["mass_g", "volume_ml", "air_m3"]
 Limits = Annotated[tuple[PositiveFloat, ...], BeforeValidator(lambda x: x if isinstance(x, list | tuple) else (x,))]
 
@@ -19,6 +21,7 @@ SAMPLE_TYPES = ("sample", "duplicate", "spike", "reference")
 BLANK_TYPES = ("blank", "field_blank", "solvent")
 EXTRACT_TYPES = (*SAMPLE_TYPES, "blank", "field_blank")
 STANDARD_TYPES = ("calibration", "check", "sensitivity")
+CALIBRATING = ("calibration", "addition")
 RUN_TYPES = (*SAMPLE_TYPES, *BLANK_TYPES, *STANDARD_TYPES, "addition", "tune", "resolution")
 
 
@@ -84,6 +87,7 @@ class Result(Part):
     nominal: dict[Size, PositiveFloat] = {}
     size_required: bool = True
     dry_matter: Literal["required", "optional", "unused"] = "optional"
+    moisture_of: Literal["wet", "dry"] = "wet"  # The mass that moisture_pct is a share of.
     dilution: bool = True
     subtract_blank: bool = False
     limit_sizes: tuple[PositiveFloat, ...] = ()
@@ -94,7 +98,30 @@ class Result(Part):
     decimals: int | Literal["lod", "stated_lod"] | None = None
     non_detect: Literal["ND", "<", "L"] = "ND"
     duplicate_relative_to: Literal["sum", "mean"] = "sum"
+    mean_of_duplicates: bool = False
     tef_set: str | None = None
+
+    @property
+    def basis(self) -> str:
+        """Of results by mass: "fat", "dry" or "wet"; or nothing, where dry matter is used if a sample has it."""
+        named = split_basis(self.units.get("mass_g", ""))[1]
+        return named or {"required": "dry", "unused": "wet", "optional": ""}[self.dry_matter]
+
+
+class RunHeaders(Part):
+    """What to do with a value in a run's own header: hold it against the sheet, use it, or pass it over."""
+
+    dilution: HeaderUse = "compare"
+    weight: HeaderUse = "compare"
+    injection_volume: HeaderUse = "compare"
+
+
+class SheetSettings(Part):
+    """The lab's own columns: those that mean one of ours, and those that only pass through to the outputs."""
+
+    columns: dict[str, str] = {}
+    carry: tuple[str, ...] = ()
+    run_headers: RunHeaders = RunHeaders()
 
 
 class Laboratory(Part):
@@ -125,6 +152,7 @@ class Compound(Part):
     unit: str | None = None
     lod: Limits = ()
     loq: Limits = ()
+    limit_unit: str | None = None  # Of lod and loq, with its basis, where that is not the result's.
     teq_group: str | None = None
     checks: dict[str, Rule] = {}
     integration: Integration | None = None
@@ -149,6 +177,7 @@ class Method(Part):
     integration: Integration = Integration()
     calibration: Calibration = Calibration()
     result: Result = Result()
+    sheet: SheetSettings = SheetSettings()
     checks: dict[str, Rule] = {}
     frequency: dict[str, Frequency] = {}
     tune: dict[str, TuneIon] = {}
@@ -190,6 +219,18 @@ class Method(Part):
         by_label = spec.label and "retention" not in spec.checks and self.rule("retention_label", compound)
         key = "retention_label" if by_label else "retention"
         return key, self.rule(key, compound)
+
+    def chain(self, compound: str) -> list[str]:
+        """A compound, and all that it is quantified against or timed by, directly or through another."""
+        names = [compound]
+        for name in names:
+            spec = self.compounds[name]
+            names += [
+                link
+                for link in dict.fromkeys((spec.reference, spec.timed_by, spec.label))
+                if link and link not in names
+            ]
+        return names
 
     def calibration_of(self, compound: str) -> Calibration:
         return self.compounds[compound].calibration or self.calibration

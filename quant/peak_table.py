@@ -71,6 +71,10 @@ class PeakTable:
     type: Texts = _over(missing="")
     level: Texts = _over(missing="")
     parent: Texts = _over(missing="")
+    preparation: Texts = _over(missing="")
+    prep_batch: Texts = _over(missing="")
+    calibration_set: Texts = _over(missing="")
+    only: Texts = _over(missing="")  # The targets that the run is for, a line each; empty for all.
     nominal: Floats = _over("compound")
     spike: Floats = _over()
     mass_g: Floats = _over()
@@ -78,12 +82,15 @@ class PeakTable:
     air_m3: Floats = _over()
     dry_matter_pct: Floats = _over()
     moisture_pct: Floats = _over()
+    moisture_dry_pct: Floats = _over()
     fat_pct: Floats = _over()
     flask_g: Floats = _over()
     flask_with_fat_g: Floats = _over()
     final_volume_ml: Floats = _over()
     aliquot_pct: Floats = _over()
     dilution: Floats = _over()
+    label_factor: Floats = _over()
+    injection_ul: Floats = _over()
     resolving_power: Floats = _over()
     dynamic_resolving_power: Floats = _over()
     flow_deviation_pct: Floats = _over()
@@ -96,6 +103,11 @@ class PeakTable:
     unused: Texts = _over(missing="")  # What the file holds that could not be used.
     stale_edits: Texts = _over(missing="")
     reused: Mask = _over(missing=False)
+    origin: Texts = _over(missing="")  # The name of the output that a reused run came from.
+    # What the file's own header says.
+    header_dilution: Floats = _over()
+    header_weight: Floats = _over()
+    header_injection_ul: Floats = _over()
 
     # Where each compound was sought. `home` is the injection that it is reported from.
     home: Mask = _over("compound", missing=False)

@@ -48,7 +48,7 @@ def find_repeats(batch: Batch, amounts: Amounts) -> list[Repeats]:
 
 def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indices) -> Repeats:
     """A compound with no curve is described by its response, over its reference's if it has one."""
-    found, units = amounts.value[runs], amounts.unit[runs[0]]
+    found, units = amounts.value[runs], amounts.factors.unit[runs[0]]
     if kind == "check":
         # A standard is a solution, so it is given in the unit of its level and not for a sample's size.
         found = amounts.ratio[runs] * batch.of_reference(batch.nominal[runs]) * batch.dilution[runs, None]

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from quant.amounts import Amounts
 from quant.batch import Batch
-from quant.equations import fat_percent, toxic_equivalent
+from quant.equations import toxic_equivalent
 from quant.fitting import Fits
 from quant.injections import SampleRuns, choose_injections
 from quant.method import BLANK_TYPES, SAMPLE_TYPES, Method
 from quant.peak_table import Floats, Mask, Texts
+from quant.replacing import Replacements
+from quant.rules import CHECKS
 
 BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
 # These say where one compound lies, and nothing about a sum that it is part of.
@@ -29,12 +31,13 @@ class Results(SampleRuns):
         self.parts = _totals(batch.method) if runs else {}
         self.analytes = [*(batch.names[c] for c in batch.targets), *self.parts] if runs else []
         self.column = {name: i for i, name in enumerate(self.analytes)}
-        self.fat_pct = _fat(batch)[self.first_run]
+        self.fat_pct = batch.fat_pct[self.first_run]
         shape = (len(self.samples), len(self.analytes))
         self.value, self.lod, self.loq, self.edl, self.empc = np.full((5, *shape), np.nan)
         # What a non-detect is known to be under; the method's own LOD; and (UB − LB) / UB of a TEQ, in %.
         self.limit, self.stated, self.gap_pct = np.full((3, *shape), np.nan)
         self.detected, self.computed, self.saturated, self.over_range, self.raised = np.zeros((5, *shape), dtype=bool)
+        self.averaged: Mask = np.zeros(shape, dtype=bool)  # A duplicate's results that went into its parent's.
         self.unit: Texts = np.full(shape, "", dtype=object)
         self.source_run = np.full(shape, -1, dtype=np.int32)
         self.sources: Mask = np.zeros_like(batch.present)  # Over (run, compound): the peaks that give the results.
@@ -78,13 +81,7 @@ def _totals(method: Method) -> dict[str, list[int]]:
     return totals
 
 
-def _fat(batch: Batch) -> Floats:
-    peaks = batch.peaks
-    weighed = fat_percent(flask_g=peaks.flask_g, flask_with_fat_g=peaks.flask_with_fat_g, mass_g=peaks.mass_g)
-    return np.where(np.isnan(peaks.fat_pct), weighed, peaks.fat_pct)
-
-
-def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> Results:
+def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask, repeats: Replacements) -> Results:
     """A result for each sample and analyte. With no calibration there are none."""
     runs = defaultdict(list)
     if fits.curves or fits.additions or "calibration" in batch.kinds:
@@ -95,17 +92,48 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask) -> Results:
                 runs[name].append(run)
     results = Results(batch, runs)
     if runs:
-        _merge(batch, amounts, empc, results)
-        for name in results.parts:
-            if name in batch.method.sums:
-                _add_up(results, name)
-            else:
-                _weigh_up(batch.method, results, name)
+        _merge(batch, amounts, empc, repeats, results)
+        _fill_totals(batch.method, results)
     return results
 
 
-def _merge(batch: Batch, amounts: Amounts, empc: Mask, results: Results) -> None:
-    chosen, contrary, results.replaced = choose_injections(batch, amounts, results)
+def _fill_totals(method: Method, results: Results) -> None:
+    for name in results.parts:
+        if name in method.sums:
+            _add_up(results, name)
+        else:
+            _weigh_up(method, results, name)
+
+
+def average_duplicates(batch: Batch, results: Results) -> None:
+    """Give a sample the mean with its duplicates, where both found the compound and their check did not fail.
+
+    Call it last: the checks need each alone, and the mean takes the flags of all its parts.
+    """
+    parents, own = batch.peaks.parent[results.first_run], np.s_[: len(results.targets)]
+    is_duplicate = batch.peaks.type[results.first_run] == "duplicate"
+    good = results.detected[:, own] & ~results.flags["duplicate"][:, own] & ~results.over_range[:, own]
+    for s, name in enumerate(results.samples):
+        duplicates = np.flatnonzero(is_duplicate & (parents == name))
+        # Over (duplicate, target). One that has a failure which its parent has not is no good repeat.
+        used = good[duplicates] & good[s] & (results.unit[duplicates, own] == results.unit[s, own])
+        for flag in results.flags.keys() & CHECKS:
+            used &= results.flags[flag][duplicates, own] <= results.flags[flag][s, own]
+        if not used.any():
+            continue
+        results.value[s, own] += np.where(used, results.value[duplicates, own], 0).sum(axis=0)
+        results.value[s, own] /= 1 + used.sum(axis=0)
+        results.averaged[duplicates, own] = used
+        row = (np.arange(len(results.samples)) == s)[:, None]
+        for flag in results.flags.keys() - {*_NOT_INHERITED}:
+            results.flag_targets(flag, row & (results.flags[flag][duplicates, own] & used).any(axis=0))
+        results.flag_targets("mean", row & used.any(axis=0))
+        results.flags["below_loq"][s, own] = results.detected[s, own] & (results.value[s, own] < results.loq[s, own])
+    _fill_totals(batch.method, results)
+
+
+def _merge(batch: Batch, amounts: Amounts, empc: Mask, repeats: Replacements, results: Results) -> None:
+    chosen, contrary, results.replaced = choose_injections(batch, amounts, results, repeats.replaced)
     numbers = np.arange(len(batch.files))[:, None]
     best = results.least(results.least(chosen, amounts.limits.lod), numbers)
     chosen = best | (chosen & amounts.detected)
@@ -121,7 +149,7 @@ def _merge(batch: Batch, amounts: Amounts, empc: Mask, results: Results) -> None
         getattr(results, name)[own] = np.where(computed, getattr(amounts.limits, name)[at], np.nan)
     lod, detected = results.lod[own], amounts.detected[at] & computed
     estimated = computed & ~detected & empc[at] & (value > lod)
-    results.value[own], results.unit[own], results.source_run[own] = value, amounts.unit[at], source
+    results.value[own], results.unit[own], results.source_run[own] = value, amounts.factors.unit[at], source
     results.computed[own], results.detected[own] = computed, detected
     results.empc[own] = np.where(estimated, value, np.nan)
     results.limit[own] = np.where(detected, lod, np.fmax(lod, value))
@@ -135,7 +163,7 @@ def _merge(batch: Batch, amounts: Amounts, empc: Mask, results: Results) -> None
         "below_lod": ~detected & (value < lod),
         "not_identified": ~detected & ~estimated & ~(value < lod) & (value > 0),
         "mean": count > 1,
-        "injections_differ": results.by_target(np.logical_or, contrary),
+        "injections_differ": results.by_target(np.logical_or, contrary | repeats.contrary),
     }
     for flag, where in (flags | _why_no_result(batch, results, ~computed, no_run=source < 0)).items():
         results.flag_targets(flag, where)

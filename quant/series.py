@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from quant.method import SeriesChoice
 from quant.order import Indices, in_order, latest_before
-from quant.peak_table import Floats, Mask
+from quant.peak_table import Floats, Mask, Texts
 
 # Standards that are further apart than a night's pause were not injected as one series.
 _PAUSE_HOURS = 12
@@ -27,6 +27,9 @@ class Sequence(NamedTuple):
     level: list[bytes]  # Equal for standards of equal concentrations.
     parting: Mask  # Ends a block of standards, as a sample does and a blank does not.
     response: Floats  # Over (run, target), relative to its reference; NaN unless the peak is firm.
+    calibration_set: Texts
+    origin: Texts  # Equal for runs of one batch: this one, or one whose calibration is reused.
+    holds: Mask  # Over (run, target): what a standard has a level of.
 
     def levels(self, runs: list[int]) -> set[bytes]:
         return {self.level[run] for run in runs}
@@ -40,14 +43,24 @@ class Series:
     member: Indices  # For a standard of a series, that series.
     latest: Indices  # The last series before a run, or else the first.
     in_force: Indices  # Into `curves`.
+    sets: list[str]  # The name of each series' set of standards.
+
+    def next_of(self, series: int) -> int:
+        """The series that follows one in its set."""
+        return series + 1 if self.sets[series + 1 : series + 2] == [self.sets[series]] else NO_SERIES
 
     @property
     def names(self) -> list[str]:
-        return ["+".join(str(series + 1) for series in parts) for parts in self.curves]
+        names = []
+        for parts in self.curves:
+            own = self.sets[parts[0]]
+            numbers = "+".join(str(series + 1 - self.sets.index(own)) for series in parts)
+            names.append(own if own and self.sets.count(own) == 1 else f"{own} {numbers}".strip())
+        return names
 
     @property
     def count(self) -> int:
-        return sum(len(parts) == 1 for parts in self.curves)
+        return len(self.sets)
 
     def resting_on(self, series: int) -> Mask:
         """The runs that are read from a series, alone or in a bracket."""
@@ -62,24 +75,40 @@ class Series:
 
 
 def recognise(sequence: Sequence, injections: list[Mask], choice: SeriesChoice) -> Series:
-    """Each of `injections` has series of its own, numbered from 0."""
+    """Each set of standards has series of its own. Within a set, each of `injections` numbers its series alike."""
     member = np.full(len(sequence.position), NO_SERIES)
     latest, closed = np.zeros_like(member), np.zeros_like(sequence.standard)
-    for runs in injections:
-        blocks = _blocks(sequence, runs)
-        found = [[run for block in blocks for run in block]] if choice == "pooled" else _series(sequence, blocks)
-        for number, standards in enumerate(found):
-            member[standards] = number
-        before = latest_before(sequence.position, runs & (member != NO_SERIES))
-        latest[runs] = np.where(before < 0, 0, member[before])[runs]
-        closed[runs] = ((before >= 0) & (latest < len(found) - 1))[runs]
+    sets: list[str] = []
+    for name in dict.fromkeys(sequence.calibration_set[sequence.standard].tolist() or [""]):
+        in_set, first = sequence.calibration_set == name, len(sets)
+        latest[in_set] = first
+        for runs in (injection & in_set for injection in injections):
+            found = _of_all_batches(sequence, runs, choice)
+            for number, standards in enumerate(found, first):
+                member[standards] = number
+            before = latest_before(sequence.position, runs & (member != NO_SERIES))
+            latest[runs] = np.where(before < 0, first, member[before])[runs]
+            closed[runs] = ((before >= 0) & (latest < first + len(found) - 1))[runs]
+        sets += [name] * max(int(member.max(initial=0)) + 1 - first, 1)
     latest = np.where(member == NO_SERIES, latest, member)
-    count = int(member.max(initial=0)) + 1
-    curves: list[tuple[int, ...]] = [(series,) for series in range(count)]
-    if choice != "bracket":
-        return Series(curves, member, latest, latest)
-    curves += [(series, series + 1) for series in range(count - 1)]
-    return Series(curves, member, latest, np.where(closed & (member == NO_SERIES), count + latest, latest))
+    series = Series([(number,) for number in range(len(sets))], member, latest, latest.copy(), sets)
+    for number in range(len(sets)) if choice == "bracket" else ():
+        if series.next_of(number) != NO_SERIES:
+            series.in_force[closed & (member == NO_SERIES) & (latest == number)] = len(series.curves)
+            series.curves.append((number, number + 1))
+    return series
+
+
+def _of_all_batches(sequence: Sequence, runs: Mask, choice: SeriesChoice) -> list[list[int]]:
+    """A later batch's series of other compounds completes the one before it. One of the same compounds follows it."""
+    found: list[list[int]] = []
+    for origin in dict.fromkeys(sequence.origin[in_order(sequence.position, runs & sequence.standard)].tolist()):
+        blocks = _blocks(sequence, runs & (sequence.origin == origin))
+        own = [[run for block in blocks for run in block]] if choice == "pooled" else _series(sequence, blocks)
+        if found and not (sequence.holds[found[-1]].any(axis=0) & sequence.holds[own[0]].any(axis=0)).any():
+            found[-1] = found[-1] + own.pop(0)
+        found += own
+    return found
 
 
 def _blocks(sequence: Sequence, runs: Mask) -> list[list[int]]:

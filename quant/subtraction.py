@@ -57,7 +57,7 @@ def _taken_from(batch: Batch, carry_over: CarryOver, blank: int) -> Mask:
     """
     after = (batch.position > batch.position[blank])[:, None]
     counts = ~carry_over.shown[blank] | (after & ~carry_over.from_sample[blank])
-    return np.asarray(batch.of_type(*SAMPLE_TYPES)[:, None] & counts)
+    return np.asarray((batch.of_type(*SAMPLE_TYPES) & batch.prepared_with(blank))[:, None] & counts)
 
 
 def subtract(batch: Batch, ratio: Floats, readable: Mask, whole_ng: Floats, carry_over: CarryOver) -> Subtracted:

@@ -55,7 +55,12 @@ def _limit_for_decimals(results: Results, method: Method) -> Floats:
     """The method's limit, as it is printed or as it is scaled to the sample; the run's own where it has none."""
     limits = np.where(np.isnan(results.stated), results.lod, results.stated)
     for i, name in enumerate(results.analytes if method.result.decimals == "stated_lod" else ()):
-        if (spec := method.compounds.get(name)) and (stated := spec.lod or spec.loq) and method.result.limit_sizes:
+        if (
+            (spec := method.compounds.get(name))
+            and (stated := spec.lod or spec.loq)
+            and method.result.limit_sizes
+            and not spec.limit_unit
+        ):
             limits[:, i] = stated[0]
     return limits
 

@@ -133,6 +133,7 @@ def listed(tmp_path, text="", levels=(1, 2, 5, 10, 20, 50, 100, 200)):
 
 class Evaluated:
     def __init__(self, dataset):
+        self.dataset = dataset
         self.results = pd.DataFrame(results_table(dataset)).set_index(["sample", "compound"])
         self.calibration = pd.DataFrame(calibration_table(dataset)).set_index("compound")
         self.qc = pd.DataFrame(qc_table(dataset)).set_index(["qc", "compound"])

@@ -1,28 +1,18 @@
-"""What a run takes over from earlier work: its own output's edits, and another batch's calibration."""
+"""The edits that a run takes over: those of its own output, and the curves chosen with a reused calibration."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
-from pipeline.batch.layout import Layout
 from pipeline.batch.plan import Plan
-from pipeline.errors import InputError
+from pipeline.batch.reuse import EarlierBatch
 from pipeline.methods.batch_files import checksum
 from pipeline.store.audit import Entry
-from pipeline.store.edits import Edit, edits_from_json
-from pipeline.store.files import RESULTS
-from pipeline.store.publishing import Output, open_results
+from pipeline.store.edits import Edit
+from pipeline.store.publishing import Output
 from pipeline.store.recovery import kept_edits
 from pipeline.store.rollback import find_rollback
 from pipeline.tables.reader import Findings
 from pipeline.text.names import split_run
-from quant.method import Method
-from quant.peak_table import PeakTable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def earlier_edits(output: Output, plan: Plan, findings: Findings) -> tuple[list[Edit], list[Entry]]:
@@ -62,50 +52,8 @@ def _new_names(orphans: list[Edit], plan: Plan) -> dict[tuple[str, str], str]:
     return {old: names[0] for old, names in found.items() if len(names) == 1}
 
 
-class EarlierCalibration(NamedTuple):
-    runs: PeakTable
-    layout: Layout
-    curves: list[Edit]  # The models and weightings chosen by hand there, marked with that output's checksum.
-
-
-def with_curves(edits: list[Edit], earlier: EarlierCalibration | None) -> list[Edit]:
+def with_curves(edits: list[Edit], earlier: Sequence[EarlierBatch]) -> list[Edit]:
     """A reused curve keeps the model that it now has in its own batch, unless one was chosen here."""
     own = [edit for edit in edits if not (edit.action == "calibration" and edit.sha256)]
-    chosen = {edit.subject for edit in own}
-    return own + [edit for edit in (earlier.curves if earlier else ()) if edit.subject not in chosen]
-
-
-def earlier_calibration(out: Path, method: Method, findings: Findings) -> EarlierCalibration | None:
-    """An earlier batch's calibration runs, as they were integrated and edited, and its retention times."""
-    try:
-        table = open_results(out)
-    except InputError as error:
-        findings.faults += error.faults
-        return None
-    peaks = PeakTable.from_dataset(table)
-    runs = peaks.take([run for run, kind in enumerate(peaks.type) if kind == "calibration"])
-    runs.reused[:] = True
-    if not len(runs):
-        findings.faults.append(
-            f"{out}: that batch has no calibration runs. Give --calibration the output of one that has."
-        )
-    elif differing := _differences(table, method):
-        findings.faults.append(
-            f"{out}: its method differs from this one in {' | '.join(differing[:5])}."
-            " Use the same compounds, ions and references, or calibrate again."
-        )
-    edits = edits_from_json(table.attrs["edits"])
-    curves = [replace(edit, sha256=checksum(out / RESULTS)) for edit in edits if edit.action == "calibration"]
-    return EarlierCalibration(runs, Layout.from_json(table.attrs["layout"], method.names), curves)
-
-
-def _differences(table: xr.Dataset, method: Method) -> list[str]:
-    earlier = Method.model_validate_json(table.attrs["method"])
-    if earlier.names != method.names:
-        return sorted({*earlier.names} ^ {*method.names}) or ["the order of its compounds"]
-    keys = ("ions", "reference", "unit")
-    return [
-        name
-        for name, spec in method.compounds.items()
-        if any(getattr(spec, key) != getattr(earlier.compounds[name], key) for key in keys)
-    ]
+    reused = {edit.subject: edit for batch in earlier for edit in batch.curves}
+    return own + [edit for subject, edit in reused.items() if all(subject != kept.subject for kept in own)]

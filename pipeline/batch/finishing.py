@@ -28,6 +28,7 @@ from pipeline.store.summary import summarise
 from pipeline.text.names import as_text
 from quant.method import Method
 from quant.peak_table import EDITS, PeakTable
+from quant.provenance import Provenance
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +52,7 @@ class Work:
     options: dict[str, str]
     product: str = field(default_factory=product_fingerprint)
     entries: list[audit.Entry] = field(default_factory=list)  # For the audit trail, besides what changes.
+    provenance: Provenance = field(default_factory=Provenance)
 
 
 def stamp(edit: Edit, raw: Path) -> Edit:
@@ -73,6 +75,7 @@ def evaluate_work(work: Work) -> xr.Dataset:
     ]
     peaks["retention_doubt"] = "compound", np.array(doubts, dtype=object)
     peaks.attrs["left_out"] = json.dumps(work.left_out, ensure_ascii=False)
+    peaks.attrs["provenance"] = as_text(work.provenance.model_dump_json(exclude_defaults=True))
     return evaluate_edited(peaks, work.method, work.edits).assign_attrs(
         format_version=FORMAT_VERSION,
         folder=as_text(str(work.folder)),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,12 +11,14 @@ from integrate.model import LATE_MODULES
 from pipeline.batch import editing
 from pipeline.batch.conversions import CACHE
 from pipeline.batch.converter import DEFAULT_SECONDS, Converter
-from pipeline.batch.earlier import earlier_calibration, earlier_edits, with_curves
+from pipeline.batch.earlier import earlier_edits, with_curves
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store_pass
+from pipeline.batch.layout import Layout
 from pipeline.batch.learning import learn
 from pipeline.batch.measuring import Measured, Measurer, unmeasured
 from pipeline.batch.pictures import points_per_run
 from pipeline.batch.plan import Plan, read_plan
+from pipeline.batch.reuse import join_calibrations, read_earlier
 from pipeline.batch.sources import Sources
 from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError
@@ -44,7 +46,7 @@ def run_batch(
     method: str | Path | None = None,
     samples: str | Path | None = None,
     standards: str | Path | None = None,
-    calibration: str | Path | None = None,
+    calibration: str | Path | Sequence[str | Path] | None = None,
     edits: str | Path | None = None,
     lang: str = "en",
     report: bool = True,
@@ -56,6 +58,7 @@ def run_batch(
 ) -> Summary:
     """Process a batch into `out`, as `tracequant run` does. `progress` is told the runs done and their total.
 
+    `calibration` is one earlier output, or several.
     `convert` is the command that converts vendors' raw data, and `convert_timeout` its limit in seconds for each.
     Raises InputError, with every fault, when nothing can be done.
     """
@@ -68,20 +71,20 @@ def run_batch(
         findings.faults.append(f"{out}: the batch folder is never written to. Give another folder as --out.")
         converter = None
     sources = Sources(folder, Path(out).resolve() / CACHE, converter)
-    plan = read_plan(folder, findings, method=method, reuse=bool(calibration), sources=sources, **sheets)
+    reused = [Path(one) for one in ([calibration] if isinstance(calibration, str | Path) else calibration or ()) if one]
+    earlier = read_earlier(reused, findings)
+    plan = read_plan(folder, findings, method=method, reuse=bool(reused), earlier=earlier, sources=sources, **sheets)
     new = editing.read_edits(Path(edits), findings) if edits else []
     if lang not in ("en", "zh"):
         findings.faults.append(f'--lang: "{lang}" is not known. Use en or zh.')
     if plan is None:
         raise InputError(*findings.faults)
     new = [(place, editing.resolve(place, edit, plan.injections, plan.method.names, findings)) for place, edit in new]
-    earlier = earlier_calibration(Path(calibration), plan.method, findings) if calibration else None
     if findings.faults:
         raise InputError(*findings.faults)
-    if calibration:
-        reused = Path(calibration).resolve() / RESULTS
-        plan.checksums[str(reused)] = checksum(reused)
-    options = _options(plan, {"method": method, "calibration": calibration, **sheets})
+    plan.checksums |= {str(one.resolve() / RESULTS): checksum(one / RESULTS) for one in reused}
+    options = _options(plan, {"method": method, **sheets})
+    options |= {"calibration": "\n".join(str(one.resolve()) for one in reused)} if reused else {}
     with open_output(Path(out)) as output:
         new = [(place, stamp(edit, folder / edit.file)) for place, edit in new]
         kept, entries = earlier_edits(output, plan, findings)
@@ -89,17 +92,19 @@ def run_batch(
         if findings.faults:
             raise InputError(*findings.faults)
         workers = worker_count(workers, small=_raw_bytes(plan) < _SMALL_JOB_BYTES)
-        learning = partial(learn, folder, plan.injections, plan.method, earlier=earlier.layout if earlier else None)
+        before = Layout.joined([batch.layout for batch in earlier]) if earlier else None
+        learning = partial(learn, folder, plan.injections, plan.method, earlier=before)
         layout = while_importing(learning, (*LATE_MODULES, *STORE_MODULES), workers)
         layout = with_lessons(layout, folder, plan.injections, plan.method, kept)
         points = points_per_run(len(plan.injections)) if report else 0
         measurer = Measurer(folder.resolve(), plan.method, layout, kept, points)
         measured = _measure(measurer, plan, workers, scheduler, progress)
+        peaks = PeakTable.join([run.row for run in measured])
         work = Work(
             folder=folder.resolve(),
             method=plan.method,
             layout=layout,
-            peaks=PeakTable.join([*([earlier.runs] if earlier else []), *(run.row for run in measured)]),
+            peaks=join_calibrations(earlier, peaks, plan.method, findings) if earlier else peaks,
             pictures={run.row.file[0]: run.picture for run in measured if run.picture},
             edits=kept,
             checksums=plan.checksums | {run.row.file[0]: run.row.sha256[0] for run in measured},
@@ -109,6 +114,7 @@ def run_batch(
             report=report,
             options=options,
             entries=entries,
+            provenance=plan.provenance,
         )
         results = evaluate_work(work).assign_attrs(_conversions(sources))
         return store_pass(results, work, output, "run", [edit for _, edit in new]).summary

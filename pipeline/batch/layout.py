@@ -3,13 +3,14 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from integrate.compounds.expectation import CompoundModel, Landmark, Lesson, Split
 from pipeline.batch.channels import Channels, Key
-from pipeline.readers.model import Trace
+from pipeline.readers.model import Run, Trace
+from pipeline.tables.injection import Injection
 
 
 class Taught(NamedTuple):
@@ -21,7 +22,8 @@ class Taught(NamedTuple):
 
 @dataclass
 class Layout:
-    """`setups` holds the compounds by index, under the names of the injections that a file covers.
+    """`setups` holds the compounds by index, under the names of the injections that a file covers, and then
+    "@" and the name of its set of standards if that has one.
 
     `sequence` lists the runs where their files give no time to order them by.
     """
@@ -44,12 +46,29 @@ class Layout:
         """A file that covers more or fewer injections than the standards did still uses what they taught."""
         if setup in self.setups:
             return self.setups[setup]
+        covered, _, own_set = setup.partition("@")
         return {
             c: model
             for name, learnt in self.setups.items()
+            if name.partition("@")[2] == own_set
             for c, model in learnt.items()
-            if injections[c] in set(setup.split("+")) & set(name.split("+"))
+            if injections[c] in set(covered.split("+")) & set(name.partition("@")[0].split("+"))
         }
+
+    def with_set_named(self, name: str) -> "Layout":
+        setups = {setup if "@" in setup else f"{setup}@{name}": models for setup, models in self.setups.items()}
+        return replace(self, setups=setups)
+
+    @classmethod
+    def joined(cls, layouts: "list[Layout]") -> "Layout":
+        """What a later one knows of a compound replaces what an earlier one does."""
+        whole = replace(layouts[-1], setups={}, doubts={})
+        for layout in layouts:
+            for setup, models in layout.setups.items():
+                whole.setups[setup] = whole.setups.get(setup, {}) | models
+                whole.doubts = {c: doubt for c, doubt in whole.doubts.items() if c not in models}
+            whole.doubts |= layout.doubts
+        return whole
 
     def to_json(self, names: list[str]) -> str:
         setups = {
@@ -111,21 +130,34 @@ class Setup(NamedTuple):
     members: list[int]
 
 
-def setup_of(channels: Channels, found: Mapping[Key, list[Trace]]) -> Setup | None:
+def sought_traces(channels: Channels, run: Run, injection: Injection) -> dict[Key, list[Trace]]:
+    """A run's traces of the method's ions. An injection that is only for some compounds has no others."""
+    found = channels.assign(run)
+    if not injection.only:
+        return found
+    keys = {key for c in _wanted(channels, injection) for key in (*channels.keys[c], channels.interfering[c])}
+    return {key: traces for key, traces in found.items() if key in keys}
+
+
+def _wanted(channels: Channels, injection: Injection) -> set[int]:
+    method = channels.method
+    names = {link for name in injection.only for link in method.chain(name)}
+    return {c for c, name in enumerate(method.names) if name in names}
+
+
+def setup_of(channels: Channels, found: Mapping[Key, list[Trace]], injection: Injection) -> Setup | None:
     """Which injections a file covers, told by its ions; None when it has none of the method's."""
     specs, names = list(channels.method.compounds.values()), channels.method.names
     seen = [spec for spec, keys in zip(specs, channels.keys, strict=True) if keys[0] in found]
     injections = {spec.injection for spec in seen if spec.role == "target"} or {spec.injection for spec in seen}
     if not injections:
         return None
-    home = [c for c, spec in enumerate(specs) if spec.injection in injections]
-    if len(home) == len(specs):
-        return Setup("+".join(sorted(injections)), home, home)
-    needed = {name for c in home for name in (specs[c].reference, specs[c].timed_by)}
-    # Isomers of a borrowed standard come along, because elution order counts them.
-    borrowed = {channels.keys[c][0] for c, name in enumerate(names) if name in needed}
-    return Setup(
-        "+".join(sorted(injections)),
-        home,
-        [c for c in range(len(specs)) if c in home or channels.keys[c][0] in borrowed],
-    )
+    name = "+".join(sorted(injections)) + (injection.calibration and f"@{injection.calibration}")
+    members = [c for c, spec in enumerate(specs) if spec.injection in injections]
+    home = sorted({*members} & _wanted(channels, injection)) if injection.only else members
+    if len(members) < len(specs):
+        needed = {link for c in members for link in (specs[c].reference, specs[c].timed_by)}
+        # Isomers of a borrowed standard come along, because elution order counts them.
+        borrowed = {channels.keys[c][0] for c, compound in enumerate(names) if compound in needed}
+        members = [c for c in range(len(specs)) if c in members or channels.keys[c][0] in borrowed]
+    return Setup(name, home, members)

@@ -13,7 +13,7 @@ from integrate.batch_model.sightings import Example
 from integrate.batch_model.summaries import learn_models
 from integrate.compounds.expectation import CompoundModel, Models, Query
 from pipeline.batch.channels import Channels, Key
-from pipeline.batch.layout import Layout, setup_of
+from pipeline.batch.layout import Layout, setup_of, sought_traces
 from pipeline.batch.queries import injected, match_traces, queries_of
 from pipeline.batch.sources import read_injection
 from pipeline.parallel import keep_freed_memory
@@ -43,13 +43,15 @@ def learn(folder: Path, injections: list[Injection], method: Method, *, earlier:
     """The batch's model. With an `earlier` one, the times are learnt again from this batch's standards and labels."""
     keep_freed_memory()
     channels, queries = Channels(method), queries_of(method)
-    setups = _read(folder, _chosen(injections, method), channels)
+    sets = dict.fromkeys(run.calibration for run in injections)
+    by_set = (_chosen([run for run in injections if run.calibration == name], method) for name in sets)
+    setups = _read(folder, [run for chosen in by_set for run in chosen], channels)
     stamps = [list({run.injection.file: run.acquired for run in runs}.values()) for runs in setups.values()]
     timed = all(all(own) and len(set(own)) == len(own) for own in stamps)
     layout = Layout(sequence=[] if timed else [injection.file for injection in injections])
     of_injection = [spec.injection for spec in method.compounds.values()]
     for setup, runs in setups.items():
-        first, doubts = _first_models(runs, queries, channels)
+        first, doubts = _first_of_each_mix(runs, queries, channels)
         if earlier:
             first, doubts = _carried(earlier.models(setup, of_injection), earlier, first, doubts)
         types = {run.injection.type for run in runs}
@@ -63,6 +65,9 @@ def learn(folder: Path, injections: list[Injection], method: Method, *, earlier:
                 examples.append(Example(own, run.levels, kind in calibrants))
         layout.setups[setup] = learn_models(queries, first, examples, moved=earlier is not None)
         layout.doubts |= doubts
+    if earlier:
+        # An injection or a set that this batch did not run keeps its model, for a batch that reuses this one.
+        layout.setups = {name: models for name, models in earlier.setups.items() if name not in setups} | layout.setups
     return layout if setups or not earlier else earlier
 
 
@@ -119,14 +124,31 @@ def _read(folder: Path, injections: list[Injection], channels: Channels) -> dict
     for injection in injections:
         try:
             run = read_injection(folder, injection, wanted=channels.wanted)
-            found = channels.assign(run)
+            found = sought_traces(channels, run, injection)
         except Exception:  # Whatever it is, the run's own file check reports it.
             continue
-        if setup := setup_of(channels, found):
+        if setup := setup_of(channels, found, injection):
             members = [c for c in setup.members if channels.keys[c][0] in found]
-            levels = {c: specs[c].levels[injection.level] for c in members if injection.level in specs[c].levels}
+            held = [c for c in members if c in setup.home or not injection.only]
+            levels = {c: specs[c].levels[injection.level] for c in held if injection.level in specs[c].levels}
             setups[setup.name].append(_Read(injection, run.acquired, members, found, levels))
     return setups
+
+
+def _first_of_each_mix(runs: list[_Read], queries: list[Query], channels: Channels) -> tuple[Models, dict[int, str]]:
+    """Standards that are `only` for some compounds teach those, and leave the others to the rest."""
+    models: Models = {}
+    doubts: dict[int, str] = {}
+    mixes = sorted({run.injection.only for run in runs if run.injection.type == "calibration"}) or [()]
+    for mix in mixes:
+        own = [run for run in runs if run.injection.only == mix or run.injection.type != "calibration"]
+        found, unsure = _first_models(own, queries, channels)
+        taught = {c for c in {*found, *unsure} if c not in models or channels.method.names[c] in mix}
+        models = {**models, **{c: model for c, model in found.items() if c in taught}}
+        doubts = {c: doubt for c, doubt in doubts.items() if c not in taught} | {
+            c: unsure[c] for c in unsure if c in taught
+        }
+    return dict(sorted(models.items())), doubts
 
 
 def _first_models(runs: list[_Read], queries: list[Query], channels: Channels) -> tuple[Models, dict[int, str]]:

@@ -38,10 +38,10 @@ def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
 
 
 def misnamed_standards(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
-    """Faults, for a batch that would be calibrated on the method's defaults beside what seems the lab's own table."""
+    """For a batch that is calibrated on the method's defaults beside what seems the lab's own table."""
     return [
-        f"{path.name}: it looks like the standards table, but is not read under that name."
-        " Name it standards, give it as --standards, or move it away."
+        f"{path.name}: it looks like the standards table, but is not read under that name;"
+        " name it standards, give it as --standards, or move it away"
         for path in stray_sheets(folder, runs)
         if _STANDARDS.search(path.name) and path.resolve() not in used
     ]

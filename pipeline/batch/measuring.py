@@ -15,7 +15,7 @@ from integrate.compounds.lessons import moved
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
 from pipeline.batch.channels import Channels, Key
-from pipeline.batch.layout import Layout, Setup, setup_of
+from pipeline.batch.layout import Layout, Setup, setup_of, sought_traces
 from pipeline.batch.monitors import tune_spectrum
 from pipeline.batch.peak_rows import enter_decisions, enter_monitors, enter_peaks
 from pipeline.batch.pictures import pack_traces
@@ -83,11 +83,12 @@ class Measurer:
         row = sheet_row(injection, self.method)
         row.sha256[0], row.acquired_at[0], row.instrument_sample[0] = run.sha256, run.acquired, run.sample
         row.unused[0] = "; ".join(run.notes)
+        row.header_dilution[0], row.header_weight[0], row.header_injection_ul[0] = run.header
         if injection.type == "tune":
             row.spectrum = tune_spectrum(run, self.method)[None]
             return Measured(row)
-        found = self.channels.assign(run)
-        if (setup := setup_of(self.channels, found)) is None:
+        found = sought_traces(self.channels, run, injection)
+        if (setup := setup_of(self.channels, found, injection)) is None:
             row.error[0] = _mismatch(run, self.method)
             return Measured(row)
         matched, measured, located = self.search(run, injection, setup, found)

@@ -24,6 +24,7 @@ from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from quant.method import Method
 from quant.peak_table import EDITS, PeakTable
+from quant.provenance import Provenance
 
 # Edits, each with the place that an error names.
 Placed = list[tuple[str, Edit]]
@@ -136,4 +137,5 @@ def stored_work(output: Output, pictures: dict[str, str]) -> Work:
         manifest.options if manifest else {},
         # The other runs stay as an earlier release integrated them, and nightly must still see that.
         manifest.product if manifest else "",
+        provenance=Provenance.of(attrs),
     )

@@ -12,6 +12,8 @@ def sheet_row(injection: Injection, method: Method) -> PeakTable:
     row = PeakTable.empty(method)
     row.file[0], row.run_sample[0], row.type[0] = injection.file, injection.sample, injection.type
     row.level[0], row.parent[0] = injection.level, injection.parent
+    row.preparation[0], row.prep_batch[0] = injection.preparation, injection.prep_batch
+    row.calibration_set[0], row.only[0] = injection.calibration, "\n".join(injection.only)
     for name, value in injection.numbers.items():
         row[name][0] = value
     if injection.level:
@@ -26,5 +28,14 @@ def sheet_row(injection: Injection, method: Method) -> PeakTable:
 def injection_of(table: PeakTable, run: int) -> Injection:
     numbers = {name: table[name].item(run) for name in NUMBERS if np.isfinite(table[name][run])}
     return Injection(
-        table.file[run], table.run_sample[run], table.type[run], table.level[run], table.parent[run], numbers
+        table.file[run],
+        table.run_sample[run],
+        table.type[run],
+        table.level[run],
+        table.parent[run],
+        numbers,
+        preparation=table.preparation[run],
+        prep_batch=table.prep_batch[run],
+        calibration=table.calibration_set[run],
+        only=tuple(table.only[run].splitlines()),
     )

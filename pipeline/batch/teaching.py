@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from integrate.compounds.lessons import make_lesson
-from pipeline.batch.layout import Layout, Taught, setup_of
+from pipeline.batch.layout import Layout, Taught, setup_of, sought_traces
 from pipeline.batch.measuring import Measurer, drawn_by
 from pipeline.batch.sources import read_injection
 from pipeline.errors import InputError, UnreadableFile
@@ -30,8 +30,8 @@ def with_lessons(
             run = read_injection(folder, injection, wanted=measurer.channels.wanted)
         except UnreadableFile:  # The run's own file check reports it.
             continue
-        found = measurer.channels.assign(run)
-        if (setup := setup_of(measurer.channels, found)) is None:
+        found = sought_traces(measurer.channels, run, injection)
+        if (setup := setup_of(measurer.channels, found, injection)) is None:
             continue
         _, measured, located = measurer.search(run, injection, setup, found)
         if measured is None or located is None:

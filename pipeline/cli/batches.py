@@ -44,7 +44,7 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="The standards table, if it is not in FOLDER.")
     ] = None,
     calibration: Annotated[
-        Path | None, typer.Option(metavar="EARLIER_OUT", help="Reuse this output's calibration.")
+        list[Path] | None, typer.Option(metavar="EARLIER_OUT", help="Reuse this output's calibration; may be repeated.")
     ] = None,
     edits: options.Edits = None,
     lang: options.Lang = None,

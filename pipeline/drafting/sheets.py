@@ -84,7 +84,7 @@ def _sheet_levels(folder: Path, out: Path, method: Method) -> dict[str, float | 
     """The levels of a sample sheet that is there already. Its faults can wait for `run`."""
     if (sheet := _existing("samples", out)) is None or not folder.is_dir():
         return {}
-    injections = read_samples(sheet, FileNames(folder, run_files(folder), runs_in), Findings(), sizes=None)
+    injections = read_samples(sheet, FileNames(folder, run_files(folder), runs_in), Findings())
     return {run.level: None for run in injections if run.level and run.level not in method.levels}
 
 

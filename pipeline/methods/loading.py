@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pipeline.errors import InputError, suggestion
-from pipeline.methods.added_amounts import DefaultLevels, default_levels
 from pipeline.methods.builtin import CONFIGS, builtin_names, builtin_path
 from pipeline.methods.compound_list import read_compound_list
+from pipeline.methods.defaults import DefaultLevels, default_levels, keep_limits_unit, labs_keys
 from pipeline.methods.layers import Document, expand, mark_lab_limits, overlay, yield_to_lab
 from pipeline.methods.spelling import respell
 from pipeline.tables.reader import Findings
+from pipeline.tables.vocabulary import SAMPLE_COLUMNS, STANDARD_COLUMNS
 from pipeline.text.decoding import decode, fold
 from pipeline.text.names import as_text
 from quant import method as model
@@ -25,6 +26,7 @@ from quant import rules
 from quant.consistency import method_faults
 from quant.lesson import Lesson
 from quant.method import Method
+from quant.provenance import LABS_VALUES, METHOD_FILE, OUR_DEFAULT, Settings
 
 # A method file nests five deep; the parser and our own walks over it recurse.
 _MAX_NESTING, _MAX_TOML_BYTES = 20, 4 * 2**20
@@ -37,6 +39,13 @@ class Loaded:
     method: Method | None = None
     sources: list[Path] = field(default_factory=list)
     default_levels: DefaultLevels = field(default_factory=dict)
+    labs_keys: dict[str, set[str]] = field(default_factory=dict)
+
+    def settings(self) -> Settings:
+        return {
+            name: {key: METHOD_FILE if key in own else OUR_DEFAULT for key in LABS_VALUES}
+            for name, own in self.labs_keys.items()
+        }
 
 
 def load_method(name_or_path: str | Path) -> Method:
@@ -60,15 +69,25 @@ def read_method(name_or_path: str | Path, findings: Findings) -> Loaded:
     method = None
     try:
         method = Method.model_validate(expand(document, faults))
-        faults += method_faults(method)
+        faults += [*method_faults(method), *_column_faults(method)]
     except ValidationError as error:
         faults += dict.fromkeys(map(_explain, error.errors()))
     findings.faults += [f"{path.name}{_line(path, fault)}: {fault}" for fault in faults]
-    if faults:
+    if faults or method is None:
         return Loaded(None, own)
     built_in = reduce(overlay, [layers[source] for source in reversed(layers) if source not in own], Document())
     lab = reduce(overlay, [layers[source] for source in reversed(own)], Document())
-    return Loaded(method, own, default_levels(built_in, lab))
+    keys = labs_keys(built_in, lab)
+    return Loaded(keep_limits_unit(method, built_in, keys), own, default_levels(built_in), keys)
+
+
+def _column_faults(method: Method) -> list[str]:
+    ours = [*SAMPLE_COLUMNS, *STANDARD_COLUMNS]
+    return [
+        f'sheet.columns."{header}": "{column}" is not one of our columns. Correct it.{suggestion(column, ours)}'
+        for header, column in method.sheet.columns.items()
+        if column not in ours
+    ]
 
 
 def _find(name: str, folder: Path, place: str, findings: Findings) -> Path | None:
@@ -164,6 +183,8 @@ _PARTS: dict[object, type[rules.Part]] = {
     "integration": model.Integration,
     "acquisition": model.Acquisition,
     "laboratory": model.Laboratory,
+    "sheet": model.SheetSettings,
+    "run_headers": model.RunHeaders,
     "lesson": Lesson,
     "checks": rules.Rule,
     "tune": rules.TuneIon,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.readers.model import MAX_ARRAY_BYTES, Floats, FormatError, Run, Scans, Trace, too_large
+from pipeline.readers.model import MAX_ARRAY_BYTES, Floats, FormatError, Run, Scans, Trace, run_header, too_large
 from pipeline.readers.scans import add_scans
 from pipeline.readers.stamps import iso_stamp
 from pipeline.text.decoding import decode
@@ -81,11 +81,11 @@ def _gaps(*arrays: Floats) -> list[str]:
 
 def read_andi(data: bytes) -> Run:
     file = _open(data)
-    if "ordinate_values" in file.variables:
-        return _chromatogram(file)
-    if "intensity_values" in file.variables:
-        return _mass_spectra(file)
-    raise FormatError("it is netCDF, but neither an ANDI chromatogram nor ANDI-MS")
+    if not {"ordinate_values", "intensity_values"} & file.variables.keys():
+        raise FormatError("it is netCDF, but neither an ANDI chromatogram nor ANDI-MS")
+    run = _chromatogram(file) if "ordinate_values" in file.variables else _mass_spectra(file)
+    run.header = run_header({name: file.text(name) for name in file.attributes})
+    return run
 
 
 def _open(data: bytes) -> _File:

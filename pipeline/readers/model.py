@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -93,6 +96,32 @@ class Scans:
     compensation_voltage: float | None = None
 
 
+class RunHeader(NamedTuple):
+    """What was typed into the instrument's sequence, where the file keeps it. Data systems give a weight no unit."""
+
+    dilution: float = math.nan
+    weight: float = math.nan
+    injection_ul: float = math.nan
+
+
+# The names that data systems and ANDI give these values, without spaces, signs and units.
+_HEADER_NAMES = (
+    ("dilutionfactor", "dilution", "dilfactor", "稀释因子", "稀释倍数"),
+    ("weight", "sampleweight", "sampleamount", "samplemass", "样品量", "重量"),
+    ("injectionvolume", "sampleinjectionvolume", "injvolume", "injvol", "进样体积", "进样量"),
+)
+
+
+def run_header(facts: Mapping[str, object]) -> RunHeader:
+    """From a file's named values. One that is no number above 0 was not entered."""
+    values = {}
+    for name, value in facts.items():
+        with suppress(ValueError):
+            if 0 < (number := float(str(value).replace(",", ".").partition(" ")[0])) < math.inf:
+                values[re.sub(r"[(\[（].*|[\W_]", "", name.lower())] = number
+    return RunHeader(*(next((values[name] for name in names if name in values), math.nan) for names in _HEADER_NAMES))
+
+
 @dataclass(slots=True, eq=False)
 class Run:
     """One instrument file. `scans` holds the spectra that were not turned into traces, `selected` the rest."""
@@ -106,6 +135,7 @@ class Run:
     sha256: str = ""
     selected: list[Scans] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # What the file holds that could not be used.
+    header: RunHeader = field(default_factory=RunHeader)
 
     @property
     def functions(self) -> list[Scans]:

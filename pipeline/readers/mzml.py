@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from lxml import etree
 
 from pipeline.readers.chromatograms import IonFilter, describe
-from pipeline.readers.model import FormatError, Run
+from pipeline.readers.model import FormatError, Run, run_header
 from pipeline.readers.recurring import MAX_BYTES, split_off_chromatograms
 from pipeline.readers.stamps import iso_stamp
 from pipeline.readers.terms import Vocabulary
@@ -52,6 +52,7 @@ def _stream(file: BinaryIO, wanted: IonFilter | None) -> Run:
     run = Run("mzML", [])
     words: Vocabulary | None = None
     spectra: SpectrumCollector | None = None
+    facts: dict[str, object] = {}
     elements = etree.iterparse(
         file,
         tag=[f"{{*}}{tag}" for tag in _TAGS],
@@ -78,6 +79,11 @@ def _stream(file: BinaryIO, wanted: IonFilter | None) -> Run:
             else:
                 run.sample = run.sample or _unescape(element.get("name" if tag == "sample" else "id", ""))
                 run.acquired = iso_stamp(element.get("startTimeStamp", ""))
+                facts |= {
+                    param.get("name", ""): param.get("value")
+                    for param in element.iterchildren("{*}cvParam", "{*}userParam")
+                }
+                run.header = run_header(facts)
     except etree.XMLSyntaxError as error:
         raise FormatError(f"the XML is cut short or broken at line {error.lineno}") from None
     if spectra:

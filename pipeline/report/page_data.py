@@ -22,17 +22,19 @@ from quant.method import Method
 from quant.peak_table import DECISIONS, DOUBTS
 
 _LOG_ROWS = 500
-# Variables of results.nc: those read by index, with every term_* and series_*; and those read as lists.
+# Variables of results.nc: those read by index, with every series_*; and those read as lists.
 _INDEXED = """
     rt start end area height noise width baseline_start baseline_end expected_rt window_start window_end
     home acquired located doubts queried edit excluded response nominal nominal_ratio response_ratio amount_ratio
     blank_ratio run_value in_curve aliquot_pct spectrum run_series in_series reused
+    factors factor_name factor_power factor_value factor_unit factor_source parent
     value reported reported_fat unit flags lod loq limit gap_pct detected computed source_run
     check_run check_name check_rule check_status check_value check_low check_high check_note
 """
 _LISTED = ("file", "run_sample", "type", "level", "sha256", "compound", "series", "sample", "analyte")
-# How each peak was chosen and drawn. An output of format 1 or 2 lacks these.
+# How each peak was chosen and drawn, and how each result was put together. An older format lacks these.
 _DECIDED = "candidate_rt candidate_height candidate_score range_cause area_low area_high " + " ".join(DECISIONS)
+_DECIDED += " in_result replaced_by averaged label_factor"
 # What an output of the first release lacks, and its value there.
 _LATER = {"fitted": False, "taught": False, "hidden_response": np.nan}
 
@@ -51,11 +53,12 @@ def page_data(version: Version, **more: object) -> bytes:
         arrays[name], texts[name] = codes.reshape(arrays[name].shape), distinct.tolist()
     words: dict[str, Callable[[str], str]] = {"flags": t.flags, "marks": marks_of}
     words |= dict.fromkeys(("reported", "reported_fat"), t.reported)
-    words |= dict.fromkeys(("check_note", "series_note"), t.note)
+    words |= dict.fromkeys(("check_note", "series_note", "factor_source"), t.note)
     header = {
         **{name: a[name].tolist() for name in _LISTED},
         "texts": texts,
         "worded": {name: list(map(word, texts[name])) for name, word in words.items()},
+        "steps": a["factors"].shape[2],
         "masses": a["spectrum"].shape[1],
         "terms": t.terms,
         "phrases": t.phrases,
@@ -67,7 +70,7 @@ def page_data(version: Version, **more: object) -> bytes:
 
 
 def _is_part(name: str) -> bool:
-    return name.startswith(("term_", "series_"))
+    return name.startswith("series_") or name == "term_slope"
 
 
 def _method_facts(method: Method) -> dict[str, Any]:

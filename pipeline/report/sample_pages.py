@@ -40,6 +40,7 @@ def sample_pages(version: Version) -> str:
         "reported_fat": _cells(a["reported_fat"], t.reported),
         "lod": _cells(_three_figures(a["lod"]), _limit),
         "loq": _cells(_three_figures(a["loq"]), _limit),
+        "lod_fat": _cells(_three_figures(a["lod_fat"]), _limit),
         "qualifiers": _cells(a["flags"], qualifiers),
     }
     # The TEQs are what the client asks for, so they come first.
@@ -73,7 +74,8 @@ def _limit(limit: float) -> str:
 def _facts(version: Version, s: int) -> list[tuple[str, str]]:
     a, t = version.arrays, version.t
     run = int(np.argmax(a["run_sample"] == a["sample"][s]))
-    sizes = [f"{a[size][run]:g} {_SIZE_UNITS[size]}" for size in SIZES if a[size][run] > 0]
+    used = a["source_run"][s][a["source_run"][s] >= 0].tolist() or [run]
+    sizes = dict.fromkeys(f"{a[size][one]:g} {_SIZE_UNITS[size]}" for size in SIZES for one in used if a[size][one] > 0)
     facts = [
         (t("Sample"), a["sample"][s]),
         (t("Sample size"), ", ".join(sizes)),

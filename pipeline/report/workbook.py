@@ -77,10 +77,13 @@ def _column(name: str, values: NDArray[Any], t: Words) -> Column:
 def _results(version: Version) -> Table:
     table = tables.results_table(version.results)
     optional = [name for name in ("empc", "gap_pct", "fat_pct") if np.isfinite(table[name]).any()]
-    optional += ["reported_fat"] if (table["reported_fat"] != "").any() else []
+    optional += ["reported_fat", "lod_fat"] if (table["reported_fat"] != "").any() else []
     optional += ["series"] if len(version.arrays["series"]) > 1 else []
     names = ("sample", "type", "compound", "reported", "unit", "flags", "lod", "loq", *optional)
-    return {name: table[name] for name in names} | {"unrounded": table["value"]}
+    carried = list(table)[list(table).index("loq_fat") + 1 :]
+    return (
+        {name: table[name] for name in names} | {"unrounded": table["value"]} | {name: table[name] for name in carried}
+    )
 
 
 def _by_sample(version: Version) -> list[Column]:

@@ -47,6 +47,8 @@ class BatchException:
 
     def describe(self) -> str:
         where = " / ".join(filter(None, (self.sample or self.file or "batch", self.compound)))
+        if self.cause == "unused_input":
+            return f"{where}: input that was not used"
         return f"{where}: {_WORDS[self.kind].format(self.cause.replace(';', ', '))}"
 
 

@@ -11,7 +11,7 @@ from pipeline.methods.builtin import CONFIGS
 from pipeline.store.files import MANIFEST, digest
 from pipeline.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from pipeline.store.edits import Edit
 from pipeline.text.csvfile import write_columns
 from quant.peak_table import EDITS, doubt_names, text_array
+from quant.provenance import Provenance
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +32,31 @@ def arrays(results: xr.Dataset) -> Table:
         a |= {"series": text_array(["1"]), "run_series": np.zeros(len(a["file"]), int), "queried": a["doubts"] > 0}
         a |= {"in_series": np.where(a["type"] == "calibration", 0, -1), "gap_pct": np.full(a["value"].shape, np.nan)}
         a["limit"] = np.fmax(a["lod"], a["empc"])
+    if "term_size" in a and "factors" not in a:
+        a |= _factors_from_terms(a)
+        a |= {f"{name}_fat": a[name] * 100 / a["sample_fat_pct"][:, None] for name in ("lod", "loq")}
     return a
+
+
+def _factors_from_terms(a: Table) -> Table:
+    """Before format 4, a result's factors were kept as six terms, with no units or sources."""
+    powers = {"reference_amount": 1, "size": -1, "dry_fraction": -1, "dilution": 1, "acid_factor": 1, "scale": 1}
+    names, values, steps = list[str](), list[float](), []
+    for name in powers:
+        distinct, which = np.unique(term := a[f"term_{name}"], return_inverse=True)
+        steps.append(np.where(term == 1, -1, len(values) + which.reshape(term.shape)))
+        names, values = names + [name] * len(distinct), values + distinct.tolist()
+    blank = text_array([""] * len(names))
+    return {
+        "factors": np.stack(steps, axis=2).astype(np.int32),
+        **{
+            "factor_name": text_array(names),
+            "factor_value": np.array(values),
+            "factor_unit": blank,
+            "factor_source": blank,
+        },
+        "factor_power": np.array([powers[name] for name in names], dtype=np.int8),
+    }
 
 
 def results_table(results: xr.Dataset) -> Table:
@@ -45,7 +71,28 @@ def results_table(results: xr.Dataset) -> Table:
         "fat_pct": a["sample_fat_pct"][s],
     }
     table |= {name: a[name].ravel() for name in ("value_fat", "reported_fat")}
-    return table | {"series": result_series(a).ravel(), "gap_pct": a["gap_pct"].ravel()}
+    table |= {
+        "series": result_series(a).ravel(),
+        **{name: a[name].ravel() for name in ("gap_pct", "lod_fat", "loq_fat")},
+    }
+    for title, cells in carried_columns(results).items():
+        table[f"{title} (sheet)" if title in table else title] = cells[s]
+    return table
+
+
+def carried_columns(results: xr.Dataset) -> Table:
+    """The lab's own columns, over the samples. Where a sample's rows differ, all that they say is given."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for file, sample, reused in zip(
+        *(results[name].values.tolist() for name in ("file", "run_sample", "reused")), strict=True
+    ):
+        files[sample] += [] if reused else [file]
+    return {
+        title: text_array(
+            [" | ".join(dict.fromkeys(filter(None, map(cells.get, files[name])))) for name in results["sample"].values]
+        )
+        for title, cells in Provenance.of(results.attrs).carried.items()
+    }
 
 
 def result_series(a: Table) -> NDArray[Any]:
@@ -123,7 +170,10 @@ def calibration_table(results: xr.Dataset) -> Table:
     table |= {"rsd_pct": curve["rsd"], "r": curve["r"], "points": curve["points"], "note": curve["note"]}
     chosen = [edit["compound"] for edit in json.loads(results.attrs["edits"]) if edit["action"] == "calibration"]
     edited = (a["edit"][a["type"] == "calibration"] > 0).any(axis=0) | np.isin(a["compound"], chosen)
-    table |= {"reused": np.full(len(c), a["reused"].any()), "edited": edited[c], "series": a["series"][series]}
+    reused = [
+        (a["reused"] & a["in_curve"][:, each] & (a["in_series"] == one)).any() for one, each in zip(*at, strict=True)
+    ]
+    table |= {"reused": np.array(reused, dtype=bool), "edited": edited[c], "series": a["series"][series]}
     # A curve's x is over the reference's level, and the range is given as a concentration.
     levels = dict(zip(a["compound"], np.fmax.reduce(a["nominal"][a["in_series"] >= 0], initial=np.nan), strict=True))
     scale = np.array([levels.get(reference, 1.0) for reference in references])[c]

@@ -18,7 +18,6 @@ class Dialect:
     columns: Columns = field(default_factory=dict)
     unset: Mapping[str, Sequence[str]] = field(default_factory=dict)
     factors: Sequence[str] = ()
-    constants: Sequence[str] = ()
     names_ions: bool = False
     counts_levels: bool = False
     types: Mapping[str, str] = field(default_factory=dict)

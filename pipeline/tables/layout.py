@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from pipeline.tables import margins
 from pipeline.tables.dialects import Dialect
+from pipeline.tables.findings import Findings
 from pipeline.tables.headers import find_dialect, header_key, known_headers, languages, read_header
-from pipeline.tables.rows import Findings
 from pipeline.tables.vocabulary import COUNTER_WORDS, Columns
-from pipeline.text.cells import MAX_TEXT_BYTES, Sheet
+from pipeline.text.cells import MAX_TEXT_BYTES, Sheet, StruckCell
 from pipeline.text.decoding import fold
 from pipeline.text.sheets import read_comments, read_sheets
 
@@ -31,12 +31,17 @@ class Head(NamedTuple):
     comments: Mapping[tuple[int, int], str] = {}
 
 
-def find_head(path: Path, columns: Columns, findings: Findings, key: str, dialects: Sequence[Dialect]) -> Head | None:
+def find_head(
+    path: Path, columns: Columns, findings: Findings, key: str, dialects: Sequence[Dialect], mapped: Mapping[str, str]
+) -> Head | None:
+    """`mapped` are the lab's own headers, by their keys, each with the column that it means."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
         sheets = read_sheets(data, max_rows=MAX_TABLE_ROWS)
-        found = [head for sheet in sheets if not sheet.hidden and (head := _head_of(sheet, columns, key, dialects))]
+        found = [
+            head for sheet in sheets if not sheet.hidden and (head := _head_of(sheet, columns, key, dialects, mapped))
+        ]
         comments = read_comments(data, found[0].sheet) if found else {}
     except (OSError, ValueError) as error:
         findings.faults.append(
@@ -55,14 +60,16 @@ def find_head(path: Path, columns: Columns, findings: Findings, key: str, dialec
     return found[0]._replace(comments=comments)
 
 
-def _head_of(sheet: Sheet, columns: Columns, key: str, dialects: Sequence[Dialect]) -> Head | None:
+def _head_of(
+    sheet: Sheet, columns: Columns, key: str, dialects: Sequence[Dialect], mapped: Mapping[str, str]
+) -> Head | None:
     """The row with the key column and the most known headers: a title above it may use the same words."""
     best: Head | None = None
     most = (0, 0)
-    usual = known_headers(columns, None)
+    usual = {**known_headers(columns, None), **mapped}
     for at, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         dialect = find_dialect(row, dialects)
-        known = known_headers(columns, dialect) if dialect else usual
+        known = {**known_headers(columns, dialect), **mapped} if dialect else usual
         headers = [read_header(cell if margins.own_cells([cell]) else "", known) for cell in row]
         names = [header.name if header.known else "" for header in headers]
         if best and at == best.at + 1 and _translates(row, sheet.rows[best.at], best):
@@ -104,7 +111,7 @@ def split_body(head: Head, start: int) -> tuple[Numbered, Numbered]:
     for number, cells in enumerate(head.sheet.rows[start:], start + 1):
         uncounted = [cell for i, cell in enumerate(cells) if i not in counters or not cell.isdecimal()]
         filled = margins.own_cells(uncounted)
-        if not filled or cells == header:
+        if not filled or cells == header or isinstance(next(iter(cells[head.key :]), ""), StruckCell):
             continue
         keyed = bool(margins.own_cells(cells[head.key : head.key + 1]))
         first = cells.index(filled[0])

@@ -1,6 +1,7 @@
 """A standards table in any of its three layouts, as a row for each compound and a column for each level."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pipeline.tables.headers import known_headers, read_header
@@ -16,12 +17,11 @@ _TRANSPOSED = {"level": LEVEL_COLUMNS["level"], "unit": STANDARD_COLUMNS["unit"]
 def read_level_table(path: Path, method: Method | None, findings: Findings) -> Table | None:
     targets = [name for name, spec in method.compounds.items() if spec.role == "target"] if method else []
     # Each try has its own findings, and only those of the layout that fits are kept.
-    first, second = Findings(), Findings()
-    table = read_table(path, STANDARD_COLUMNS, first, key="compound", keep_other=True, keep_notes=True)
-    turned = None if table else read_table(path, _TRANSPOSED, second, key="level", keep_other=True, keep_notes=True)
-    own = second if turned else first
-    findings.faults += own.faults
-    findings.warnings += own.warnings
+    first, second = findings.fresh(), findings.fresh()
+    read = partial(read_table, path, keep_other=True, keep_notes=True, sheet=method.sheet if method else None)
+    table = read(STANDARD_COLUMNS, first, key="compound")
+    turned = None if table else read(_TRANSPOSED, second, key="level")
+    findings.add(second if turned else first)
     if (table := table or turned) is None:
         return None
     for row in table.rows:

@@ -61,7 +61,7 @@ def name_asides(table: Table, levels: Mapping[str, str], method: Method, finding
                     " If it is, put it in their headers."
                 )
             else:
-                findings.fault_once(
-                    f"{aside.place}: the levels have no unit, and could be in {aside.unit} or {usual}."
-                    " Put their unit in their headers."
+                findings.query(
+                    f"{aside.place}: the levels have no unit, and could be in {aside.unit} or {usual};"
+                    " put their unit in their headers"
                 )

@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from pipeline.tables.rows import Findings
-from pipeline.tables.samples import Injection
+from configs.basis import split_basis
+from pipeline.tables.findings import Findings
+from pipeline.tables.injection import Injection
 from pipeline.text.decoding import fold
 from pipeline.text.names import run_stem
 from pipeline.text.units import factor
+from quant.equations import dry_fraction, fat_percent
 from quant.method import SIZES, STANDARD_TYPES, Compound, Method, Size
 from quant.units import derived_unit
 
@@ -42,6 +44,22 @@ def _targets(method: Method) -> list[Compound]:
     return [spec for spec in method.compounds.values() if spec.role == "target"]
 
 
+def on_results_basis(value: float, unit: str, injection: Injection, method: Method, findings: Findings) -> float:
+    """A spiked or certified value whose unit names a basis, such as fat, by that run's own fat or dry matter."""
+    stated, numbers = split_basis(unit)[1], defaultdict(lambda: math.nan, injection.numbers)
+    dry = dry_fraction(**{name: numbers[name] for name in ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")})
+    weighed = fat_percent(**{name: numbers[name] for name in ("flask_g", "flask_with_fat_g", "mass_g")})
+    fractions = {"wet": 1.0, "dry": float(dry), "fat": injection.numbers.get("fat_pct", weighed) / 100}
+    basis = method.result.basis or ("wet" if math.isnan(dry) else "dry")
+    if stated in ("", basis):
+        return value
+    if math.isnan(scale := fractions[stated] / fractions[basis]):
+        needed = "fat_pct" if "fat" in (stated, basis) else "dry_matter_pct"
+        findings.fault_once(f'{injection.place}: a value in "{unit}" needs the sample\'s {needed}. Enter it.')
+        return value
+    return float(f"{value * scale:.12g}")
+
+
 def convert_spike(injection: Injection, method: Method, findings: Findings) -> None:
     """To the result's unit, from the one that the sheet states."""
     if not injection.spike_unit or injection.faulty:
@@ -49,7 +67,8 @@ def convert_spike(injection: Injection, method: Method, findings: Findings) -> N
     units = sorted({result_unit(method, spec, size_of(injection, method)) for spec in _targets(method)})
     scales = {factor(injection.spike_unit, unit) for unit in units}
     if len(scales) == 1 and (scale := scales.pop()):
-        injection.numbers["spike"] = float(f"{injection.numbers['spike'] * scale:.12g}")
+        spike = float(f"{injection.numbers['spike'] * scale:.12g}")
+        injection.numbers["spike"] = on_results_basis(spike, injection.spike_unit, injection, method, findings)
     else:
         findings.faults.append(
             f'{injection.place}: spike in "{injection.spike_unit}" cannot be converted to {" and ".join(units)}.'

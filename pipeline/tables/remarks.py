@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from pipeline.tables.findings import Findings
 from pipeline.tables.headers import header_key
-from pipeline.tables.rows import Findings, Row, Stated
+from pipeline.tables.rows import Row, Stated
 from pipeline.tables.vocabulary import COLUMN_UNITS, SIGNATURE_WORDS
 from pipeline.text.units import is_concentration, is_unit
 

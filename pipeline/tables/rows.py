@@ -6,31 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pipeline.tables.findings import Findings
 from pipeline.tables.vocabulary import COLUMN_UNITS
 from pipeline.text.cells import LostCell
-from pipeline.text.decoding import parse_number
+from pipeline.text.decoding import NOTE_MARK, parse_number
 from pipeline.text.units import factor, is_unit
 
 _NOTHING = re.compile(r"[-‐-―−－─/／\\]*|n/a|无", re.IGNORECASE)
 # As names these could be meant: sodium, nicotinic acid.
 _NO_NUMBER = ("na", "n.a.", "none")
+_MARKED = re.compile(rf"^{NOTE_MARK.pattern}(?<![*＊])\s*(?=\d)|(?<=\d)\s*{NOTE_MARK.pattern}(?![\d.])")
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,'’ ]*\d(?:[eE][-+]?\d+)?)(?![\d.,]|[eE][-+]?\d)\s*(\S.*)")
-
-
-@dataclass
-class Findings:
-    """Faults stop the work before it starts; warnings are shown and recorded."""
-
-    faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def fault_once(self, fault: str) -> None:
-        if fault not in self.faults:
-            self.faults.append(fault)
-
-    def warn_once(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
 
 
 class Stated(NamedTuple):
@@ -55,6 +41,7 @@ class Row:
     units: Mapping[str, list[Stated]] = field(default_factory=dict)
     typed: dict[str, Sequence[Stated]] = field(default_factory=dict)  # The units in the cells of each column's kind.
     own_units: dict[str, list[Stated]] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)  # Of the cells that were filled in from elsewhere.
 
     def fault(self, message: str) -> None:
         self.findings.faults.append(f"{self.place}: {message}")
@@ -92,6 +79,13 @@ class Row:
         stated = self._stated(column, fits)
         return self._split(column)[1] or (stated.unit if stated else "")
 
+    def figure(self, column: str) -> float | None:
+        """The number in a cell, whatever its unit. It finds no fault."""
+        try:
+            return parse_number(self._split(column)[0], decimal=self.decimal)
+        except ValueError:
+            return None
+
     def number(
         self, column: str, *, least: float | None = 0, positive: bool = False, unit: str | None = None
     ) -> float | None:
@@ -104,6 +98,8 @@ class Row:
         except ValueError as error:
             self.fault(f"{column} {error}")
             return None
+        if _MARKED.search(cell):
+            self._name_mark(column, cell, value)
         if (least is not None and value < least) or (positive and value <= 0):
             self.fault(
                 f"{column} is {cell}, but must be {'above 0' if positive else f'{least:g} or more'}."
@@ -115,9 +111,19 @@ class Row:
             return None
         return value if scale == 1 else float(f"{value * scale:.12g}")
 
+    def _name_mark(self, column: str, cell: str, value: float) -> None:
+        read = f'{self.place}: {column} "{cell}" is read as {value:g}'
+        if value == 10 and re.search("[²³⁴-⁹]", cell):
+            self.findings.query(f"{read}, but could be a power; write the number out", self.place)
+        else:
+            self.findings.warn_once(f"{read}, without its mark.")
+
     def _split(self, column: str) -> tuple[str, str]:
-        """A cell's number, and the unit behind it."""
-        cell = unicodedata.normalize("NFKC", self.cells.get(column, ""))
+        """A cell's number without any footnote mark, and the unit behind it."""
+        cell = _MARKED.sub("", self.cells.get(column, ""))
+        if NOTE_MARK.search(re.split("[A-Za-zµμ]", cell.lstrip("*＊"))[0]):
+            return cell, ""
+        cell = unicodedata.normalize("NFKC", cell)
         if times := re.fullmatch(r"[×x*] ?([\d.,]+)", cell):
             return times[1], "x"
         match = _WITH_UNIT.fullmatch(cell)

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from pipeline.tables.remarks import unit_in_note
 from pipeline.tables.rows import Row
 from pipeline.tables.vocabulary import COLUMN_UNITS
-from pipeline.text.units import factor, is_concentration
+from pipeline.text.units import factor, is_concentration, is_unit
 
 _SIZES = ("mass_g", "volume_ml", "air_m3")
+# 单位 is also an organisation, whose name is longer than "oz" or "斤".
+_UNKNOWN_UNIT = re.compile(r"[a-zµμ./\d]{1,8}|[\u4e00-\u9fff]")
 
 
 def _is_size(unit: str) -> bool:
@@ -34,7 +36,7 @@ def place_units(row: Row, order: Sequence[str]) -> None:
             row.findings.warn_once(
                 f'The unit "{unit}" in the sample sheet is not used: the method sets the results\' unit.'
             )
-        else:
+        elif is_unit(unit) or _UNKNOWN_UNIT.fullmatch(unit):
             row.fault(f'the unit "{unit}" fits none of its quantities. Correct it, or give the unit in a header.')
 
 
@@ -60,6 +62,7 @@ def resolve_size(row: Row, file: str, sizes: list[str] | None) -> bool:
     if len(kinds) == 1 and not row.filled(kinds[0]):
         row.cells[kinds[0]] = row.cells["size"]
         row.units = {**row.units, kinds[0]: row.units_of("size")}
+        row.sources[kinds[0]] = row.sources.get("size", "")
         row.typed[kinds[0]] = row.typed.get("size", ())
         return True
     if unit or sizes:

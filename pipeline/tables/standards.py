@@ -2,38 +2,48 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pipeline.errors import suggestion
+from pipeline.tables.clauses import statements_in
 from pipeline.tables.headers import known_headers, languages
 from pipeline.tables.level_tables import read_level_table
 from pipeline.tables.level_units import name_asides, place_level_units
-from pipeline.tables.levels import level_unit, name_counted_levels, result_unit, size_of, with_changes
+from pipeline.tables.levels import level_unit, name_counted_levels, on_results_basis, result_unit, size_of, with_changes
 from pipeline.tables.reader import Findings, Row, Table
 from pipeline.tables.remarks import name_notes, name_unused
 from pipeline.tables.samples import Injection
-from pipeline.tables.statements import statements_in
-from pipeline.tables.vocabulary import STANDARD_COLUMNS
+from pipeline.tables.unused_columns import REMEDY
+from pipeline.tables.vocabulary import STANDARD_COLUMNS, is_label_header
 from pipeline.text.decoding import fold
+from pipeline.text.names import as_text
 from pipeline.text.units import factor, is_concentration
-from quant.method import Compound, Method
+from quant.method import CALIBRATING, Compound, Method
+from quant.provenance import METHOD_FILE, OUR_DEFAULT, Settings
+
+# How labs name the level of a QC that another batch may have.
+_LEVEL_NAME = re.compile(
+    r"\d|qc|\b(lcs|crm|srm|msd?|ccv|icv|cal|std|spike|check|low|mid|high|rt|cas|mw)\b|质控|加标|标准|核查|校核|保留",
+    re.IGNORECASE,
+)
 
 
 @dataclass
 class Standards:
-    """`added` are the compounds whose added_ng the table gives."""
-
     method: Method | None
-    added: set[str]
+    settings: Settings  # The source of each compound's values.
+    rows: dict[str, str] = field(default_factory=dict)  # Each row's compound, by its place.
 
 
-def apply_standards(path: Path, method: Method | None, injections: list[Injection], findings: Findings) -> Standards:
+def apply_standards(
+    path: Path, method: Method | None, injections: list[Injection], findings: Findings, settings: Settings
+) -> Standards:
     """The method with the table's values. With no method, the table is still checked as far as it can be."""
     table = read_level_table(path, method, findings)
     if table is None:
-        return Standards(method, set())
+        return Standards(method, settings)
     name_counted_levels(injections, [*table.other, *(method.levels if method else ())])
     levels = _level_columns(path.name, table, method, injections, findings)
     # The values of a reference material or a spike are in the result's unit; all others are a solution's.
@@ -45,7 +55,7 @@ def apply_standards(path: Path, method: Method | None, injections: list[Injectio
     sums = dict(method.sum_levels) if method else {}
     names = {fold(name): name for name in (*(method.sums if method else ()), *compounds)}
     seen: dict[str, str] = {}
-    added, given = set(), set()
+    rows: dict[str, str] = {}
     place_level_units(table, levels, names)
     for row in table.rows:
         name = _compound_of(row, names, seen, method)
@@ -59,22 +69,25 @@ def apply_standards(path: Path, method: Method | None, injections: list[Injectio
             spec, row, [column for column in levels if fold(levels[column]) not in in_results], method
         )
         stated = _levels_of(row, levels, spec, method, in_results)
-        given |= {name} if stated or not levels else set()
         if name not in compounds:
             sums[name] = sums.get(name, {}) | stated
             if update:
                 row.fault(f'"{name}" is a sum, which has no {next(iter(update))}. Clear the cell.')
             continue
-        added |= {name} if "added_ng" in update else set()
+        rows[row.place] = name
+        settings[name] |= dict.fromkeys([*update, *["levels"] * bool(stated)], as_text(row.place))
+        update |= {"added_assumed": False} if "added_ng" in update else {}
         # An empty cell in the lab's own column means that the level lacks this compound.
         kept = {level: value for level, value in spec.levels.items() if not stated or level not in levels.values()}
         compounds[name] = spec.model_copy(update=update | {"levels": kept | stated})
     if method is None:
-        return Standards(None, added)
-    _name_remarks(table, method, added, findings)
+        return Standards(None, settings)
+    complete = with_changes(method, compounds=compounds, sum_levels=sums)
+    _name_remarks(table, method, findings)
     name_asides(table, levels, method, findings)
-    _name_defaults(path.name, method, given, list(levels.values()), injections, findings)
-    return Standards(with_changes(method, compounds=compounds, sum_levels=sums), added)
+    _name_defaults(path.name, method, complete, settings, list(levels.values()), injections, findings)
+    _name_spare_columns(path.name, table, levels, method, injections, findings)
+    return Standards(complete, settings, rows)
 
 
 def _level_columns(
@@ -148,6 +161,7 @@ def _levels_of(
     for column, level in levels.items():
         if run := in_results.get(fold(level)):
             value = row.number(column, unit=result_unit(method, spec, size_of(run, method)))
+            value = value and on_results_basis(value, row.unit_of(column, is_concentration), run, method, row.findings)
         else:
             row.require_fit(column, lambda unit: is_concentration(unit) or unit == "%")
             value = row.number(column, unit=level_unit(method, spec))
@@ -156,49 +170,65 @@ def _levels_of(
     return stated
 
 
-def _name_remarks(table: Table, method: Method, added: set[str], findings: Findings) -> None:
+def _name_remarks(table: Table, method: Method, findings: Findings) -> None:
     """One added amount for the whole table does not say which standards it is for."""
     known = known_headers({"added_ng": STANDARD_COLUMNS["added_ng"]}, None)
     defaults = {spec.added_ng for spec in method.compounds.values() if spec.added_ng}
+    added = any(row.filled("added_ng") for row in table.rows)
     for remark in table.remarks:
         for statement in statements_in(remark.text, known):
             cell = Row(remark.place, {"added_ng": statement.cell}, None, Findings())
             for unit in statement.units:
                 cell.state_unit("added_ng", unit)
             if defaults and not added and cell.number("added_ng") not in defaults:
-                findings.fault_once(
-                    f'{remark.place}: "{remark.text}" does not say which standards it is for.'
-                    " Enter the amount in a column added_ng, in the row of each."
+                findings.query(
+                    f'{remark.place}: "{remark.text}" does not say which standards it is for;'
+                    " enter the amount in a column added_ng, in the row of each"
                 )
             name_unused(remark, findings)
     name_notes(table.remarks, findings)
 
 
 def _name_defaults(
-    file: str, method: Method, given: set[str], levels: list[str], injections: list[Injection], findings: Findings
+    file: str,
+    before: Method,
+    after: Method,
+    settings: Settings,
+    levels: list[str],
+    injections: list[Injection],
+    findings: Findings,
 ) -> None:
-    """Say where the method's values still stand, and refuse them where the lab seems to have given its own."""
-    if left := [name for name, spec in method.compounds.items() if name not in given and spec.levels]:
+    """Say where the method's values still stand, and query a level of ours in a series that is otherwise not."""
+    sources = {name: settings[name]["levels"] for name, spec in before.compounds.items() if spec.levels}
+    if levels and (left := [name for name, source in sources.items() if source in (OUR_DEFAULT, METHOD_FILE)]):
         findings.warnings.append(f"{file} has no row for {' | '.join(left)}, so the method's default levels are used.")
     used = {fold(run.level) for run in injections}
-    spare = [level for level in levels if fold(level) not in used and level not in method.levels]
-    defaults = [level for level in method.levels if fold(level) in used and level not in levels]
-    if defaults and spare:
-        findings.faults.append(
-            f"{file}: it has no column for {', '.join(defaults)}, and no run has the level {', '.join(spare)}."
-            " Name the levels alike in both sheets."
-        )
-    elif defaults and levels:
-        findings.warnings.append(f"{file} has no column for {', '.join(defaults)}, so the method's default is used.")
-    # CS7 beside CS1 to CS6 is only a level that this batch did not run.
-    series = {_series(level) for level in used if level}
-    if any(used) and not defaults:
-        findings.warnings += [
-            f'{file}: column "{level}" is no run\'s level, and is not used.'
-            for level in spare
-            if _series(level) not in series
-        ]
+    defaults = [level for level in before.levels if fold(level) in used and level not in levels]
+    if not (defaults and levels):
+        return
+    findings.warnings.append(f"{file} has no column for {', '.join(defaults)}, so the method's default is used.")
+    renamed = any(fold(level) not in used and level not in before.levels for level in levels)
+    changed = any(
+        after.compounds[name].levels.get(level, value) != value
+        for name, spec in before.compounds.items()
+        for level, value in spec.levels.items()
+    )
+    runs = [run.place for run in injections if run.type in CALIBRATING and fold(run.level) in map(fold, defaults)]
+    if runs and (renamed or changed):
+        note = f"{file} has no column for {', '.join(defaults)}, though its levels are not the method's"
+        findings.query(f"{note}; name the levels alike in both sheets", *runs)
 
 
-def _series(level: str) -> str:
-    return re.sub(r"[\d.]+", "", fold(level))
+def _name_spare_columns(
+    file: str, table: Table, levels: Mapping[str, str], method: Method, injections: list[Injection], findings: Findings
+) -> None:
+    """A column of numbers that is no run's level is a level that this batch did not run, or else may be a factor."""
+    used = {fold(run.level) for run in injections if run.level} | set(map(fold, method.levels))
+    series = {re.sub(r"[\d.]+", "", level) for level in used}
+    for column, level in levels.items() if any(run.level for run in injections) else ():
+        if fold(level) in used or re.sub(r"[\d.]+", "", fold(level)) in series:
+            continue
+        findings.warnings.append(f'{file}: column "{level}" is no run\'s level, and is not used.')
+        rows = [row.place for row in table.rows if row.figure(column) not in (None, 0, 1)]
+        if rows and not (_LEVEL_NAME.search(level) or is_label_header(level)):
+            findings.query(f'{file}: column "{level}" could be a factor, and is not used; {REMEDY}', *rows)

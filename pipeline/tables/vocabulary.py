@@ -16,13 +16,15 @@ def _words(text: str) -> tuple[str, ...]:
 COLUMN_UNITS = {
     **dict.fromkeys(_words("mass_g flask_g flask_with_fat_g"), "g"),
     **dict.fromkeys(_words("volume_ml final_volume_ml"), "mL"),
-    **dict.fromkeys(_words("aliquot_pct dry_matter_pct moisture_pct fat_pct flow_deviation_pct"), "%"),
+    **dict.fromkeys(_words("aliquot_pct dry_matter_pct moisture_pct moisture_dry_pct fat_pct flow_deviation_pct"), "%"),
     **dict.fromkeys(_words("precursor_mz product_mz mz quantifier_mz"), "m/z"),
     **dict.fromkeys(_words("rt_min rt_window_min rt_width_min start_min end_min"), "min"),
     **dict.fromkeys(_words("size spike concentration"), ""),
     "air_m3": "m3",
     "added_ng": "ng",
     "dilution": "x",
+    "label_factor": "x",
+    "injection_ul": "µL",
     "collision_energy": "V",
 }
 
@@ -55,15 +57,47 @@ SAMPLE_COLUMNS: Columns = {
     "aliquot_pct": _words("aliquot 分取比例 分割比例"),
     "dry_matter_pct": _words("dry_matter 干物质 干物质含量"),
     "moisture_pct": _words("moisture 含水率 水分 含水量 水分含量"),
+    "moisture_dry_pct": _words("干基含水率 干基含水量 干基水分"),
     "fat_pct": _words("fat 脂肪 脂肪含量"),
     "flask_g": _words("flask 空瓶质量"),
     "flask_with_fat_g": _words("flask_with_fat 瓶加脂肪质量"),
     "resolving_power": _words("分辨率 静态分辨率"),
     "dynamic_resolving_power": _words("动态分辨率"),
     "flow_deviation_pct": _words("flow_deviation 流量偏差"),
+    "injection_ul": _words("injection_volume inject_volume inj_vol inj_volume 进样量 进样体积"),
+    "preparation": _words("前处理编号 提取编号"),
+    "prep_batch": _words("preparation_batch extraction_batch 前处理批次 前处理批号 提取批次"),
+    "label_factor": _words("内标倍数 内标加入倍数"),
+    "calibration": _words("calibration_set 校准组 曲线名称"),
+    "only": _words("仅测 仅用于"),
     "unit": _UNIT,
     "note": _NOTE,
 }
+
+# The first release passed these columns and headers over, so a lab may have one for something else. A sheet that has
+# is read without it, and its rows are flagged.
+LATER_COLUMNS = _words(
+    "concentration unit moisture_dry_pct injection_ul preparation prep_batch label_factor calibration only"
+)
+LATER_HEADERS = _words(
+    "sample_no sample_number sample_code lab_id 样品编码 实验室编号 样品id 名称 样品量 称样质量 样品重量 volume_l"
+    " 最终体积 水分含量 flask flask_with_fat data_file_name 数据文件名称"
+)
+
+_LABEL_WORDS = set(
+    _words(
+        "sample injection inj run sequence seq order line index no nr number id code barcode vial rack tray plate well"
+        " position pos location lot batch date time day year temp temperature ph phone"
+    )
+)
+
+
+def is_label_header(header: str) -> bool:
+    """Whether a header can only name, place or date a row: "Vial position", "进样瓶号". "Vial volume" cannot."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[\u4e00-\u9fff]+", re.sub("pH|°C", "ph", header))
+    label = re.compile(r".*(号|位|位置|盘|架|日期|时间|批次|顺序|温度|电话)")
+    return bool(words) and all(word.lower() in _LABEL_WORDS or label.fullmatch(word) for word in words)
+
 
 LEVEL_COLUMNS: Columns = {
     "level": (*_LEVEL, *_words("standard std 标准系列 标准溶液 标准编号 系列 曲线点")),

@@ -23,6 +23,14 @@ class MergedCell(str):
     """The text of a merged cell, at a place other than its first."""
 
 
+class StruckCell(str):
+    """A cell that is struck out altogether. Its text is a stroke, which counts as empty."""
+
+
+class FractionCell(str):
+    """The value of a cell that shows it as a fraction, such as 1/5."""
+
+
 class Sheet(NamedTuple):
     rows: Rows
     name: str = ""

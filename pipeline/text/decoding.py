@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff\x1a"))
+NOTE_MARK = re.compile(r"[⁽]?[⁰¹²³⁴-⁹₀-₉①-⒛❶-❿ᵃᵇᶜᵈᵉ*＊†‡※]+[⁾]?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?"
 
@@ -75,7 +76,8 @@ def parse_number(cell: str, *, decimal: str | None = None) -> float:
 
     Raises ValueError with the cause and the remedy.
     """
-    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("。", ".").strip()
+    # Normalising would make digits of ¹ and ①.
+    text = unicodedata.normalize("NFKC", NOTE_MARK.sub("*", cell)).replace("−", "-").replace("。", ".").strip()
     if re.fullmatch(_GROUPED.format("[ '’]", "[.,]"), text):
         text = re.sub("[ '’]", "", text)
     if re.fullmatch(_GROUPED.format(",", r"\."), text) and ("." in text or text.count(",") > 1):

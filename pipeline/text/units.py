@@ -1,9 +1,11 @@
-"""Units as labs write them: µg/mL, ng·mL⁻¹, 毫克, ppb."""
+"""Units as labs write them: µg/mL, ng·mL⁻¹, 毫克, ppb. A basis, as in pg/g fat, is the caller's to convert."""
 
 import re
 import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
+
+from configs.basis import split_basis
 
 
 class Unit(NamedTuple):
@@ -45,6 +47,7 @@ _PER = re.compile(r"(\S+?)[ ·⋅•.*]+(\S+?)\^?-(1|3)")
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("−", "-").replace("每", "/").strip(" .")
+    text = split_basis(text)[0]
     text = re.sub(r"^(?:单位|units?|in)[\s:]+|^(?:\+/-|±)\s*", "", text, flags=re.IGNORECASE)
     if per := _PER.fullmatch(text):
         text = f"{per[1]}/{per[2]}{'3' if per[3] == '3' else ''}"

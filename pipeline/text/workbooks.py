@@ -11,8 +11,19 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils import range_boundaries
 
-from pipeline.text.cells import MAX_COLUMNS, OLD_WORKBOOK, LostCell, MergedCell, Rows, Sheet, over_limit
+from pipeline.text.cells import (
+    MAX_COLUMNS,
+    OLD_WORKBOOK,
+    FractionCell,
+    LostCell,
+    MergedCell,
+    Rows,
+    Sheet,
+    StruckCell,
+    over_limit,
+)
 from pipeline.text.decoding import tidy
+from pipeline.text.rich_text import Piece, Pieces, cell_pieces, shared_pieces, shown_text
 
 MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS = 64 * 2**20, 500_000
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z\d:$]+)""")
@@ -33,10 +44,11 @@ def read_workbook(data: bytes, max_rows: int) -> list[Sheet]:
                 load_workbook(io.BytesIO(data), read_only=True, data_only=cached, keep_links=False)
                 for cached in (True, False)
             )
-            sheets = []
+            sheets, shared = [], shared_pieces(archive)
             for sheet in values.worksheets:
                 xml = archive.read(sheet._worksheet_path)
-                if cells := _cells(sheet, formulas[sheet.title] if re.search(rb"[<:]f[ >]", xml) else None, max_rows):
+                with_formulas = formulas[sheet.title] if re.search(rb"[<:]f[ >]", xml) else None
+                if cells := _cells(sheet, with_formulas, cell_pieces(xml, shared), max_rows):
                     _spread_merged(cells, [span.decode() for span in _MERGED.findall(xml)])
                     sheets.append(Sheet(_rows(cells), sheet.title, sheet.sheet_state != "visible"))
             return sheets
@@ -64,10 +76,10 @@ def _stored(sheet: Any) -> Iterator[Any]:
         yield from (cell for cell in row[:MAX_COLUMNS] if cell.value is not None or cell.data_type == "str")
 
 
-def _cells(values: Any, formulas: Any, max_rows: int) -> Cells:
+def _cells(values: Any, formulas: Any, pieces: Pieces, max_rows: int) -> Cells:
     cells = {}
     for cell in _stored(values):
-        cells[cell.row, cell.column] = _text(cell)
+        cells[cell.row, cell.column] = _text(cell, pieces.get((cell.row, cell.column)))
         if cell.row > max_rows and cells[cell.row, cell.column]:
             raise over_limit(max_rows, "rows")
     for cell in _stored(formulas) if formulas else ():
@@ -76,9 +88,13 @@ def _cells(values: Any, formulas: Any, max_rows: int) -> Cells:
     return {place: text for place, text in cells.items() if text}
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, pieces: list[Piece] | None) -> str:
     """A cell as its user sees it, but with all its digits."""
-    value = cell.value
+    value, struck = cell.value, bool(cell.font and cell.font.strike)
+    if pieces and (text := tidy(shown_text(pieces, cell_struck=struck))):
+        return text
+    if tidy(str(value)) and (struck or pieces):
+        return StruckCell("/")
     if isinstance(value, date | time):
         return LostCell(f"the date {value.isoformat().removesuffix('T00:00:00')}")
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -99,8 +115,12 @@ def _formatted(value: float, number_format: str) -> str:
             code += token
     if not code:
         return f"{value:.15g}"
+    if "/" in code and value % 1:
+        return FractionCell(tidy(f"{before}{value:.15g}{after}"))
     if "%" in code:
         return tidy(f"{before}{100 * value:.13g}%{after}")
+    # Each comma at a format's end shows the value in thousands.
+    value /= 1000 ** (len(code) - len(code.rstrip(",")))
     return tidy(before + f"{value:.15g}".zfill(len(code) if set(code) == {"0"} else 0) + after)
 
 
@@ -117,7 +137,7 @@ def _spread_merged(cells: Cells, spans: list[str]) -> None:
         columns = range(left, min(right or last_column, last_column) + 1)
         if (spread := spread + len(rows) * len(columns)) > MAX_WORKBOOK_CELLS:
             raise over_limit(MAX_WORKBOOK_CELLS, "cells")
-        copy = text if isinstance(text, LostCell) else MergedCell(text)
+        copy = text if isinstance(text, LostCell | StruckCell) else MergedCell(text)
         cells.update(((row, column), copy) for row in rows for column in columns)
         cells[top, left] = text
 

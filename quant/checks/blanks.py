@@ -101,7 +101,7 @@ def _against_limit(
     status = np.where(values == 0, PASS, verdicts(rule, values, (rule.low, highs)))
     notes = np.full(len(runs), "S/N of the weakest ion", dtype=object)
     if rule.mode != "snr":
-        notes[runs] = amounts.unit[runs, c] + f", against the {str(rule.mode).upper()}"
+        notes[runs] = amounts.factors.unit[runs, c] + f", against the {str(rule.mode).upper()}"
     passed = runs & (status == PASS) & blanks.conclusive[:, c]
     for note in dict.fromkeys(notes[passed]):
         at = np.flatnonzero(passed & (notes == note))
@@ -147,7 +147,7 @@ def _inconclusive(
     batch: Batch, amounts: Amounts, blanks: _Blanks, run: int, c: int, key: str, rule: Rule, log: Log
 ) -> None:
     """Such a blank leaves the detected results unproved, unless another of its kind is conclusive."""
-    kind, reach = batch.kinds[run], blanks.results[:, c]
+    kind, reach = batch.kinds[run], blanks.results[:, c] & batch.prepared_with(run)
     if blanks.blind[run, c]:
         why = f"{'other signal' if amounts.limits.hidden[run, c] else 'its noise'} could hide the compound"
         reach = _mattering(batch, c, _shares(batch, amounts, blanks, run, c))
@@ -155,21 +155,23 @@ def _inconclusive(
         why = NO_RESULT
     else:
         why = "its internal standard failed, so it proves nothing"
-    alone = kind != "solvent" and not (batch.of_type(kind) & blanks.conclusive[:, c]).any()
+    alone = kind != "solvent" and not (batch.of_type(kind) & batch.prepared_with(run) & blanks.conclusive[:, c]).any()
     log.state(key, NOT_EVALUATED, run, c, why, rule=rule, required=alone, reach=reach)
 
 
 def _exposed(batch: Batch, blanks: _Blanks, run: int, c: int) -> Mask:
-    """The runs that may hold what a blank holds: all, or with carry-over those after it, up to a clean blank."""
+    """The runs that may hold what a blank does: its prep batch; with carry-over, those up to the next clean blank."""
     if not blanks.carry_over[run, c]:
-        return np.ones_like(batch.usable)
+        return batch.prepared_with(run)
     # A clean solvent does not clear a blank, which may have been dirtied in its preparation after all.
     clearing = batch.of_type(*BLANK_TYPES) if batch.kinds[run] == "solvent" else batch.of_type(batch.kinds[run])
     clean = clearing & blanks.conclusive[:, c] & ~blanks.shows[:, c]
     after = np.zeros_like(clean)
     for position in batch.orders:
-        end = position[clean & (position > position[run])].min(initial=len(position))
-        after |= (position > position[run]) & (position < end)
+        # Nor does a blank of another prep batch clear this one's own.
+        for runs in (batch.usable, batch.prepared_with(run)):
+            end = position[clean & runs & (position > position[run])].min(initial=len(position))
+            after |= runs & (position > position[run]) & (position < end)
     return after
 
 
@@ -193,7 +195,7 @@ def _shares(batch: Batch, amounts: Amounts, blanks: _Blanks, run: int, c: int) -
 
 def _in_samples(batch: Batch, amounts: Amounts, held: float, run: int, c: int) -> Floats:
     """What a blank holds, as an amount ratio in each run."""
-    return np.asarray(held / amounts.factor[run, c] * carried(batch, amounts.whole_ng[:, [c]], run)[:, 0])
+    return np.asarray(held / amounts.factor[run, c] * carried(batch, amounts.factors.whole_ng[:, [c]], run)[:, 0])
 
 
 def _mattering(batch: Batch, c: int, shares: Floats) -> Mask:

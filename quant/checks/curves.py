@@ -47,7 +47,7 @@ def _series(batch: Batch, fits: Fits, amounts: Amounts, c: int, number: int, whi
         log.state("calibration", PASS, NONE, c, note + which)
     _levels(batch, fits, amounts, c, in_range & (batch.nominal_ratio[:, c] > 0), log)
     _twins(batch, fits, c, standards, log)
-    if batch.method.calibration.series == "latest" and (number + 1, c) in fits.curves:
+    if batch.method.calibration.series == "latest" and (batch.series.next_of(number), c) in fits.curves:
         _drift(batch, fits, amounts, c, number, log)
 
 
@@ -120,7 +120,7 @@ def _drift(batch: Batch, fits: Fits, amounts: Amounts, c: int, series: int, log:
     reach = batch.of_type(*SAMPLE_TYPES) & batch.measured[:, c] & (way > 0)
     reach &= (way >= _HALFWAY) | ~within(rule, error * way)
     if reach.any() and np.isfinite(error):
-        note = f"the next series on this curve, mean % from nominal; series {series + 1}"
+        note = f"the next series on this curve, mean % from nominal; series {batch.series.names[series]}"
         log.judge("calibration_drift", rule, NONE, c, error, note, reach=reach)
 
 

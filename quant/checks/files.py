@@ -7,13 +7,21 @@ from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, REPLACED, Log
 from quant.peak_table import Mask
 
 
-def check(batch: Batch, outside: Mask, replaced: Mask, log: Log) -> None:
-    """`outside` marks the standards that are outside their compound's range, and `replaced` what a rerun made good."""
+def check(batch: Batch, log: Log) -> None:
     _files(batch, log)
     for c, doubt in enumerate(batch.retention_doubts):
         if doubt:
             located = batch.peaks.located[:, c].any()
             log.state("elution_order" if located else "retention", NOT_EVALUATED if located else FAIL, NONE, c, doubt)
+    unassigned = np.isfinite(batch.peaks.unassigned_rt) & ~batch.peaks.reused[:, None]
+    for run in np.flatnonzero(unassigned.any(axis=1)).tolist():
+        times, areas = (batch.peaks[name][run, unassigned[run]] for name in ("unassigned_rt", "unassigned_area"))
+        listed = " | ".join(f"{time / 60:.2f} ({area:.6g})" for time, area in sorted(zip(times, areas, strict=True)))
+        log.state("unassigned", NOT_EVALUATED, run, NONE, f"large peaks of no compound, as min (area): {listed}")
+
+
+def check_saturation(batch: Batch, outside: Mask, replaced: Mask, log: Log) -> None:
+    """`outside` marks the standards that are outside their compound's range, and `replaced` what a rerun made good."""
     clipped, note = (
         batch.peaks.clipped & batch.measured & ~outside,
         "the top of the peak is clipped, so its area is too low",
@@ -22,11 +30,6 @@ def check(batch: Batch, outside: Mask, replaced: Mask, log: Log) -> None:
     log.state("saturation", FAIL, runs, compounds, note)
     runs, compounds = np.nonzero(clipped & replaced)
     log.state("saturation", NOT_EVALUATED, runs, compounds, f"{note}; {REPLACED}")
-    unassigned = np.isfinite(batch.peaks.unassigned_rt) & ~batch.peaks.reused[:, None]
-    for run in np.flatnonzero(unassigned.any(axis=1)).tolist():
-        times, areas = (batch.peaks[name][run, unassigned[run]] for name in ("unassigned_rt", "unassigned_area"))
-        listed = " | ".join(f"{time / 60:.2f} ({area:.6g})" for time, area in sorted(zip(times, areas, strict=True)))
-        log.state("unassigned", NOT_EVALUATED, run, NONE, f"large peaks of no compound, as min (area): {listed}")
 
 
 def _files(batch: Batch, log: Log) -> None:

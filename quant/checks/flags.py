@@ -14,8 +14,8 @@ from quant.results import Results
 HIDING_DOUBTS = doubts_about("absence")
 
 
-def queried_peaks(batch: Batch, amounts: Amounts, outside: Mask) -> Mask:
-    """The peaks with a doubt that is worth an analyst's look, because nothing else that is reported says as much."""
+def queried_peaks(batch: Batch, amounts: Amounts, unused: Mask) -> Mask:
+    """The peaks with a doubt that is worth a look: they are not `unused`, and nothing else reported says as much."""
     limits = amounts.limits
     # What is hidden is harmless under the limit, and a missing reference has failed already.
     harmless = np.where(limits.hidden | np.isnan(limits.lod) & batch.is_target, 0, doubt_bits(*HIDING_DOUBTS))
@@ -25,7 +25,12 @@ def queried_peaks(batch: Batch, amounts: Amounts, outside: Mask) -> Mask:
     # However it is drawn, a peak whose largest area is under the detection limit is a non-detect.
     most = amounts.value * batch.peaks.area_high[:, :, 0] / batch.peaks.area[:, :, 0]
     harmless |= np.where(batch.is_target & (most < limits.lod), doubt_bits(*doubts_about("area")), 0)
-    return np.asarray((batch.peaks.doubts & ~harmless > 0) & ~outside & ~batch.peaks.reused[:, None])
+    return np.asarray(
+        (batch.peaks.doubts & ~harmless > 0)
+        & ~unused
+        & ~batch.peaks.reused[:, None]
+        & (batch.peaks.home | ~batch.is_target)
+    )
 
 
 def flag_results(

@@ -1,6 +1,7 @@
 """Whether the batch has the QC runs that its standard requires: enough, in the right places, and recent enough."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _CHECK_OF = {
 }
 # These are asked of each injection, and the others of the batch.
 _PER_INJECTION = ("check", "blank", "field_blank")
+# And these of each prep batch.
+_OF_PREPARATION = ("blank", "duplicate", "spike", "reference")
 
 
 def check(batch: Batch, log: Log) -> None:
@@ -43,26 +46,44 @@ def check(batch: Batch, log: Log) -> None:
             _recency(batch, kind, frequency, log)
         elif kind in _CHECK_OF and not frequency.optional:
             _absence(batch, kind, frequency, log)
+    if "blank" not in batch.method.frequency and (batch.peaks.prep_batch[batch.own("blank")] != "").any():
+        _absence(batch, "blank", Frequency(), log)
+
+
+def _prep_batches(batch: Batch, kind: str) -> Iterator[tuple[str, Mask, Mask]]:
+    """For each: a note that names it, its samples, and the runs that speak for them. The instrument's QCs know none."""
+    samples, own = batch.own(*SAMPLE_TYPES), batch.peaks.prep_batch
+    for name in dict.fromkeys(own[batch.own("sample")].tolist()) if kind in _OF_PREPARATION else [""]:
+        if kind in _OF_PREPARATION:
+            members = samples & (own == name)
+            yield name and f"; prep batch {name}", members, batch.prepared_with(int(members.argmax()))
+        else:
+            yield "", samples, batch.usable
 
 
 def _number(batch: Batch, kind: str, frequency: Frequency, log: Log) -> bool:
-    samples, kinds = {batch.samples[run] for run in batch.runs("sample")}, (kind, *frequency.also)
-    needed, found = math.ceil(len(samples) / frequency.every) if frequency.every else 1, _count(batch, kinds)
-    rule, note = Rule(low=needed, clause=frequency.clause), f"number of runs of type {' or '.join(kinds)}"
-    status = None
-    if frequency.optional and found < needed:
-        status, note = NOT_EVALUATED, f"{note}; asked for only where conditions allow"
-    # Too few fail the batch as a whole, and say nothing about any one result.
-    log.judge("frequency", rule, NONE, NONE, found, note, status=status, reach=np.zeros_like(batch.usable))
-    return found >= needed
+    kinds, enough = (kind, *frequency.also), True
+    for which, members, speaking in _prep_batches(batch, kind):
+        samples = {batch.samples[run] for run in np.flatnonzero(members & batch.own("sample"))}
+        needed = math.ceil(len(samples) / frequency.every) if frequency.every else 1
+        rule, note = Rule(low=needed, clause=frequency.clause), f"number of runs of type {' or '.join(kinds)}{which}"
+        status, found = None, _count(batch, kinds, members, speaking)
+        if frequency.optional and found < needed:
+            status, note = NOT_EVALUATED, f"{note}; asked for only where conditions allow"
+        # Too few fail the batch as a whole, and say nothing about any one result.
+        log.judge("frequency", rule, NONE, NONE, found, note, status=status, reach=np.zeros_like(batch.usable))
+        enough &= found >= needed
+    return enough
 
 
-def _count(batch: Batch, kinds: tuple[str, ...]) -> int:
+def _count(batch: Batch, kinds: tuple[str, ...], members: Mask, speaking: Mask) -> int:
     """Blanks and checks count for the injection that has the fewest; extracts count by name."""
-    runs, keys = batch.own(*kinds) & ~batch.lone, batch.files if kinds[0] == "check" else batch.samples
+    runs, keys = batch.own(*kinds) & speaking & ~batch.lone, batch.files if kinds[0] == "check" else batch.samples
     groups = [runs]
     if kinds[0] in _PER_INJECTION:
-        groups = [runs & injection for injection in batch.injections if (injection & batch.own("sample")).any()]
+        groups = [
+            runs & injection for injection in batch.injections if (injection & members & batch.own("sample")).any()
+        ]
     return min((len({keys[run] for run in np.flatnonzero(group)}) for group in groups), default=0)
 
 
@@ -70,14 +91,16 @@ def _absence(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
     """With no run of a required kind, its check cannot be computed. The batch's own calibration stands for a check."""
     key, reach = _CHECK_OF[kind], np.zeros_like(batch.usable)
     present = batch.own(kind, *frequency.also) | (batch.own("calibration") & (kind == "check"))
-    for runs in batch.injections if kind in _PER_INJECTION else [batch.usable]:
-        if not (present & runs).any():
-            reach |= runs & batch.own(*SAMPLE_TYPES)
+    for _, members, speaking in _prep_batches(batch, kind):
+        for runs in batch.injections if kind in _PER_INJECTION else [batch.usable]:
+            if not (present & speaking & runs).any():
+                reach |= runs & members
     subjects = [NONE]
     if key in ("valley", "sensitivity"):
         subjects = [c for c, name in enumerate(batch.names) if batch.method.rule(key, name)]
     if reach.any():
-        why, rule = f"the batch has no run of type {kind}", Rule(clause=frequency.clause)
+        whose = "a prep batch" if present.any() and batch.peaks.prep_batch[reach].any() else "the batch"
+        why, rule = f"{whose} has no run of type {kind}", Rule(clause=frequency.clause)
         log.state(key, NOT_EVALUATED, NONE, subjects, why, rule=rule, required=True, reach=reach)
 
 

@@ -161,11 +161,14 @@ def _bases(batch: Batch, c: int) -> list[_Basis]:
 
 def _timing_bases(batch: Batch, c: int) -> list[_Basis]:
     """The column may have been cut since a reused calibration, so the batch's own check standards set its times."""
-    bases, reused = _bases(batch, c), batch.peaks.reused
+    bases, reused = [], batch.peaks.reused
     checks = batch.own("check") & batch.measured[:, c] & batch.present[:, c]
-    if not reused.any() or not checks.any():
-        return bases
-    return [*(_Basis(runs & reused, standards) for runs, standards in bases), _Basis(~reused, checks)]
+    for runs, standards in _bases(batch, c):
+        if (standards & reused).any() and (checks & runs).any():
+            bases += [_Basis(runs & reused, standards), _Basis(runs & ~reused, checks & runs)]
+        else:
+            bases.append(_Basis(runs, standards))
+    return bases
 
 
 def _usual(values: Floats, bases: list[_Basis]) -> Floats:

@@ -32,7 +32,7 @@ class Rows(NamedTuple):
     note: Texts
     strict: Mask
     unproved: Mask  # The check is required, and could not be computed.
-    reach: NDArray[Any]  # A mask of the runs that the row bears on, where the kind of its run does not tell.
+    reach: NDArray[Any]  # A mask of the runs or peaks that it bears on, where the kind of its run does not tell.
 
 
 _TYPES = (object, object, np.int32, np.int32, float, float, float, np.int32, object, object, bool, bool, object)
@@ -110,6 +110,11 @@ class Log:
     ) -> None:
         """Add rows that have no value."""
         self.judge(key, rule, run, compound, np.nan, unknown=note, status=status, required=required, reach=reach)
+
+    def copy(self) -> "Log":
+        twin = Log(self.method)
+        twin._added = list(self._added)
+        return twin
 
     def failed(self, shape: tuple[int, ...]) -> Mask:
         """Over (run, compound): the peaks that have failed a check so far."""

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from quant.results import Results
 from quant.rules import UNCHECKED
 
 ALL = "*"
+Peaks = tuple[Indices, Indices]  # Some runs, as a column, and some compounds.
 # A failure in one of these runs reaches the samples under this name.
 _PASSED_ON = {
     "calibration": "calibration",
@@ -25,7 +27,7 @@ _PASSED_ON = {
     "sensitivity": "sensitivity",
     "addition": "calibration",
 }
-_BATCH_WIDE = ("blank", "reference", "baseline", "resolving_power")
+_BATCH_WIDE = ("blank", "baseline", "resolving_power")
 
 
 def spread_failures(batch: Batch, fits: Fits, amounts: Amounts, rows: Rows, results: Results) -> Texts:
@@ -33,14 +35,30 @@ def spread_failures(batch: Batch, fits: Fits, amounts: Amounts, rows: Rows, resu
     affected = np.full(len(rows.run), "", dtype=object)
     if not results.samples:
         return affected
+    lists = _SampleLists(results)
+
+    def note_samples(row: int, peaks: Peaks, hit: Mask) -> None:
+        # An unreadable file has no peaks, and yet is its sample's.
+        affected[row] = lists.of(peaks[0][(hit & results.sources[peaks]).any(axis=1) | (rows.name[row] == "file"), 0])
+
+    for flag, where in failures_by_peak(batch, fits, amounts, rows, note_samples).items():
+        results.flag_peaks(flag, where)
+    return affected
+
+
+def failures_by_peak(
+    batch: Batch, fits: Fits, amounts: Amounts, rows: Rows, each: Callable[[int, Peaks, Mask], None] | None = None
+) -> dict[str, Mask]:
+    """By flag, over (run, compound). `each` is told every row's peaks, and which of those it reaches."""
     flags: dict[str, Mask] = defaultdict(lambda: np.zeros_like(batch.present))
-    reach, lists = _Reach(batch), _SampleLists(results)
+    reach = _Reach(batch)
     dependants = [np.array(compounds) for compounds in (*batch.dependants, range(len(batch.names)))]
     for row in np.flatnonzero((rows.status == FAIL) | rows.unproved).tolist():
-        name, run, subject = rows.name[row], rows.run.item(row), rows.compound.item(row)
-        runs, flag = reach.of(name, run, rows.reach[row])
+        name, run, subject, given = rows.name[row], rows.run.item(row), rows.compound.item(row), rows.reach[row]
+        by_peak = given is not None and given.ndim == 2
+        runs, flag = reach.of(name, run, given.any(axis=1) if by_peak else given)
         peaks = runs[:, None], dependants[subject]
-        hit = results.sources[peaks]
+        hit = given[peaks] if by_peak else np.ones((len(runs), len(peaks[1])), dtype=bool)
         if subject != NONE and run != NONE and batch.kinds[run] == "calibration" and flag == "calibration":
             hit &= _near_level(batch, fits, amounts, run, peaks, saturated=name == "saturation")
         # No blank can have made a non-detect.
@@ -49,13 +67,12 @@ def spread_failures(batch: Batch, fits: Fits, amounts: Amounts, rows: Rows, resu
         # A lock-mass window has rows of its own for the compounds that it touches.
         if name != "lock_mass" or subject != NONE:
             flags[UNCHECKED + flag if rows.unproved[row] else flag][peaks] |= hit
-        # An unreadable file has no peaks, and yet is its sample's.
-        affected[row] = lists.of(runs[hit.any(axis=1) | (name == "file")])
+        if each:
+            each(row, peaks, hit)
     flags["internal_standard"] |= _in_failed_injections(batch, amounts, rows)
-    for flag, where in flags.items():
-        failed = flags.get(flag.removeprefix(UNCHECKED)) if flag.startswith(UNCHECKED) else None
-        results.flag_peaks(flag, where if failed is None else where & ~failed)
-    return affected
+    for flag in [flag for flag in flags if flag.startswith(UNCHECKED) and flag.removeprefix(UNCHECKED) in flags]:
+        flags[flag] &= ~flags[flag.removeprefix(UNCHECKED)]
+    return dict(flags)
 
 
 def _in_failed_injections(batch: Batch, amounts: Amounts, rows: Rows) -> Mask:
@@ -69,8 +86,7 @@ def _in_failed_injections(batch: Batch, amounts: Amounts, rows: Rows) -> Mask:
     standards = batch.measured & np.isin(np.arange(len(batch.names)), [c for c in batch.reference if c is not None])
     all_failed = standards.any(axis=1, keepdims=True) & (failed | ~standards).all(axis=1, keepdims=True)
     absent = ~(standards & batch.present).any(axis=1, keepdims=True)
-    unreferenced = np.array([reference is None for reference in batch.reference])
-    return np.asarray(all_failed & unreferenced & ~(absent & amounts.detected))
+    return np.asarray(all_failed & ~batch.is_referenced & ~(absent & amounts.detected))
 
 
 class _SampleLists:
@@ -87,9 +103,7 @@ class _SampleLists:
         return self._known[key]
 
 
-def _near_level(
-    batch: Batch, fits: Fits, amounts: Amounts, standard: int, peaks: tuple[Indices, Indices], *, saturated: bool
-) -> Mask:
+def _near_level(batch: Batch, fits: Fits, amounts: Amounts, standard: int, peaks: Peaks, *, saturated: bool) -> Mask:
     """Which of `peaks` a failed standard bears on: those between the nearest levels that prove the curve.
 
     A saturated standard pulls the whole curve down. One outside the range is not part of it.
@@ -128,12 +142,16 @@ class _Reach:
             return batch.peaks.run_sample == batch.peaks.parent[run], _PASSED_ON[kind]
         if kind in ("check", "tune"):
             return np.any([_served_by(batch, position, run) for position in batch.orders], axis=0), _PASSED_ON[kind]
+        if name == "reference":
+            return batch.prepared_with(run), name
         if name in _BATCH_WIDE:
             return batch.of_type(*SAMPLE_TYPES) | own if kind in BLANK_TYPES else everywhere, name
         if kind == "calibration" and batch.usable[run]:
             return batch.series.resting_on(batch.series.member.item(run)), _PASSED_ON[kind]
         if kind in _PASSED_ON:
             return everywhere, _PASSED_ON[kind]
+        if name in ("duplicate", "spike") and batch.peaks.prep_batch[run]:
+            return batch.peaks.prep_batch == batch.peaks.prep_batch[run], name
         if name in ("duplicate", "spike"):
             return np.isin(batch.peaks.run_sample, [batch.samples[run], batch.peaks.parent[run]]), name
         if name == "sampler_flow":

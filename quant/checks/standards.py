@@ -64,7 +64,9 @@ def _internal_standard(batch: Batch, c: int, log: Log) -> None:
     if not (response or retention) or not (checks | calibrants).any():
         return
     judged = needed & batch.present[:, c] & batch.of_type(*EXTRACT_TYPES)
-    latest = latest_before(batch.position, checks | calibrants)
+    sets, latest = batch.peaks.calibration_set, np.full(len(batch.files), -1)
+    for name in set(sets.tolist()):
+        latest[sets == name] = latest_before(batch.position, (checks | calibrants) & (sets == name))[sets == name]
     by_check = (latest >= 0) & checks[latest] & ~(batch.hours - batch.hours[latest] > _DAY_HOURS)
 
     def usual(values: Floats) -> Floats:
@@ -72,10 +74,10 @@ def _internal_standard(batch: Batch, c: int, log: Log) -> None:
         return np.where(by_check, values[latest], np.array(means)[batch.series.latest])
 
     rt = batch.peaks.rt[:, c, 0]
-    share, shift = 100 * batch.response[:, c] / usual(batch.response[:, c]), rt - usual(rt)
-    if batch.peaks.reused.any() and checks.any():
-        # The column may have been cut since the calibration.
-        shift = np.where(by_check, shift, rt - mean_or_nan(rt[checks]))
+    share, shift = 100 * batch.response[:, c] / batch.label_factor[:, c] / usual(batch.response[:, c]), rt - usual(rt)
+    # The column may have been cut since the calibration.
+    for name in set(sets[calibrants & batch.peaks.reused].tolist()) & set(sets[checks].tolist()):
+        shift = np.where(by_check | (sets != name), shift, rt - mean_or_nan(rt[checks & (sets == name)]))
     unknown = "no standard to compare with"
     for runs, against in ((judged & by_check, "the last check"), (judged & ~by_check, "the calibration mean")):
         at = np.flatnonzero(runs)
@@ -95,7 +97,9 @@ def _recoveries(batch: Batch, amounts: Amounts, log: Log) -> None:
         rule = batch.method.rule("recovery", batch.names[c])
         ratio = np.where(~batch.present[:, c] & batch.present[:, reference], 0, amounts.ratio[:, c])
         standard_ng, label_ng = batch.specs[reference].added_ng or np.nan, spec.added_ng or np.nan
-        recovery = label_recovery(ratio, standard_ng=standard_ng, label_ng=label_ng, aliquot_pct=aliquot)
+        recovery = label_recovery(
+            ratio, standard_ng=standard_ng, label_ng=label_ng * batch.label_factor[:, c], aliquot_pct=aliquot
+        )
         at = np.flatnonzero(batch.own(*EXTRACT_TYPES) & batch.measured[:, c])
         log.judge(
             "recovery", rule, at, c, recovery[at], "label recovery, %", unknown=NO_RESULT, required=has_limit(rule)

@@ -263,6 +263,16 @@ def test_shared_batches_with_trouble(shared, tmp_path, kind):
         scored(shared, folder, tmp_path / folder.name)
 
 
+def test_shared_batches_of_sources(shared, tmp_path):
+    for folder in sorted((shared / "labwork/sources").iterdir()):
+        earlier = tmp_path / "dioxin-calibration" if "reuse" in folder.name else None
+        # Its PCB 126 is expected at 3 ng/kg, under the standard's limit of 5 ng/kg for 10 g.
+        (own := tmp_path / "own-limits.toml").write_text('extends = "gb5009.205-hrms"\nresult.stated_limits = false')
+        method = own if folder.name == "dioxin-two-masses" else None
+        run_batch(folder, tmp_path / folder.name, method=method, calibration=earlier, report=False, workers=1)
+        scored(shared, folder, tmp_path / folder.name)
+
+
 def test_vendor_peak_tables_do_not_fall_back(shared, out):
     """docs/performance.md says what the misses have in common."""
     assert tracequant("peaks", shared / "real/vendor-peak-tables", "--out", out).status == 0

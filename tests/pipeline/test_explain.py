@@ -64,11 +64,16 @@ def test_of_unlike_traces_of_one_transition_the_strongest_is_taken_and_doubted(t
 
 def test_the_printed_calculation_gives_the_result(batch, out):
     run_batch(batch, out, report=False)
-    working, _, result = steps(out, "SOIL-1", "PFOS")["Content"].partition(" = ")
-    product = 1.0
-    for sign, number in re.findall(r"([×/]) ([\d.]+)", f"× {working}"):
+    printed = steps(out, "SOIL-1", "PFOS")
+    product = float(printed["Amount ratio"].rpartition(" = ")[2])
+    for sign, number in re.findall(r"(?m)^([×÷]) ([\d.]+)", "\n".join(printed.values())):
         product *= float(number) ** (1 if sign == "×" else -1)
-    assert product == approx(float(result.split()[0]), rel=1e-3) == approx(value(out, "SOIL-1", "PFOS"), rel=1e-3)
+    assert (
+        product
+        == approx(float(printed["Content"].split()[0]), rel=1e-3)
+        == approx(value(out, "SOIL-1", "PFOS"), rel=1e-3)
+    )
+    assert printed["Sample size"] == '÷ 2 g (samples.csv row 10, column "mass_g")'
 
 
 def test_every_peak_of_a_batch_is_explained_in_chinese(batch, out):
@@ -76,7 +81,7 @@ def test_every_peak_of_a_batch_is_explained_in_chinese(batch, out):
     for line in rows(out / "peaks.csv", ion="1", compound="PFOS"):
         text = tracequant("explain", out, line["file"], "PFOS").text
         assert "候选峰" in text or "无峰" in text
-        assert not re.findall("[a-z]{4,}", re.sub(r"\(\w+\)", "", text))
+        assert not re.findall("[a-z]{4,}", re.sub(r"\(\w+\)|\w+\.csv|“\w+”", "", text))
 
 
 @pytest.mark.parametrize(("file", "compound", "remedy"), [("099", "PFOS", "is not one run"), ("009", "PFOX", "PFO")])
@@ -86,7 +91,7 @@ def test_a_wrong_name_is_told(batch, out, file, compound, remedy):
     assert (ran.status, remedy in ran.text.replace(compound, "")) == (2, True)
 
 
-@pytest.mark.parametrize("stored", ["format-1", "format-2", "format-3"])
+@pytest.mark.parametrize("stored", ["format-1", "format-2", "format-3", "format-4"])
 def test_a_stored_output_is_explained_with_its_edit(out, stored):
     shutil.copytree(ROOT / "data/stored" / stored, out)
     printed = steps(out, "009", "PFOS")

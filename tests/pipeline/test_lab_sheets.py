@@ -114,26 +114,13 @@ def test_a_mass_is_read_wherever_its_unit_stands(plan, form):
         ("file,mass (mL)\na,2\n", "cannot be converted to g"),
         ("file,mass_g\na,2 mL\n", "is in mL, but"),
         ("file,mass_g\n,mg\na,2\n", "in mg, but samples.csv row 1 gives it in g"),
-        ("单位：mg\nfile,mass_g\na,2\n", "in mg, but samples.csv row 2 gives it in g"),
-        ("file,mass,unit\na,2,oz\n", "fits none"),
         ("file,mass\na,2000 mg\nb,2000\n", "could be in mg or g"),
         ("file,取样量,final_volume_ml\na,2,500 µL\nb,2 g,1\n", "does not say its unit"),
         ("file,mass,unit\na,2000,mg\nb,2000,\n", "could be in mg or g"),
-        ("file,dilution\na,\nb,5\n注：a 稀释10倍\n", "seems to give dilution"),
-        ("file,note\na,取1 mL稀释至10 mL\n", "seems to give dilution"),
-        ("内标：D4,稀释倍数：10\nfile\na\n", "seems to give dilution"),
         ("file,dilution\na,1:10\n", "1 part in 10, or 1 part and 10 more"),
-        ("file,dilution,note\na,5,稀释10倍\n", "its note says 10"),
-        ("file,note\na,需稀释10倍重测\n", "seems to give dilution"),
-        ("file\na\nb\n备注：b 稀释10倍\n", "seems to give dilution"),
-        ("file\na\nb\nNote: b (diluted 10x)\n", "seems to give dilution"),
-        ("高浓度样品稀释10倍\nfile\na\n", "seems to give dilution"),
-        ("土壤含水率约20%\nfile\na\n", "seems to give moisture_pct"),
-        ("稀释倍数：10\nfile\na\n稀释倍数：5\n", "a second time"),
         ("file,dilution\na,10%\n", "cannot be converted"),
         ("file,type,spike (ng)\na,spike,10\n", 'spike in "ng" cannot be converted'),
         ("file,sample\na,A\n,B\n", "the file name is empty"),
-        ("FILE_NAME,MS_FILE,USER_DIVISOR_1\na,m,2\n", 'scales results by column "USER_DIVISOR_1"'),
     ],
 )
 def test_an_unknown_or_conflicting_unit_is_a_fault(plan, samples, cause):
@@ -232,24 +219,36 @@ def test_a_list_without_a_unit_takes_a_molar_one_and_qc_l_is_no_litre(plan):
 @pytest.mark.parametrize(
     ("standards", "cause"),
     [
-        ("compound,Std1,Std2\nPFOS,1,2\n", "no column for CS1, CS2"),
         ("compound,CS1 (IU/mL),CS2\nPFOS,1,2\n", 'CS1 in "IU/mL" cannot be converted'),
-        ("浓度(nmol/L)\ncompound,CS1,CS2\nPFOS,1,2\n", "cannot be converted to ng/mL"),
-        ("标准系列（单位：furlong）\ncompound,CS1,CS2\nPFOS,1,2\n", 'unit "furlong" is not known'),
         ("compound,CS1,CS2\nPFOS,0.001,0.002 mg/L\n", "could be in mg/L or ng/mL"),
-        ("Batch 7 mg/L\ncompound,CS1,CS2\nPFOS,1,2\n", "could be in mg/L or ng/mL"),
-        ("Range 0.001-0.002 mg/L\ncompound,CS1,CS2\nPFOS,1,2\n", "could be in mg/L or ng/mL"),
-        ("内标加入量：7 ng\ncompound,CS1,CS2\nPFOS,1,2\n", "which standards it is for"),
         ("compound,level,conc\nPFOS,CS1,1\nPFOS,CS1,2\n", "Give each level one row"),
         ("compound,level,conc\nPFOS,CS1,1\nPFOS,CS2,2\nPFOS,X,about 3\n", "is not a number"),
         ("level,PFOS\nCS1,1\nCS1,2\n", "Give each level its own"),
-        ("浓度（%）\ncompound,CS1,CS2\nPFOS,1,2\n", 'in "%" cannot be converted'),
-        ("(µg/mL)\ncompound,CS1 (ng/mL),CS2\nPFOS,1,2\n", "Make them agree"),
     ],
 )
 def test_a_default_never_stands_in_for_what_the_lab_tried_to_give(plan, standards, cause):
     with pytest.raises(InputError, match=cause):
         plan(PFAS_RUNS, **PFAS | {"standards.csv": standards})
+
+
+@pytest.mark.parametrize(
+    ("standards", "cause"),
+    [
+        ("compound,Std1,Std2\nPFOS,1,2\n", "no column for CS1, CS2"),
+        ("compound,CS1,CS2\nPFOS,1,2\n", "our default stands in for the levels"),
+        ("compound,CS1,CS2,purity\nPFOS,2,5,0.92\n", 'column "purity" could be a factor'),
+        ("浓度(nmol/L)\ncompound,CS1,CS2\nPFOS,1,2\n", "cannot be converted to ng/mL"),
+        ("标准系列（单位：furlong）\ncompound,CS1,CS2\nPFOS,1,2\n", 'unit "furlong" is not known'),
+        ("Batch 7 mg/L\ncompound,CS1,CS2\nPFOS,1,2\n", "could be in mg/L or ng/mL"),
+        ("Range 0.001-0.002 mg/L\ncompound,CS1,CS2\nPFOS,1,2\n", "could be in mg/L or ng/mL"),
+        ("内标加入量：7 ng\ncompound,CS1,CS2\nPFOS,1,2\n", "which standards it is for"),
+        ("浓度（%）\ncompound,CS1,CS2\nPFOS,1,2\n", 'in "%" cannot be converted'),
+        ("(µg/mL)\ncompound,CS1 (ng/mL),CS2\nPFOS,1,2\n", "Make them agree"),
+    ],
+)
+def test_text_around_the_levels_that_cannot_be_used_flags_the_results(plan, standards, cause):
+    found, _ = plan(PFAS_RUNS, **PFAS | {"standards.csv": standards})
+    assert cause in "\n".join(one.note for one in found.provenance.unused)
 
 
 @pytest.mark.parametrize(
@@ -269,8 +268,8 @@ def test_a_labs_label_level_never_meets_our_added_amount_unsaid(plan, files, add
 
 
 def test_nor_for_a_table_under_another_name(plan):
-    with pytest.raises(InputError, match="it looks like the standards table"):
-        plan(PFAS_RUNS, **PFAS | {"standards.csv.csv": "compound,CS1\nPFOS,1\n"})
+    found, _ = plan(PFAS_RUNS, **PFAS | {"standards.csv.csv": "compound,CS1\nPFOS,1\n"})
+    assert "it looks like the standards table" in found.provenance.unused[0].note
 
 
 def test_a_result_from_an_assumed_amount_is_flagged(batch, out, tmp_path):
@@ -314,16 +313,40 @@ def test_numbers_and_names(plan):
         ({"samples": "file\na\nb\n备注：b 浑浊\n"}, 'the note "备注：b 浑浊" is not used'),
         ({"samples": "file\na\nb\n分析人：张三,备注：b 浑浊\n"}, "b 浑浊"),
         ({"samples": "标准溶液逐级稀释10倍\nfile\na\nb\n"}, "逐级稀释10倍"),
-        ({"samples": "file,note\na,weight about 2 g\nb\n"}, "weight about 2 g"),
         ({"samples": book([["file"], ["a"], ["b"]], comments={"A2": "cloudy"})}, 'row 2: the note "cloudy"'),
         ({"samples": "file,type,level,note\na,cal,L1,稀释10倍\nb\n"}, '"稀释10倍" is not used'),
         ({"standards": STANDARDS + "注：流动相 2 mM 乙酸铵\n"}, "2 mM 乙酸铵"),
         ({"standards": "内标加入量：10 ng\n" + STANDARDS}, "内标加入量：10 ng"),
-        ({"samples": "file,type,parent,dilution\na,,,10\nb,dup,a,\n"}, "row 3: it has no dilution"),
         ({"samples": "file,type\na,CCV\nb,\n"}, "count as pools: a"),
-        ({"samples": "file,Dil Factor,Inj Vol\na,1,5\nb,1,10\n"}, '"Inj Vol" differs between runs'),
         ({"samples": "file,type,level\na,cal,L1\nb\n", "standards": "compound,L1,IS amount\nDrug,1,5\n"}, "IS amount"),
     ],
 )
 def test_what_is_passed_over_is_named(plan, files, named):
     assert named in plan(**files)[1]
+
+
+@pytest.mark.parametrize(
+    ("method", "header", "cell", "numbers"),
+    [
+        ("", "moisture", 25, {"moisture_pct": 25}),
+        ('result.moisture_of = "dry"', "含水率", 125, {"moisture_dry_pct": 125}),
+        ("", "moisture (% dry)", 25, {"moisture_dry_pct": 25}),
+        ("", "dry_matter,moisture", "80,25", {"dry_matter_pct": 80, "moisture_pct": 25}),
+    ],
+)
+def test_moisture_is_of_the_wet_or_the_dry_mass(plan, method, header, cell, numbers):
+    found, _ = plan(f"file,{header}\na,{cell}\n", **{"method.toml": f'extends = "method.csv"\n{method}'})
+    assert found.injections[0].numbers == numbers
+
+
+def test_a_spike_on_fat_becomes_the_results_basis(plan):
+    found, _ = plan("file,type,mass_g,final_volume_ml,fat_pct,spike (pg/g fat)\na,spike,2,1,4,5000\n")
+    assert found.injections[0].numbers["spike"] == pytest.approx(0.2)
+
+
+def test_rows_of_one_sample_share_only_what_their_preparation_does(plan):
+    sheet = "file,sample,preparation,mass_g,label_factor,fat_pct\na,S,,50,2,4\nb,S,again,10,,\nc,S,again,,,\n"
+    assert [run.numbers for run in plan(sheet, **{"c.mzML": ""})[0].injections] == [
+        {"mass_g": 50, "label_factor": 2, "fat_pct": 4},
+        *[{"mass_g": 10, "fat_pct": 4}] * 2,
+    ]

@@ -112,7 +112,7 @@ def test_results_open_with_plain_xarray_and_carry_their_provenance(batch, out, d
     import hashlib
 
     with xr.open_dataset(out / "results.nc") as stored:
-        assert stored.attrs["format_version"] == 3
+        assert stored.attrs["format_version"] == 4
         assert stored["value"].sel(sample="SOIL-1", analyte="PFOA") == approx(value(out, "SOIL-1", "PFOA"))
         assert json.loads(stored.attrs["checksums"]) == {
             path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in batch.iterdir()

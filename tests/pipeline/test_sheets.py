@@ -192,7 +192,7 @@ def test_all_faults_come_at_once_before_any_work(batch, out):
         ("final_volume_ml", "aliquot_pct", "looks like a fraction"),
         ("dry_matter_pct", "dilution", "takes no dilution"),
         ("010.mzML", "009.mzML", "already in samples.csv row 10"),
-        ("SOIL-2,sample,,2,", "SOIL-1,sample,,3,", "has another mass_g"),
+        ("SOIL-2,sample,,2,1,90", "SOIL-1,sample,,2,1,70", "has another dry_matter_pct"),
     ],
 )
 def test_sheet_faults(batch, out, old, new, cause):

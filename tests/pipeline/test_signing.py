@@ -217,8 +217,9 @@ def test_format_2_opens_with_its_edit_and_signature(batch, out):
     assert (value(out, "SOIL-1", "PFOS"), verify(out).ok) == (pytest.approx(pfos, rel=0.02), True)
 
 
-def test_format_3_opens_with_its_lesson_and_signature(batch, out):
-    shutil.copytree(ROOT / "data/stored/format-3", out)
+@pytest.mark.parametrize("stored", ["format-3", "format-4"])
+def test_later_formats_open_with_their_lesson_and_signature(batch, out, stored):
+    shutil.copytree(ROOT / "data/stored" / stored, out)
     found, pfos = verify(out), value(out, "SOIL-1-DUP", "PFOS")
     assert (found.faults, [one.signer for one in found.signatures]) == ([], ["analyst Demo"])
     reopen(out, "to go on")

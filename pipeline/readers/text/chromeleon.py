@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.readers.model import FormatError, Run, Trace
+from pipeline.readers.model import FormatError, Run, Trace, run_header
 from pipeline.readers.stamps import local_stamp
 from pipeline.readers.text.blocks import Rows, facts_of, read_block, require_points
 from pipeline.readers.text.titles import seconds, signal_unit
@@ -21,4 +21,4 @@ def read_chromeleon(rows: Rows) -> list[Run]:
     trace = Trace(facts.get("channel", "signal"), "signal", time, values[:, 1].copy(), unit=signal_unit(signal_title))
     when = " ".join(facts.get(key) or facts.get("injection" + key, "") for key in ("date", "time"))
     sample = facts.get("sample", facts.get("injection", ""))
-    return [Run("Chromeleon", [trace], sample=sample, acquired=local_stamp(when))]
+    return [Run("Chromeleon", [trace], sample=sample, acquired=local_stamp(when), header=run_header(facts))]

@@ -2,9 +2,9 @@
 
 import re
 
-from pipeline.readers.model import FormatError, Run, Trace
+from pipeline.readers.model import FormatError, Run, Trace, run_header
 from pipeline.readers.stamps import local_stamp
-from pipeline.readers.text.blocks import NUMERIC, Rows, read_block
+from pipeline.readers.text.blocks import NUMERIC, Rows, facts_of, read_block
 from pipeline.readers.text.titles import is_time_title, seconds, signal_unit, titled_trace, with_stated_unit
 from pipeline.text.decoding import fold
 from pipeline.text.units import factor
@@ -38,7 +38,10 @@ def read_columns(rows: Rows) -> list[Run]:
         raise FormatError(f"it has {len(columns)} columns, and no header to say what they are")
     above = [row for number, row in every if number < rows[start][0]]
     run = Run("Empower" if fields else "text", [], sample=fields.get("samplename", fields.get("样品名称", "")))
-    run.acquired = local_stamp(fields.get("dateacquired", ""))
+    run.acquired, run.header = (
+        local_stamp(fields.get("dateacquired", "")),
+        run_header(fields or facts_of(every[: len(above)])),
+    )
     channel = next((fields[key] for key in ("channel", "channelname", "通道") if key in fields), "signal")
     for time, signals in _axes(columns, titles):
         picked = [

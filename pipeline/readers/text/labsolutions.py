@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.readers.model import FormatError, Kind, Run, Trace, empty_trace, unused
+from pipeline.readers.model import FormatError, Kind, Run, Trace, empty_trace, run_header, unused
 from pipeline.readers.stamps import local_stamp
 from pipeline.readers.text.blocks import (
     NUMERIC,
@@ -29,6 +29,7 @@ def read_labsolutions(rows: Rows) -> list[Run]:
         if title == "Sample Information":
             facts = facts_of(body)
             runs[-1].sample, runs[-1].acquired = facts.get("samplename", ""), local_stamp(facts.get("acquired", ""))
+            runs[-1].header = run_header(facts)
         elif re.search("Chromatogram|Status Trace", title):
             for i, block in enumerate(_blocks(body)):
                 _add_trace(runs[-1], title, block, titled=not i)

@@ -35,24 +35,31 @@ function amountText(run, c, byAddition) {
   return `(${net}) / ${show(slope)} (${term("slope")}) = ${x}`;
 }
 
-function referenceAmountName(run, c) {
-  if (!isReferred(c)) return t("mL of extract");
-  const added = Math.fround(batch.specs[batch.specs[c].reference].added) === get.term_reference_amount(run, c);
-  return added ? t("ng of standard added") : t("standard in the vial");
+function factorSteps(run, c) {
+  const factors = indices(batch.steps).map((step) => get.factors(run, c, step));
+  return factors
+    .filter((factor) => factor >= 0)
+    .map((factor) => {
+      const working = `${get.factor_power(factor) > 0 ? "×" : "÷"} ${show(get.factor_value(factor))}`;
+      const source = say.factor_source(factor) && ` (${say.factor_source(factor)})`;
+      return [term(`factor:${get.factor_name(factor)}`), `${working} ${get.factor_unit(factor)}`.trim() + source];
+    });
 }
 
-function contentText(run, c, unit) {
-  const factors = [
-    ["×", get.term_reference_amount(run, c), referenceAmountName(run, c)],
-    ["/", get.term_size(run, c), t("sample size")],
-    ["/", get.term_dry_fraction(run, c), t("dry fraction")],
-    ["×", get.term_dilution(run, c), t("dilution")],
-    ["×", get.term_acid_factor(run, c), t("acid factor")],
-    ["×", get.term_scale(run, c), t("unit factor")],
-  ].filter(([, value], i) => value !== 1 || (i < 2 && isReferred(c)));
-  const net = show(get.amount_ratio(run, c) - get.blank_ratio(run, c));
-  const product = [net, ...factors.map(([sign, value, label]) => `${sign} ${show(value)} (${label})`)].join(" ");
-  return `${product} = ${show(get.run_value(run, c))} ${unit}`;
+// Which injections give the result, where that is not this run alone.
+function mergingSteps(run, c, s, i) {
+  if (s < 0 || i < 0 || !get.in_result) return [];
+  const runs = batch.ownRuns.filter((other) => sampleOf(other) === s && get.in_result(other, c));
+  const parts = runs.map((other) => `${batch.file[other]} (${show(get.run_value(other, c))})`);
+  const children = batch.ownRuns.filter((other) => get.parent(other) === batch.sample[s]).map(sampleOf);
+  const duplicates = [...new Set(children)].filter((other) => get.averaged(other, i));
+  const others = duplicates.map((d) => t("duplicate {}", `${batch.sample[d]} (${show(get.value(d, i))})`));
+  const own = parts.length > 1 ? t("mean of {}", parts.join(", ")) : parts.join("");
+  return [
+    get.replaced_by(run, c) >= 0 && [t("Replaced by"), batch.file[get.replaced_by(run, c)]],
+    others.length > 0 && [t("Result from"), t("mean of {}", [own, ...others].join("; "))],
+    !others.length && runs.some((other) => other !== run) && [t("Result from"), own],
+  ];
 }
 
 export const amountName = (c) => (isReferred(c) ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`);
@@ -65,7 +72,8 @@ function amountSteps(run, c, s, i) {
     batch.series.length > 1 && !byAddition && [term("series"), batch.series[get.run_series(run)]],
     [amountName(c), amountText(run, c, byAddition)],
     reportable && blank && [t("Less the blank"), `${show(x)} − ${show(blank)} = ${show(x - blank)}`],
-    reportable && [t("Content"), contentText(run, c, get.unit(s, i))],
+    ...(reportable ? factorSteps(run, c) : []),
+    reportable && [t("Content"), `${show(get.run_value(run, c))} ${get.unit(s, i)}`],
   ];
 }
 
@@ -74,7 +82,8 @@ function recoveryStep(run, c) {
   if (!Number.isFinite(recovery + x)) return null;
   const aliquot = get.aliquot_pct(run) < 100 ? ` / ${show(get.aliquot_pct(run) / 100)} (${t("aliquot")})` : "";
   const standard = `${batch.specs[spec.reference].added} (${t("ng of standard added")})`;
-  const label = `${spec.added} (${t("ng of label added")})`;
+  const multiple = get.label_factor?.(run) > 0 ? get.label_factor(run) : 1;
+  const label = `${show(spec.added * multiple)} (${t("ng of label added")})`;
   return [t("Recovery"), `${show(x)} × ${standard} / ${label}${aliquot} = ${show(recovery, 4)} %`];
 }
 
@@ -99,6 +108,7 @@ export function peakSteps(run, c) {
     ...ratioSteps(run, c),
     ...amountSteps(run, c, s, i),
     recoveryStep(run, c),
+    ...mergingSteps(run, c, s, i),
     ...resultSteps(s, i),
   ].filter(Boolean);
 }
