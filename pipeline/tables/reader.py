@@ -65,6 +65,7 @@ def read_table(
     titles, beside = titles[:width], titles[width:]
     headers = _read_headers(titles, [cells for _, cells in body], head.known)
     if key == "file":
+        _keep_plainest(titles, headers, known_headers(columns, None), _mapped(sheet, columns))
         _set_aside_columns(path.name, titles, headers, body, findings)
     names = _name_columns(place, titles, headers, head, findings)
     other = [name for name, header in zip(names, headers, strict=True) if name and not header.known]
@@ -124,6 +125,17 @@ def _is_read(quantities: Mapping[str, str], findings: Findings, remark: Remark) 
     if fault := findings.reason_to_set_aside(remark.place):
         findings.query(f'{remark.place}: "{remark.text}" is not used; {fault}', remark.place)
     return not fault
+
+
+def _keep_plainest(titles: list[str], headers: list[Header], usual: Mapping[str, str], mapped: Mapping[str, str]) -> None:
+    """Beside "mass_g", "Weight (wet)" is a column of the lab's own, and not the mass a second time."""
+    keys = [header_key(title) for title in titles]
+    later = set(map(header_key, LATER_HEADERS))
+    plain = [key in mapped or (key in usual and key not in later) for key in keys]
+    taken = {header.name for header, is_plain in zip(headers, plain, strict=True) if is_plain} - {"note", "unit"}
+    for i, header in enumerate(headers):
+        if header.known and header.name in taken and not plain[i]:
+            headers[i] = Header(titles[i], False)
 
 
 def _set_aside_columns(file: str, titles: list[str], headers: list[Header], body: Numbered, findings: Findings) -> None:
