@@ -230,6 +230,11 @@ class Batch:
         )
 
     @cached_property
+    def reference_labels(self) -> Floats:
+        """The `label_factor` of each compound's reference."""
+        return self.of_reference(self.label_factor)
+
+    @cached_property
     def standards_injection_ul(self) -> Floats:
         """For each run, the usual injection volume of the standards that it is read from."""
         volumes = np.full(len(self.series.curves), np.nan)

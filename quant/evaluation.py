@@ -100,6 +100,10 @@ def _curves(batch: Batch, fits: Fits) -> Variables:
     }
     return {
         "series": ("series", text_array(batch.series.names)),
+        "parts_of_series": (
+            ("series", "side"),
+            np.array([(parts[0], parts[-1]) for parts in batch.series.curves], dtype=np.int32),
+        ),
         "run_series": ("run", batch.series.in_force.astype(np.int32)),
         "in_series": ("run", batch.series.member.astype(np.int32)),
         **{f"series_{key}": (("series", "compound"), grid) for key, grid in grids.items()},

@@ -109,7 +109,7 @@ def _extract_factors(batch: Batch, added: Floats, sized: Mask) -> list[Factor]:
     by_amount = np.isfinite(added) & (sized | np.isfinite(volume))
     references = [spec.reference or "" for spec in batch.specs]
     units = text_array([spec.unit or batch.method.result.calibration_unit for spec in batch.specs])
-    labels, volumes = batch.of_reference(batch.label_factor), _cells(batch, "final_volume_ml")
+    labels, volumes = batch.reference_labels, _cells(batch, "final_volume_ml")
     corrected = ~referenced & (batch.method.sheet.run_headers.injection_volume == "use")
     less_injected = (batch.standards_injection_ul / peaks.injection_ul)[:, None]
     return [

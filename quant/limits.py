@@ -75,7 +75,7 @@ def _unseen_level(batch: Batch, fits: Fits) -> Floats:
 def _stated(batch: Batch, terms: dict[str, Floats], factor: Floats) -> tuple[Floats, Floats]:
     """The method's LOD and LOQ for each sample's size. A method that gives only an LOQ lets it stand in for the LOD."""
     lod, loq = np.full((2, *factor.shape), np.nan)
-    in_vial = batch.reference_level * batch.of_reference(batch.label_factor)
+    in_vial = batch.reference_level * batch.reference_labels
     for c in batch.targets if batch.method.result.stated_limits else ():
         spec = batch.specs[c]
         for limits, stated in ((lod, spec.lod or spec.loq), (loq, spec.loq)):

@@ -28,7 +28,7 @@ class Replacements:
 def find_replacements(batch: Batch, amounts: Amounts, flags: dict[str, Mask]) -> Replacements:
     """`flags` are the failures that reach each peak. A repeat is better if it has only some of a peak's failures."""
     by, contrary = np.full(batch.present.shape, NONE), np.zeros_like(batch.present)
-    failures = np.array([*flags.values(), contrary])  # Over (flag, run, compound).
+    failures = np.array([contrary, *(where for flag, where in flags.items() if flag != "unused_input")])
     contaminated = np.any([flags.get(flag, contrary) for flag in _BLANK_FLAGS], axis=0)
     only, detected, limits = batch.peaks.only != "", amounts.detected, amounts.limits
     for run, other in batch.repeat_pairs:

@@ -39,12 +39,13 @@ def find_carry_over(batch: Batch, share_of_top: Floats) -> CarryOver:
     return CarryOver(shown | batch.of_type("solvent")[:, None], from_sample)
 
 
-def carried(batch: Batch, whole_ng: Floats, blank: int) -> Floats:
+def carried(batch: Batch, whole_ng: Floats, blank: int, compounds: slice = slice(None)) -> Floats:
     """What an amount ratio of 1 in a blank is in each other run, by the dilution and volume of each.
 
     What the blank does not state is taken to be as in the sample, which is GB/T 43968 eq. 2 as it stands.
     """
-    volumes = np.nan_to_num(whole_ng[blank] / whole_ng, nan=1)
+    labels, volumes = batch.reference_labels[:, compounds], whole_ng[blank, compounds] / whole_ng[:, compounds]
+    volumes = np.where(np.isnan(volumes), labels[blank] / labels, volumes)
     dilution = batch.dilution[blank] if np.isfinite(batch.peaks.dilution[blank]) else batch.first_dilution
     return np.asarray(volumes * (dilution / batch.dilution)[:, None])
 

@@ -34,7 +34,7 @@ _INDEXED = """
 _LISTED = ("file", "run_sample", "type", "level", "sha256", "compound", "series", "sample", "analyte")
 # How each peak was chosen and drawn, and how each result was put together. An older format lacks these.
 _DECIDED = "candidate_rt candidate_height candidate_score range_cause area_low area_high " + " ".join(DECISIONS)
-_DECIDED += " in_result replaced_by averaged label_factor"
+_DECIDED += " in_result replaced_by averaged label_factor parts_of_series"
 # What an output of the first release lacks, and its value there.
 _LATER = {"fitted": False, "taught": False, "hidden_response": np.nan}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pipeline.tables.headers import header_key, read_header
 from pipeline.tables.vocabulary import NOTE_WORDS, OTHER_SOLUTION
-from pipeline.text.units import is_unit
+from pipeline.text.units import is_unit, parse_unit
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _BRACKET = re.compile(r"\(([^()]*)\)")
@@ -27,14 +27,27 @@ _NO_DILUTION = re.compile(r"同位素稀释|[未不]稀释|isotope[ -]dilution|(
 # "2.1 x 100 mm" is a size.
 _MULTIPLE = re.compile(
     r"[\d十百千两二三四五双加]\s*(倍|-?fold)|(?<![a-z\d.])[\d.]+\s*[x×](?!\s*\d|[a-z])|^[x×]\s*[\d.]+$|[减一]半"
-    r"|\b(half|halved|doubled?|twice)\b|(稀释|浓缩|\bdilut|\bconcentrated).*\d|\d.*(稀释|浓缩|\bdilut)",
+    r"|\b(half|halved|doubled?|twice)\b|(稀释|浓缩|\bdilut|\bconcentrated).*\d|\d.*(稀释|浓缩|\bdilut)"
+    r"|(?<![a-z])(df|dil)[ _=-]?\d|(?<![\w.:/-])1\s*(:|→|->|in)\s*\d+(?![\d:])",
     re.IGNORECASE,
 )
+# No list of phrases could hold all that labs write. So a note is judged by its subject: one that speaks of a step of
+# the calculation, or holds a mass, a volume or a measured number, bears on the result.
+_SUBJECTS = {
+    "dilution": r"稀释|浓缩|dilut|concentrated",
+    "label_factor": r"内标|(?-i:\bIS(TD)?\b)|internal standard|labels",
+    "size": r"[称秤][样量取重]|实[称取]|取样量|weigh|mass",
+    "final_volume_ml": r"定容|体积|复溶|volume|made up|reconstitut",
+    "aliquot_pct": r"分取|aliquot",
+    "basis": r"[干湿鲜][重基]|含水|水分|脂肪|折算|\b(dry|wet) (weight|mass|basis)|moisture|\bfat\b|corrected",
+    "use": r"作废|无效|弃[用去]|不[用计报]|仅[测用报]|为准|\b(void|invalid|discard|ignore|exclude|only|do not use)",
+}
+_SUBJECT = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _SUBJECTS.items()), re.IGNORECASE)
 _AMOUNT = re.compile(
-    rf"(?<![\w.:/-])1\s*[:/+]\s*\d+(?![\d:/])|(?<![A-Za-z\d]){_NUMBER}\s*(%|[kmμun]?[gl](?![a-z/])|[毫微]?[克升])"
-    r"|稀释|浓缩|\bdilut",
+    rf"(?<![A-Wa-w\d.-])(?P<value>{_NUMBER})(?![\d.-])\s*(?P<unit>%|[kmμun]?[gl](?![a-z])(/\w+)?|[毫微]?[克升]|[a-z℃°米]*)",
     re.IGNORECASE,
 )
+_RATIO = re.compile(r"(?<![\w.:/-])1\s*[/+]\s*\d+(?![\d/])")
 _SHORTEST_ALIAS = 3
 
 
@@ -44,24 +57,41 @@ class Statement(NamedTuple):
     column: str = ""
     cell: str = ""
     units: tuple[str, ...] = ()
-    numbers: tuple[float, ...] = ()  # All that stand in its clause.
+    amounts: tuple[tuple[float, str], ...] = ()  # The numbers in its clause, each with any unit of mass or volume.
+    subjects: frozenset[str] = frozenset()
     of_other: bool = False  # It is about a stock or another solution that is no sample.
 
 
-def statements_in(text: str, known: Mapping[str, str], *, of_one_row: bool = False) -> list[Statement]:
+def statements_in(text: str, known: Mapping[str, str], *, is_note: bool = False) -> list[Statement]:
     """What a text says of the `known` columns, or of any factor.
 
-    A title is full of amounts that are no factors. In one row's note, any mass, volume or ratio may be one.
+    A title is full of words and amounts that are no factors, so it takes a multiple there. In a note, less is enough.
     """
     return [
-        statement._replace(numbers=_numbers(clause), of_other=bool(OTHER_SOLUTION.search(clause)) and not of_one_row)
+        statement._replace(
+            amounts=_amounts(clause), subjects=_subjects(clause), of_other=bool(OTHER_SOLUTION.search(clause))
+        )
         for clause in _clauses(text)
-        if (statement := _plain(clause, known) or _unclear(clause, known, of_one_row))
+        if (statement := _plain(clause, known) or _unclear(clause, known, is_note))
     ]
 
 
-def _numbers(clause: str) -> tuple[float, ...]:
-    return tuple(float(number.replace(",", ".")) for number in re.findall(rf"(?<![A-Wa-w\d.-]){_NUMBER}", clause))
+def _subjects(clause: str) -> frozenset[str]:
+    return frozenset(str(match.lastgroup) for match in _SUBJECT.finditer(clause))
+
+
+def _amounts(clause: str) -> tuple[tuple[float, str], ...]:
+    """A number in another unit, such as a depth or a limit, is no factor."""
+    amounts = []
+    for match in _AMOUNT.finditer(clause):
+        value, unit = float(match["value"].replace(",", ".")), parse_unit(match["unit"])
+        if unit and unit.dimension in ("mass", "volume", "share"):
+            amounts.append((value, match["unit"]))
+        elif (unit and unit.dimension == "factor") or not (
+            unit or re.fullmatch(r"[ck]?m|°?c|℃|米", match["unit"].lower())
+        ):
+            amounts.append((value, ""))
+    return tuple(amounts)
 
 
 def _clauses(text: str) -> Iterator[str]:
@@ -85,13 +115,14 @@ def _plain(clause: str, known: Mapping[str, str]) -> Statement | None:
     return None
 
 
-def _unclear(clause: str, known: Mapping[str, str], of_one_row: bool) -> Statement | None:
+def _unclear(clause: str, known: Mapping[str, str], is_note: bool) -> Statement | None:
     for words in re.findall(r"(\D+)\d", clause):
         # The quantity's name comes just before its value: "含水率约20%".
         end = header_key(re.sub(r"(?i)(\W|约|均|为|是|about|approx|\bis|\bwas|\bof)+$", "", words))
         for alias, column in known.items():
             if len(alias) >= _SHORTEST_ALIAS and end.endswith(alias):
                 return Statement(column)
-    if "dilution" in known and (_MULTIPLE.search(clause) or (of_one_row and _AMOUNT.search(clause))):
+    measured = any(unit or value % 1 for value, unit in _amounts(clause)) or _RATIO.search(clause)
+    if "dilution" in known and (_MULTIPLE.search(clause) or (is_note and (measured or _subjects(clause)))):
         return Statement()
     return None

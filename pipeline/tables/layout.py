@@ -29,6 +29,7 @@ class Head(NamedTuple):
     known: dict[str, str]
     dialect: Dialect | None
     comments: Mapping[tuple[int, int], str] = {}
+    others: Sequence[Sheet] = ()  # The workbook's other sheets that show.
 
 
 def find_head(
@@ -57,7 +58,9 @@ def find_head(
     findings.warnings += [
         f'{path.name}: sheet "{sheet.name}" is not used.' for sheet in sheets if sheet is not found[0].sheet
     ]
-    return found[0]._replace(comments=comments)
+    return found[0]._replace(
+        comments=comments, others=[one for one in sheets if not (one.hidden or one is found[0].sheet)]
+    )
 
 
 def _head_of(

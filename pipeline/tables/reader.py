@@ -1,32 +1,27 @@
 """The one reader of lab tables: names the columns, gives each its units, and collects every fault with its row."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 from pipeline.tables import margins
 from pipeline.tables.clauses import statements_in
+from pipeline.tables.columns import CARRIED, keep_plainest, labs_headers, name_columns, read_headers, set_aside_columns
 from pipeline.tables.dialects import Dialect
 from pipeline.tables.findings import Findings
-from pipeline.tables.headers import Header, header_key, known_headers, read_header
+from pipeline.tables.headers import known_headers, read_header
 from pipeline.tables.layout import Head, Numbered, find_head, header_width, join_header_rows, split_body
 from pipeline.tables.remarks import Mention, Remark, add_unit, name_notes, spell_units, units_in
 from pipeline.tables.rows import Row, Stated, is_empty, share_typed_units
-from pipeline.tables.vocabulary import COLUMN_UNITS, COUNTER_WORDS, LATER_COLUMNS, LATER_HEADERS, Columns
-from pipeline.text.cells import MergedCell, Rows
-from pipeline.text.decoding import decimal_sign, fold
+from pipeline.tables.vocabulary import COLUMN_UNITS, Columns
+from pipeline.text.cells import Sheet
+from pipeline.text.decoding import decimal_sign
 from quant.method import SheetSettings
 
 __all__ = ["Columns", "Findings", "Row", "Table", "read_table"]
-
-# How like a known header an unknown one must be to count as its misspelling. Vendors have many look-alikes, and a
-# sample sheet's unknown columns are judged by their values.
-_MISSPELT, _MISSPELT_IN_SAMPLES, _MISSPELT_IN_EXPORT = 0.75, 0.87, 0.9
-# Before a header, this makes the name of a column that only passes through.
-_CARRIED = "carried:"
 
 
 @dataclass
@@ -39,9 +34,10 @@ class Table:
     asides: Sequence[Mention] = ()  # Units in remarks that were not taken for the table's.
     remarks: list[Remark] = field(default_factory=list)
     titles: dict[str, str] = field(default_factory=dict)  # Each column's header, as it is typed.
+    other_sheets: Sequence[Sheet] = ()
 
     def carried(self, row: Row) -> dict[str, str]:
-        return {title: str(row.cells.get(name, "")) for name, title in self.titles.items() if name.startswith(_CARRIED)}
+        return {title: str(row.cells.get(name, "")) for name, title in self.titles.items() if name.startswith(CARRIED)}
 
 
 def read_table(
@@ -56,20 +52,25 @@ def read_table(
     sheet: SheetSettings | None = None,
 ) -> Table | None:
     """The table whose header has the column `key`. Unknown columns and notes are named, unless they are kept."""
-    if (head := find_head(path, columns, findings, key, dialects, _mapped(sheet, columns))) is None:
+    if (head := find_head(path, columns, findings, key, dialects, labs_headers(sheet, columns))) is None:
         return None
     place = f"{path.name} row {head.at + 1}"
     titles, added, start = join_header_rows(head)
     body, footers = split_body(head, start)
+    for number, cells in [row for row in body if key == "file" and _is_sentence(row[1])]:
+        if findings.reason_to_set_aside(f"{path.name} row {number}, as a run", f"{path.name} row {number}"):
+            body.remove((number, cells))
+            footers.append((number, cells))
     width = header_width(titles, body)
     titles, beside = titles[:width], titles[width:]
-    headers = _read_headers(titles, [cells for _, cells in body], head.known)
+    headers = read_headers(titles, [cells for _, cells in body], head.known)
     if key == "file":
-        _keep_plainest(titles, headers, known_headers(columns, None), _mapped(sheet, columns))
-        _set_aside_columns(path.name, titles, headers, body, findings)
-    names = _name_columns(place, titles, headers, head, findings)
+        keep_plainest(titles, headers, known_headers(columns, None), labs_headers(sheet, columns))
+        set_aside_columns(path.name, titles, headers, body, findings)
+    names = name_columns(place, titles, headers, head, findings)
     other = [name for name, header in zip(names, headers, strict=True) if name and not header.known]
     table = Table([name for name in names if name in columns], other, [], head.dialect, names)
+    table.other_sheets = head.others
     table.titles = {name: title for name, title in zip(names, titles, strict=True) if name}
     quantities = known_headers({name: columns[name] for name in columns if name in COLUMN_UNITS}, None)
     is_read = partial(_is_read, quantities, findings)
@@ -102,6 +103,8 @@ def read_table(
     for number, cells in body:
         if not head.dialect:
             _require_headers(rows[number], cells, titles)
+        if number in head.sheet.hidden_rows:
+            findings.query(f"{rows[number].place} is hidden, and is used; show it, or delete it", rows[number].place)
     if not keep_notes:
         name_notes(table.remarks, findings)
     if not keep_other:
@@ -111,11 +114,10 @@ def read_table(
     return table
 
 
-def _mapped(sheet: SheetSettings | None, columns: Columns) -> dict[str, str]:
-    if sheet is None:
-        return {}
-    mapped = {header_key(header): column for header, column in sheet.columns.items() if column in columns}
-    return mapped | {header_key(header): _CARRIED + header for header in sheet.carry}
+def _is_sentence(cells: list[str]) -> bool:
+    """A row that has only this may be a remark with no label, and not a file's name."""
+    own = margins.own_cells(cells)
+    return len(own) == 1 and (len(own[0].split()) > 3 or len(re.findall(r"[\u4e00-\u9fff]", own[0])) > 5)
 
 
 def _is_read(quantities: Mapping[str, str], findings: Findings, remark: Remark) -> bool:
@@ -125,28 +127,6 @@ def _is_read(quantities: Mapping[str, str], findings: Findings, remark: Remark) 
     if fault := findings.reason_to_set_aside(remark.place):
         findings.query(f'{remark.place}: "{remark.text}" is not used; {fault}', remark.place)
     return not fault
-
-
-def _keep_plainest(titles: list[str], headers: list[Header], usual: Mapping[str, str], mapped: Mapping[str, str]) -> None:
-    """Beside "mass_g", "Weight (wet)" is a column of the lab's own, and not the mass a second time."""
-    keys = [header_key(title) for title in titles]
-    later = set(map(header_key, LATER_HEADERS))
-    plain = [key in mapped or (key in usual and key not in later) for key in keys]
-    taken = {header.name for header, is_plain in zip(headers, plain, strict=True) if is_plain} - {"note", "unit"}
-    for i, header in enumerate(headers):
-        if header.known and header.name in taken and not plain[i]:
-            headers[i] = Header(titles[i], False)
-
-
-def _set_aside_columns(file: str, titles: list[str], headers: list[Header], body: Numbered, findings: Findings) -> None:
-    """Leave out a column that an earlier release passed over, if reading it has led to a fault."""
-    for i, (title, header) in enumerate(zip(titles, headers, strict=True)):
-        later = header.name in LATER_COLUMNS or header_key(title) in map(header_key, LATER_HEADERS)
-        key = f'{file} column "{title}"'
-        if header.known and later and (fault := findings.reason_to_set_aside(key, header.name, f'"{title}"')):
-            headers[i] = Header("", False)
-            if places := [f"{file} row {number}" for number, cells in body if margins.own_cells(cells[i : i + 1])]:
-                findings.query(f'{file}: column "{title}" is not used; {fault}', *places)
 
 
 def _by_column(names: list[str], cells: list[str]) -> dict[str, str]:
@@ -159,6 +139,7 @@ def _by_column(names: list[str], cells: list[str]) -> dict[str, str]:
 def _remarks(file: str, head: Head, beside: list[str], footers: Numbered) -> list[Remark]:
     """The worksheet's name, and what stands above, beside and under the table."""
     remarks = [Remark(f'{file} sheet "{head.sheet.name}"', spell_units(head.sheet.name))]
+    remarks.append(Remark(f'{file} sheet "{head.sheet.name}"', head.sheet.printed))
     for number, cells in [*enumerate(head.sheet.rows[: head.at], 1), (head.at + 1, beside), *footers]:
         own = margins.own_cells(cells)
         note = margins.is_note(own, below=number > head.at)
@@ -196,40 +177,6 @@ def _place_comments(
             loose += mentions
         table.remarks.append(remark)
     return loose
-
-
-def _read_headers(titles: list[str], body: Rows, known: Mapping[str, str]) -> list[Header]:
-    """A column that only counts rows, or only widens its merged neighbour, has no name."""
-    headers = []
-    for i, title in enumerate(titles):
-        widens = isinstance(title, MergedCell) and not any(margins.own_cells(row[i : i + 1]) for row in body)
-        counts = header_key(title) in COUNTER_WORDS and header_key(title) not in known
-        headers.append(Header("", False) if widens or counts or is_empty(title) else read_header(title, known))
-    return headers
-
-
-def _name_columns(place: str, titles: list[str], headers: list[Header], head: Head, findings: Findings) -> list[str]:
-    names: list[str] = []
-    taken, present = set(), {header.name for header in headers}
-    later = set(map(header_key, LATER_HEADERS))
-    spellings = [alias for alias, name in head.known.items() if name not in LATER_COLUMNS and alias not in later]
-    spellings = [alias for alias in spellings if not head.known[alias].startswith(_CARRIED)]
-    for i, (title, header) in enumerate(zip(titles, headers, strict=True)):
-        name = header.name
-        if name == "unit" and name in taken and "file" in present:
-            name = f"unit {i + 1}"  # In a sample sheet, each quantity may have its own.
-        elif name and name != "note" and fold(name) in taken:
-            findings.faults.append(f'{place}: column "{title}" gives {name} a second time. Remove or rename one.')
-        elif name and not header.known:
-            cutoff = _MISSPELT_IN_EXPORT if head.dialect else _MISSPELT_IN_SAMPLES if "file" in present else _MISSPELT
-            close = [head.known[alias] for alias in get_close_matches(header_key(name), spellings, 1, cutoff)]
-            if close and close[0] not in present:
-                findings.faults.append(
-                    f'{place}: column "{title}" is not known. Rename it "{close[0]}" if it means that, or remove it.'
-                )
-        names.append(name)
-        taken.add(fold(name))
-    return names
 
 
 def _require_headers(row: Row, cells: list[str], titles: list[str]) -> None:

@@ -49,7 +49,8 @@ class Row:
     def text(self, column: str) -> str:
         cell = self.cells.get(column, "")
         if isinstance(cell, LostCell):
-            self.fault(f"{column} holds {cell}. Format the cell as text and type it again.")
+            remedy = "" if ";" in cell else " Format the cell as text and type it again."
+            self.fault(f"{column} holds {cell}.{remedy}")
             self.cells[column] = cell = ""
         elif "\ufffd" in cell:
             self.fault(f'{column} "{cell}" has a damaged character. Type it again, and save the file as UTF-8 or xlsx.')

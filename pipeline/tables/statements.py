@@ -1,8 +1,10 @@
 """Values that stand outside their column: "稀释倍数：10" above the header, or "diluted 10x" in a row's note."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 
 from pipeline.tables.clauses import Statement, statements_in
 from pipeline.tables.findings import Findings
@@ -10,23 +12,37 @@ from pipeline.tables.headers import known_headers
 from pipeline.tables.reader import Table
 from pipeline.tables.remarks import Remark, name_notes, name_unused
 from pipeline.tables.rows import Row, Stated
-from pipeline.tables.vocabulary import OTHER_SOLUTION, Columns
+from pipeline.tables.vocabulary import COLUMN_UNITS, OTHER_SOLUTION, Columns
+from pipeline.text.units import factor
+from quant.method import SIZES
+
+_DITTO = re.compile(r"同[上前]|[〃″\"”]|ditto|(same )?as above|same", re.IGNORECASE)
+_MANY_ROWS = re.compile(r"以[下上]|其[余他]|所有|全部|均|\b(all|below|following|above|others?)\b", re.IGNORECASE)
 
 
 def apply_statements(table: Table, columns: Columns, findings: Findings, holds: Callable[[Row, str], bool]) -> None:
     """Fill in what remarks and notes say of these columns. `holds` tells whether a table-wide value is for a row."""
     known, given = known_headers(columns, None), dict[str, Statement]()
+    for above, row in pairwise(table.rows):
+        if _DITTO.fullmatch(row.cells.get("note", "")):
+            row.cells["note"] = above.cells.get("note", "")
     notes = [Remark(row.place, row.cells["note"], row=row) for row in table.rows if row.filled("note")]
-    unclear: list[tuple[Remark, Statement, list[Row]]] = []
+    # A sample's name may say that it is diluted, but is never taken as the dilution.
+    unclear = [
+        (Remark(row.place, name, row=row), statement, [row])
+        for row in table.rows
+        for name in (row.cells.get(column, "") for column in ("sample", "sample_name") if holds(row, "dilution"))
+        for statement in statements_in(name.replace("_", " "), known)
+    ]
     # A row's own word comes before the table's.
     for remark in sorted([*notes, *table.remarks], key=lambda remark: remark.row is None):
-        statements = statements_in(remark.text, known, of_one_row=remark.row is not None)
+        statements = statements_in(remark.text, known, is_note=remark.note or remark.row is not None)
         for statement in statements:
-            named = [remark.row] if remark.row else _rows_named(remark, table)
+            named = _rows_named(remark, table)
             rows = [row for row in named or table.rows if holds(row, statement.column or "dilution")]
-            if not rows or statement.of_other:
+            if not rows or (statement.of_other and not remark.row):
                 name_unused(remark, findings)
-            elif not statement.cell or (not remark.row and (named or OTHER_SOLUTION.search(remark.text))):
+            elif not statement.cell or len(named) > bool(remark.row) or OTHER_SOLUTION.search(remark.text):
                 unclear.append((remark, statement, rows))
             elif remark.row:
                 _apply_to_row(statement, remark, remark.row)
@@ -41,42 +57,57 @@ def apply_statements(table: Table, columns: Columns, findings: Findings, holds: 
 
 
 def _rows_named(remark: Remark, table: Table) -> list[Row]:
+    """The rows that a remark is about: its own, and those whose names it has. None stands for the whole table."""
+    if remark.row and _MANY_ROWS.search(remark.text):
+        return table.rows
     words = set(re.findall(r"[\w-]+", remark.text)) | set(re.findall(r"[\w-]+", remark.text, re.ASCII))
     names = {word for word in words if not word.isdecimal()}
     return [
         row
         for row in table.rows
-        if any(row.cells.get(column, "").partition(".")[0] in names for column in ("file", "sample", "compound"))
+        if row is remark.row
+        or any(row.cells.get(column, "").partition(".")[0] in names for column in ("file", "sample", "compound"))
     ]
 
 
 def _query_unclear(
     table: Table, columns: Columns, unclear: list[tuple[Remark, Statement, list[Row]]], findings: Findings
 ) -> None:
-    """Words need not be understood where their numbers stand in the sample's columns, as beside a diluted rerun."""
+    """Words need not be understood where the sample's columns say as much, as beside a diluted rerun."""
 
     def sample(row: Row) -> str:
         return row.cells.get("sample") or row.cells.get("sample_name") or row.place
 
-    entered: dict[str, list[dict[str, float]]] = defaultdict(list)
+    entered: dict[str, list[tuple[str, float]]] = defaultdict(list)
     for row in table.rows:
-        entered[sample(row)].append({name: value for name in columns if (value := row.figure(name)) is not None})
-
-    def accounted_for(statement: Statement, row: Row) -> bool:
-        own = entered[sample(row)]
-        if not statement.numbers:
-            return any(values.get(name, 1) != 1 for values in own for name in ("dilution", "label_factor"))
-        # "1:10" and "1 mL to 10 mL" have a 1 that no cell needs.
-        return set(statement.numbers) - {1} <= {value for values in own for value in values.values()}
-
+        entered[sample(row)] += [(name, value) for name in columns if (value := row.figure(name)) is not None]
     for remark, statement, rows in unclear:
-        open_rows = [row for row in rows if not accounted_for(statement, row)]
+        open_rows = [row for row in rows if not _is_entered(statement, entered[sample(row)])]
         # "The high samples were diluted" is answered by those that give the dilution.
-        if open_rows and (remark.row or len(open_rows) == len(rows) or _rows_named(remark, table)):
-            note = f'{remark.place}: "{remark.text}" could give a factor, and is not used; enter the factor in a column'
-            findings.query(note, *(row.place for row in open_rows))
+        if open_rows and (len(open_rows) == len(rows) or _rows_named(remark, table) or _MANY_ROWS.search(remark.text)):
+            note = f'{remark.place}: "{remark.text}" could bear on the result, and is not used'
+            findings.query(f"{note}; enter what it says in a column, or accept this", *(row.place for row in open_rows))
         else:
             name_unused(remark, findings)
+
+
+def _is_entered(statement: Statement, entered: list[tuple[str, float]]) -> bool:
+    """Whether a sample's cells hold each of a clause's numbers, or their ratio; or, with none, its one subject."""
+    if not statement.amounts:
+        factors = {name for name, value in entered if value != 1} & {"dilution", "label_factor"}
+        return len(statement.subjects) == 1 and statement.subjects <= factors
+
+    def fits(name: str, unit: str) -> bool:
+        if unit:
+            return name == "size" or bool(factor(unit, COLUMN_UNITS.get(name, "")))
+        subject = "size" if name in SIZES else name
+        return subject in (statement.subjects or {"dilution", "label_factor"}) or name == statement.column
+
+    values = [value for value, _ in statement.amounts]
+    ratios = (values[-1] / values[0], sum(values) / values[0]) if len(values) == 2 and values[0] else ()
+    if any(name == "dilution" and math.isclose(value, ratio) for name, value in entered for ratio in ratios):
+        return True
+    return all(any(own == value and fits(name, unit) for name, own in entered) for value, unit in statement.amounts)
 
 
 def _apply_to_row(statement: Statement, remark: Remark, row: Row) -> None:

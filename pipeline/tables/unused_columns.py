@@ -1,5 +1,6 @@
 """Tells from a column's values whether it could have changed a result, when its header means nothing to us."""
 
+import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
@@ -7,11 +8,12 @@ from itertools import pairwise
 
 from pipeline.tables.clauses import statements_in
 from pipeline.tables.findings import Findings
-from pipeline.tables.headers import header_key
-from pipeline.tables.injection import Injection
+from pipeline.tables.headers import Header, header_key, known_headers, read_header
+from pipeline.tables.injection import OF_EXTRACT, OF_PREPARATION, Injection
 from pipeline.tables.reader import Table
-from pipeline.tables.rows import Row
-from pipeline.tables.vocabulary import is_label_header
+from pipeline.tables.rows import Row, Stated
+from pipeline.tables.vocabulary import SAMPLE_COLUMNS, is_label_header
+from pipeline.text.cells import Sheet
 from pipeline.text.units import is_concentration, parse_unit
 from quant.method import SAMPLE_TYPES
 
@@ -21,6 +23,8 @@ _POSITION = re.compile(r"\d+(:\d+)?")
 # A lab number, or a date such as 20260301.
 _CODE = re.compile(r"\d{6,}|0\d+")
 _LEAST_RUNNING = 3
+_FACTORS = (*OF_PREPARATION, *OF_EXTRACT, "dilution")
+_NO_AMOUNT = re.compile(r"[(/]\s*(°C|[ckm]?m|[hk]?Pa|d|米)\)?$")
 
 
 def query_unused_columns(file: str, table: Table, injections: list[Injection], findings: Findings) -> None:
@@ -33,12 +37,34 @@ def query_unused_columns(file: str, table: Table, injections: list[Injection], f
         if rows:
             note = f'{file}: column "{table.titles[column]}" {could}, and is not used; {REMEDY}'
             findings.query(note, *(injections[i].place for i in rows))
+    for sheet in table.other_sheets:
+        if places := _contradicted(sheet, injections):
+            note = f'{file}: sheet "{sheet.name}" gives other values for some samples, and is not used'
+            findings.query(f"{note}; enter them in the sample sheet, or hide that sheet", *places)
+
+
+def _contradicted(sheet: Sheet, injections: list[Injection]) -> list[str]:
+    """The rows whose samples have, in another worksheet and under one of our headers, a number that they lack."""
+    known, places = known_headers({name: SAMPLE_COLUMNS[name] for name in _FACTORS}, None), []
+    runs = defaultdict(list)
+    for run in injections:
+        runs[run.sample].append(run)
+    columns: dict[int, Header] = {}
+    for cells in sheet.rows:
+        if not (own := [run for cell in cells for run in runs.get(cell, ())]) and not columns:
+            columns = {i: header for i, cell in enumerate(cells) if (header := read_header(cell, known)).known}
+        for i, header in columns.items() if own else ():
+            units = {header.name: [Stated(unit, "") for unit in header.units]}
+            value = Row("", {header.name: "".join(cells[i : i + 1])}, None, Findings(), units).number(header.name)
+            if value and not any(math.isclose(run.numbers.get(header.name, 1), value, rel_tol=0.005) for run in own):
+                places += [run.place for run in own]
+    return places
 
 
 def _factor_rows(column: str, table: Table, texts: list[str], injections: list[Injection]) -> list[int]:
     units = [stated.unit for row in table.rows[:1] for stated in row.units_of(column) if not stated.loose]
     vendors_factor = table.dialect and header_key(column) in map(header_key, table.dialect.factors)
-    if not all(map(_measures_amounts, units)):
+    if not all(map(_measures_amounts, units)) or _NO_AMOUNT.search(unicodedata.normalize("NFKC", column)):
         return []
     if not (units or vendors_factor) and (is_label_header(column) or _counts_or_places(texts, injections)):
         return []

@@ -87,7 +87,7 @@ LATER_HEADERS = _words(
 _LABEL_WORDS = set(
     _words(
         "sample injection inj run sequence seq order line index no nr number id code barcode vial rack tray plate well"
-        " position pos location lot batch date time day year temp temperature ph phone"
+        " position pos location lot batch date time day year temp temperature ph phone latitude longitude"
     )
 )
 
@@ -95,7 +95,7 @@ _LABEL_WORDS = set(
 def is_label_header(header: str) -> bool:
     """Whether a header can only name, place or date a row: "Vial position", "进样瓶号". "Vial volume" cannot."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[\u4e00-\u9fff]+", re.sub("pH|°C", "ph", header))
-    label = re.compile(r".*(号|位|位置|盘|架|日期|时间|批次|顺序|温度|电话)")
+    label = re.compile(r".*(号|位|位置|盘|架|日期|时间|批次|顺序|[温经纬]度|电话)")
     return bool(words) and all(word.lower() in _LABEL_WORDS or label.fullmatch(word) for word in words)
 
 

@@ -35,6 +35,8 @@ class Sheet(NamedTuple):
     rows: Rows
     name: str = ""
     hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()  # From 1.
+    printed: str = ""  # The header and footer of its printed pages.
 
 
 def over_limit(limit: int, what: str) -> ValueError:

@@ -98,6 +98,10 @@ def split_unit(title: str) -> tuple[str, str]:
             return text.replace(bracket[0], " ").strip(), bracket[1].strip()
     # From the left, so that "µg/L" is not cut at its own stroke. Chinese needs no sign before a unit.
     for sign in re.finditer(r"[\s_/,]+|(?<=[\u4e00-\u9fff])(?![\u4e00-\u9fff])", text):
-        if sign.start() and is_unit(rest := text[sign.end() :].replace("_", "/")):
+        if (
+            sign.start()
+            and is_unit(rest := text[sign.end() :].replace("_", "/"))
+            and (parse_unit(rest) or "_" not in text[sign.end() :])
+        ):
             return text[: sign.start()], rest
     return title, ""

@@ -1,5 +1,6 @@
 """An xlsx workbook as its user sees it: merged cells hold for their span, and a number format's text is shown."""
 
+import html
 import io
 import re
 import warnings
@@ -50,10 +51,22 @@ def read_workbook(data: bytes, max_rows: int) -> list[Sheet]:
                 with_formulas = formulas[sheet.title] if re.search(rb"[<:]f[ >]", xml) else None
                 if cells := _cells(sheet, with_formulas, cell_pieces(xml, shared), max_rows):
                     _spread_merged(cells, [span.decode() for span in _MERGED.findall(xml)])
-                    sheets.append(Sheet(_rows(cells), sheet.title, sheet.sheet_state != "visible"))
+                    hidden = sheet.sheet_state != "visible"
+                    sheets.append(Sheet(_rows(cells), sheet.title, hidden, _hidden_rows(xml), _printed(xml)))
             return sheets
     except Exception as error:  # openpyxl lets whatever its parsers raise through.
         raise ValueError(f"it is not a readable workbook ({error})") from None
+
+
+def _hidden_rows(xml: bytes) -> frozenset[int]:
+    tags = re.findall(rb"""[<:]row\s[^>]*hidden=["'](?:1|true)[^>]*""", xml)
+    return frozenset(int(number) for tag in tags for number in re.findall(rb"""\sr=["'](\d+)""", tag))
+
+
+def _printed(xml: bytes) -> str:
+    """Without the codes for place, font and page number."""
+    parts = re.findall(rb"[<:]odd(?:Header|Footer)[^>/]*>([^<]+)", xml)
+    return tidy(re.sub(r'&("[^"]*"|\d+|[A-Z])', "; ", html.unescape(b"; ".join(parts).decode()))).strip("; ")
 
 
 def _require_harmless(archive: zipfile.ZipFile) -> None:
@@ -84,7 +97,10 @@ def _cells(values: Any, formulas: Any, pieces: Pieces, max_rows: int) -> Cells:
             raise over_limit(max_rows, "rows")
     for cell in _stored(formulas) if formulas else ():
         if cell.data_type == "f":
-            cells.setdefault((cell.row, cell.column), LostCell("a formula that was never calculated"))
+            cells.setdefault(
+                (cell.row, cell.column),
+                LostCell("a formula that was never calculated; open and save the workbook in Excel"),
+            )
     return {place: text for place, text in cells.items() if text}
 
 

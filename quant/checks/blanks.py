@@ -195,7 +195,9 @@ def _shares(batch: Batch, amounts: Amounts, blanks: _Blanks, run: int, c: int) -
 
 def _in_samples(batch: Batch, amounts: Amounts, held: float, run: int, c: int) -> Floats:
     """What a blank holds, as an amount ratio in each run."""
-    return np.asarray(held / amounts.factor[run, c] * carried(batch, amounts.factors.whole_ng[:, [c]], run)[:, 0])
+    return np.asarray(
+        held / amounts.factor[run, c] * carried(batch, amounts.factors.whole_ng, run, slice(c, c + 1))[:, 0]
+    )
 
 
 def _mattering(batch: Batch, c: int, shares: Floats) -> Mask:

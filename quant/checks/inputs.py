@@ -11,6 +11,8 @@ from quant.checks.log import FAIL, NONE, Log
 from quant.factors import Factors, sample_sizes
 from quant.method import EXTRACT_TYPES, SAMPLE_TYPES, SIZES
 from quant.peak_table import Floats, Mask
+from quant.provenance import RUN_HEADER
+from quant.units import unit_scale
 
 # Values agree within this share: a sequence may hold fewer digits than the sheet.
 _SAME = 0.005
@@ -34,7 +36,7 @@ def check(batch: Batch, factors: Factors, log: Log) -> None:
         *_not_applied(batch),
         *_left_empty(batch),
         *_applied_twice(batch, factors),
-        *_unnamed_preparations(batch),
+        *_unlike_repeats(batch, factors),
     ):
         peaks = runs[:, None] & batch.measured & (True if compounds is None else compounds)
         if peaks.any():
@@ -43,13 +45,18 @@ def check(batch: Batch, factors: Factors, log: Log) -> None:
 
 
 def _reach(batch: Batch, peaks: Mask) -> Mask:
-    """What is in doubt in a standard, or in a blank that is subtracted, is in doubt in the samples that rest on it."""
+    """What is in doubt in a standard, or in a blank that is subtracted, is in doubt in the samples that rest on it.
+
+    And what is in doubt in one injection may decide which of its sample's is used.
+    """
     reach = peaks.copy()
     for run in np.flatnonzero(peaks.any(axis=1)).tolist():
         if (series := batch.series.member.item(run)) >= 0:
             reach[batch.series.resting_on(series)] |= peaks[run]
         elif batch.kinds[run] == "addition":
             reach[batch.peaks.run_sample == batch.peaks.parent[run]] |= peaks[run]
+        elif batch.kinds[run] in SAMPLE_TYPES:
+            reach[batch.peaks.run_sample == batch.samples[run]] |= peaks[run]
         elif batch.kinds[run] == "blank" and batch.method.result.subtract_blank:
             reach[batch.prepared_with(run)] |= peaks[run]
     return reach
@@ -169,12 +176,15 @@ def _left_empty(batch: Batch) -> Iterator[_Query]:
 def _applied_twice(batch: Batch, factors: Factors) -> Iterator[_Query]:
     """A dilution that equals another ratio of volumes in its row may be that ratio again."""
     peaks, diluted = batch.peaks, batch.own(*EXTRACT_TYPES) & (batch.dilution != 1)
+    from_header = np.array([batch.source(run, "dilution") == RUN_HEADER for run in range(len(batch.files))])
     by_size = (factors.terms["size"] == peaks.volume_ml[:, None]).any(axis=1)
     made_up_to = np.where(
         np.isnan(peaks.final_volume_ml), batch.method.result.nominal.get("volume_ml", np.nan), peaks.final_volume_ml
     )
     for other, ratio in (
         ("volume_ml", np.where(by_size, made_up_to / peaks.volume_ml, np.nan)),
+        ("final_volume_ml", np.where(from_header, peaks.final_volume_ml, np.nan)),
+        ("mass_g", np.where(from_header, peaks.final_volume_ml / peaks.mass_g, np.nan)),
         ("aliquot_pct", 100 / peaks.aliquot_pct),
         ("label_factor", peaks.label_factor),
         (
@@ -188,15 +198,27 @@ def _applied_twice(batch: Batch, factors: Factors) -> Iterator[_Query]:
     ):
         note = f"{other} and dilution give the same factor, so one correction may be applied twice; if so, clear one"
         yield _Query(note, diluted & _same(batch.dilution, ratio))
+    per_mass = np.array(
+        [bool(unit_scale("mass_g", spec.unit or batch.method.result.calibration_unit)) for spec in batch.specs]
+    )
+    scaled = (
+        batch.own(*SAMPLE_TYPES)
+        & np.isfinite(peaks.final_volume_ml * peaks.mass_g)
+        & ~_same(peaks.final_volume_ml, peaks.mass_g)
+    )
+    note = "the levels are for the sample's mass already, and the result is scaled by volume over mass as well"
+    yield _Query(f"{note}; give the levels as in the vial", scaled, per_mass & batch.is_target)
 
 
-def _unnamed_preparations(batch: Batch) -> Iterator[_Query]:
+def _unlike_repeats(batch: Batch, factors: Factors) -> Iterator[_Query]:
     """Fractions may differ in size. Rows that do so for one compound may be two samples under one name, or a slip."""
-    sizes, runs = sample_sizes(batch)[1], np.zeros_like(batch.usable)
+    sizes, (runs, other_unit) = sample_sizes(batch)[1], np.zeros((2, len(batch.files)), dtype=bool)
     for one, other in batch.repeat_pairs:
         unnamed = (
             batch.peaks.preparation[one] == batch.peaks.preparation[other]
             and batch.peaks.prep_batch[one] == batch.peaks.prep_batch[other]
         )
         runs[one] |= unnamed and sizes[one] != sizes[other] and np.isfinite(sizes[one] * sizes[other])
+        other_unit[one] |= (factors.unit[one] != factors.unit[other])[batch.is_target].any()
+    yield _Query("rows of one sample give results in different units; give each its sample size", other_unit)
     yield _Query("rows of one sample give different sizes; name each under preparation, or make them agree", runs)

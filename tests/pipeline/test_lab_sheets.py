@@ -116,7 +116,6 @@ def test_a_mass_is_read_wherever_its_unit_stands(plan, form):
         ("file,mass_g\n,mg\na,2\n", "in mg, but samples.csv row 1 gives it in g"),
         ("file,mass\na,2000 mg\nb,2000\n", "could be in mg or g"),
         ("file,取样量,final_volume_ml\na,2,500 µL\nb,2 g,1\n", "does not say its unit"),
-        ("file,mass,unit\na,2000,mg\nb,2000,\n", "could be in mg or g"),
         ("file,dilution\na,1:10\n", "1 part in 10, or 1 part and 10 more"),
         ("file,dilution\na,10%\n", "cannot be converted"),
         ("file,type,spike (ng)\na,spike,10\n", 'spike in "ng" cannot be converted'),

@@ -19,6 +19,16 @@ from pipeline.report.words import Words
 from tests.small_lab import Lab
 from tests.support import result, rows
 
+UNCLEAR = (
+    "1 in 20",
+    "1→25",
+    "加等体积甲醇",
+    "样品不足，实称1.00",
+    "称样1 g，定容2 mL",
+    "内标误加两次",
+    "此针作废",
+    "should be 1.50",
+)
 FILES = dict.fromkeys(["c.mzML", "d.mzML", "e.mzML"], "")
 
 
@@ -91,20 +101,25 @@ def test_the_lab_answers_once_in_its_method(tmp_path):
     [
         ("单位：mg\nfile,mass_g\na,2\n", "in mg, but samples.csv row 2 gives it in g"),
         ("file,mass,unit\na,2,oz\n", "fits none"),
-        ("file,dilution\na,\nb,5\n注：a 稀释10倍\n", "could give a factor"),
-        ("file,note\na,取1 mL稀释至10 mL\n", "could give a factor"),
-        ("file,note\na,only half was extracted\n", "could give a factor"),
-        ("file,note\na,浓缩5倍\n", "could give a factor"),
-        ("file,note\na,weight about 2 g\n", "could give a factor"),
+        ("file,dilution\na,\nb,5\n注：a 稀释10倍\n", "could bear on the result"),
+        ("file,note\na,取1 mL稀释至10 mL\n", "could bear on the result"),
+        ("file,note\na,only half was extracted\n", "could bear on the result"),
+        ("file,note\na,浓缩5倍\n", "could bear on the result"),
+        ("file,note\na,weight about 2 g\n", "could bear on the result"),
         ("file,note\na,含水率120%\n", "too much for a percentage"),
-        ("内标：D4,稀释倍数：10\nfile\na\n", "could give a factor"),
+        ("内标：D4,稀释倍数：10\nfile\na\n", "could bear on the result"),
         ("file,dilution,note\na,5,稀释10倍\n", "its note says"),
-        ("file,note\na,需稀释10倍重测\n", "could give a factor"),
-        ("file\na\nb\nNote: b (diluted 10x)\n", "could give a factor"),
-        ("高浓度样品稀释10倍\nfile\na\n", "could give a factor"),
-        ("土壤含水率约20%\nfile\na\n", "could give a factor"),
+        ("file,note\na,需稀释10倍重测\n", "could bear on the result"),
+        ("file\na\nb\nNote: b (diluted 10x)\n", "could bear on the result"),
+        ("高浓度样品稀释10倍\nfile\na\n", "could bear on the result"),
+        ("土壤含水率约20%\nfile\na\n", "could bear on the result"),
         ("稀释倍数：10\nfile\na\n稀释倍数：5\n", "a second time"),
         ("FILE_NAME,MS_FILE,USER_DIVISOR_1\na,m,2\n", 'column "USER_DIVISOR_1" could be a factor'),
+        *[(f"file,mass_g,final_volume_ml,note\na,2,1,{note}\n", "could bear on the result") for note in UNCLEAR],
+        ("file,sample\na,废水（稀释10倍）\n", "could bear on the result"),
+        ("file,sample\na,S1_DF10\n", "could bear on the result"),
+        ("file,type\na,sample\n除了b以外其余样品均稀释10倍\n", "could bear on the result"),
+        ("file,mass,unit\na,2000,mg\nb,2000,\n", "could be in mg or g"),
         ("file,flask\na,F3\n", "is not a number"),
         ("file,only\na,weekdays\n", "is no target"),
         ("file,label_factor\na,high\n", "is not a number"),
@@ -130,6 +145,9 @@ def test_what_is_not_understood_flags_its_rows_and_stops_nothing(plan, samples, 
         ("file,sample,dilution,note\na,S,,超曲线，需稀释10倍重测\nb,S,10,取1 mL稀释至10 mL\n", {}),
         ("柱：2.1 x 100 mm\nfile,Preparation date\na,2026-03-01\n", {}),
         ("file,sample,lab_id,mass_g,Weight (wet)\na,S,X-1,2,n.d.\n", {"mass_g": 2}),
+        ("file,sample,note\na,BDE-209 in fish 2,限值 50 μg/L; 深度 1.5 m\n", {}),
+        ("file,type\na,sample\n样品均在有效期内分析\n", {}),
+        ("file,mass_g,flask_g,flask_with_fat_g\na,5,50,51\n", {"mass_g": 5, "flask_g": 50, "flask_with_fat_g": 51}),
         ("file,dilution\na,5①\n", {"dilution": 5}),
         ("file,dilution\na,¹5\n", {"dilution": 5}),
         ("file,mass_g\na,2.5* g\n", {"mass_g": 2.5}),
@@ -138,6 +156,26 @@ def test_what_is_not_understood_flags_its_rows_and_stops_nothing(plan, samples, 
 def test_ordinary_text_raises_nothing(plan, samples, numbers):
     found, _ = plan(samples)
     assert (found.injections[0].numbers, found.provenance.unused) == (numbers, [])
+
+
+def test_a_note_reaches_the_rows_that_it_speaks_of(plan):
+    found, _ = plan("file,sample,note\na,S1,稀释10倍\nb,S2,同上\nc,S3,S4稀释5倍\nd,S4,\ne,S5,\n", **FILES)
+    assert [run.numbers.get("dilution") for run in found.injections] == [10, 10, None, None, None]
+    assert [one.files for one in found.provenance.unused] == [["c.mzML", "d.mzML"]]
+
+
+def test_a_hidden_row_a_printed_header_and_another_worksheet_are_not_passed_over(plan):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in (["file", "sample", "mass_g"], ["a", "S1", 2], ["b", "S2", 2], ["c", "S3", 2]):
+        book.active.append(row)
+    book.active.row_dimensions[2].hidden, book.active.oddHeader.center.text = True, "所有样品稀释10倍"
+    other = book.create_sheet("称量")
+    for row in (["样品编号", "称样量(mg)"], ["S2", 2000], ["S3", 1000]):
+        other.append(row)
+    book.save(data)
+    found, _ = plan(None, **FILES, **{"samples.xlsx": data.getvalue()})
+    assert {run.numbers["dilution"] for run in found.injections} == {10}
+    assert [one.files for one in found.provenance.unused] == [["a.mzML"], ["c.mzML"]]
 
 
 def test_only_the_text_at_fault_is_left_unread(plan):

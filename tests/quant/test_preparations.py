@@ -166,3 +166,16 @@ def test_a_value_that_is_unused_missing_or_applied_twice_is_flagged(method, shee
     found = table.run("S", "duplicate" if "parent" in sheet else "sample", **sheet).evaluate()
     assert cause in found.check(check="unused_input")["note"]
     assert ["unused_input" in flags for flags in found.flags(table.method.names[0], "P", "S")] == [False, True]
+
+
+def test_a_blank_with_twice_the_labels_is_subtracted_in_full(tmp_path):
+    labelled = 'compounds.A.reference = "IS"\ncompounds.IS = { role = "standard", levels = { CS1 = 4 } }'
+    table = listed(tmp_path, f"result.subtract_blank = true\n{labelled}").calibrate().run("S", area={"A": 25_000})
+    found = table.run("B", "blank", area={"A": 4000, "IS": 8000}, label_factor=2).evaluate()
+    assert found.result("S", "A")["value"] == approx(21)
+
+
+def test_repeats_in_different_units_are_flagged(tmp_path):
+    table = listed(tmp_path).calibrate().run("S", area={"A": 10_000}, mass_g=2, final_volume_ml=1)
+    found = table.run("S", area={"A": 6000}, cells={"preparation": "2"}).evaluate()
+    assert "unused_input" in found.flags("A", "S")[0]

@@ -20,7 +20,8 @@ const errorOf = (run, c) => 100 * (get.amount_ratio(run, c) / get.nominal_ratio(
 
 // A bracket such as 1+2 shows the standards of both its series.
 function standardsOf(series, c) {
-  const parts = batch.series[series].split("+").map((name) => name - 1);
+  const numbered = () => batch.series[series].split("+").map((name) => name - 1);
+  const parts = get.parts_of_series ? [0, 1].map((side) => get.parts_of_series(series, side)) : numbered();
   const belongs = (run) =>
     parts.includes(get.in_series(run)) || (get.in_series(run) < 0 && batch.type[run] === "calibration");
   return batch.runs.filter((run) => belongs(run) && get.home(run, c) && get.nominal_ratio(run, c) >= 0);
