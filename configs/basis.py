@@ -21,3 +21,10 @@ def split_basis(unit: str) -> tuple[str, str]:
         if match := pattern.search(unit):
             return unit[: match.start()], basis
     return unit, ""
+
+
+def move_basis(header: str) -> str:
+    """A header with its basis after its unit, where labs put it before: "含水率(干基)/%" is "含水率(% 干基)"."""
+    words = "|".join(_WORDS.values())
+    pattern = rf"\(\s*({words})(?: basis| weight)?\s*(?:\)\s*[/(]?|,)?\s*(%|[mk]?g)\)?$"
+    return re.sub(pattern, r"(\2 \1)", header, flags=re.IGNORECASE)

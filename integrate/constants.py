@@ -193,3 +193,8 @@ LESSON_SHIFT_WIDTHS = 0.25  # and moves only this far,
 LESSON_STRETCH_LOG = 0.1  # and stretches this much beyond the peak's own change.
 LESSON_LEAST_CORRELATION = 0.92  # A run fits from here,
 LESSON_BORDER_SHARE = 0.25  # unless a border stands this much higher than in the lesson.
+
+# Surroundings.
+LOCAL_NOISE_POINTS = 12  # To either side of the expected time.
+AROUND_WIDTHS = 24  # How far to either side a peak is sought that could be the compound, moved.
+AROUND_SHARE_OF_TIME = 0.25  # And no further than this.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from configs.flags import RESULT_FLAGS
 from pipeline.batch.editing import find_injection
 from pipeline.batch.sheet_rows import injection_of
 from pipeline.errors import InputError, suggestion
@@ -139,10 +140,20 @@ class _Peak:
         if "standard_addition" in self._of_result("flags"):
             how = t("standard addition: intercept / slope")
         else:
-            terms = zip((curve["quadratic"], curve["slope"], curve["intercept"]), ("·x²", "·x", ""), strict=True)
-            right = " + ".join(f"{_number(factor)}{power}" for factor, power in terms if factor).replace("+ -", "− ")
+            power = a["series_power"][a["run_series"][run], c]
+            terms = zip(
+                (curve["quadratic"], curve["slope"], curve["intercept"]),
+                ("·x²", f"·x^{_number(power)}" if power != 1 else "·x", ""),
+                strict=True,
+            )
+            right = " + ".join(f"{_number(factor)}{term}" for factor, term in terms if factor).replace("+ -", "− ")
             how = f"{_number(y, 6)} = {right} ({t.term(curve['model'])})"
-        yield t("Amount ratio") if reference else t("Concentration"), f"{how} → x = {_number(x)}"
+        yield (
+            t("Amount ratio") if reference else t("Concentration"),
+            f"{how} → x = {_number(x - a['intercept_added'][at])}",
+        )
+        if added := a["intercept_added"][at]:
+            yield t("Intercept added back"), f"{_number(x - added)} + {_number(added)} = {_number(x)}"
         if not self._of_result("reported"):
             return
         if blank := a["blank_ratio"][at]:
@@ -190,11 +201,13 @@ class _Peak:
             value, low, high = (float(a[f"check_{name}"][row]) for name in ("value", "low", "high"))
             limits = limits_text(low, high, a["check_strict"][row])
             yield t("{} failed", t.term(a["check_name"][row])), f"{figure(value, low, high)} ({limits})"
-        for row in np.flatnonzero(a["check_name"] == "unused_input").tolist():
-            affects = a["check_affects"][row]
+        raised, compound = self._of_result("flags").split(";"), self.method.names[self.c]
+        for row in np.flatnonzero(np.isin(a["check_name"], list({*raised} & RESULT_FLAGS.keys()))).tolist():
+            affects, about = a["check_affects"][row], a["check_compound"][row]
             named = affects == "*" or a["run_sample"][self.run] in json.loads(affects or "[]")
-            if named and "unused_input" in self._of_result("flags"):
-                yield t.term("unused_input"), t.note(a["check_note"][row])
+            if named and about in ("", *self.method.chain(compound)):
+                size = f": {_number(a['check_value'][row], 3)}" if np.isfinite(a["check_value"][row]) else ""
+                yield t.term(a["check_name"][row]), t.note(a["check_note"][row]) + size
         yield from self._merging()
         if reported := self._of_result("reported"):
             at, unit = self._cell, self._of_result("unit")

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quant.equations import dry_fraction, fat_percent
-from quant.method import CALIBRATING, EXTRACT_TYPES, SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
+from quant.method import BLANK_TYPES, CALIBRATING, EXTRACT_TYPES, SAMPLE_TYPES, SIZES, STANDARD_TYPES, Method
 from quant.order import Indices, first_disagreement, stamp_hours, stamped_positions
 from quant.peak_table import Floats, Mask, PeakTable
 from quant.provenance import OUR_DEFAULT, RUN_HEADER, Provenance
 from quant.series import NO_SERIES, Sequence, Series, recognise
+from quant.units import ng_per_ml
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,6 +45,9 @@ class Batch:
         self.files, self.samples = self.peaks.file.tolist(), self.peaks.run_sample.tolist()
         self.reference = [self.index[spec.reference] if spec.reference else None for spec in self.specs]
         self.is_referenced: Mask = np.array([reference is not None for reference in self.reference])
+        self.by_area_ratio: Mask = np.array([method.calibration_of(name).model == "area_ratio" for name in self.names])
+        self.level_units = [spec.unit or method.result.calibration_unit for spec in self.specs]
+        self.level_ng_per_ml: Floats = np.array([ng_per_ml(unit) for unit in self.level_units])
         self.is_target: Mask = np.array([spec.role == "target" for spec in self.specs])
         self.targets: list[int] = np.flatnonzero(self.is_target).tolist()
         self.usable: Mask = (self.peaks.error == "") & ~self.peaks.excluded.all(axis=1)
@@ -203,7 +207,23 @@ class Batch:
             while link is not None and c not in below[link][-1:]:
                 below[link].append(c)
                 link = self.reference[link]
+        for c, spec in enumerate(self.specs):
+            # A label that nothing is quantified against is there only for its recovery, as a surrogate is.
+            if spec.role == "surrogate" or (spec.role == "label" and below[c] == [c]):
+                same = (self.names[t] for t in self.targets if self.specs[t].injection == spec.injection)
+                below[c] += [self.index[name] for name in spec.stands_for or same]
         return below + [[self.index[part] for part in parts] for parts in self.method.sums.values()]
+
+    @cached_property
+    def curve_donor(self) -> list[int]:
+        """The compound whose standards give each one's curve."""
+        return [self.index[spec.curve_of or name] for name, spec in zip(self.names, self.specs, strict=True)]
+
+    @cached_property
+    def spiked_blank(self) -> Mask:
+        """A spike with no parent, or whose parent is a blank."""
+        blanks = ["", *self.peaks.run_sample[np.isin(self.peaks.type, BLANK_TYPES)]]
+        return self.of_type("spike") & np.isin(self.peaks.parent, blanks)
 
     @cached_property
     def usual_reference(self) -> Floats:
@@ -218,7 +238,7 @@ class Batch:
         own = calibrating & np.isfinite(levels) & self.peaks.home & (np.isfinite(self.nominal) | ~self.is_target)
         total, count = (self.series.over_standards(np.add, np.where(own, part, 0.0), 0.0) for part in (levels, 1.0))
         overall = np.array([mean_or_nan(column) for column in levels[calibrating[:, 0]].T])
-        return np.where(self.is_referenced, np.where(count > 0, total / count, overall), 1)
+        return np.where(self.is_referenced & ~self.by_area_ratio, np.where(count > 0, total / count, overall), 1)
 
     @cached_property
     def label_factor(self) -> Floats:

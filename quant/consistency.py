@@ -49,6 +49,12 @@ def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[
     references = tuple(dict.fromkeys((compound.reference, compound.retention_reference, compound.label)))
     yield from _unknown(method, place, references)
     yield from _rule_faults(method, f"{place}.checks", compound.checks)
+    yield from _unknown(method, place, (compound.curve_of, *compound.stands_for))
+    if (donor := method.compounds.get(compound.curve_of or "")) and (
+        donor.curve_of
+        or (donor.role, donor.reference, donor.unit) != (compound.role, compound.reference, compound.unit)
+    ):
+        yield f"{place}: curve_of must name a target with its own curve, and the same reference and unit."
     for other in references:
         if other == name or (other in method.compounds and method.compounds[str(other)].role == "target"):
             yield f'{place}: its reference "{other}" must be another compound, with role "label" or "standard".'

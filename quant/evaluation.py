@@ -10,7 +10,19 @@ from configs.basis import split_basis
 from quant import replacing
 from quant.amounts import Amounts, quantify
 from quant.batch import Batch
-from quant.checks import blanks, curves, files, frequency, inputs, instrument, samples, standards
+from quant.checks import (
+    blanks,
+    cover,
+    curves,
+    files,
+    frequency,
+    holding,
+    inputs,
+    instrument,
+    samples,
+    standards,
+    unusual,
+)
 from quant.checks.flags import flag_results, queried_peaks
 from quant.checks.identification import Identification
 from quant.checks.log import NONE, STATUSES, Log, Rows
@@ -46,7 +58,10 @@ def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
         standards.check(batch, amounts, outside, log)
         identification.record(log, amounts, outside)
         blanks.check(batch, fits, amounts, log)
-        frequency.check(batch, log)
+        cover.check(batch, fits, frequency.check(batch, log), log)
+        holding.check(batch, log)
+        curves.check_intercepts(batch, amounts, log)
+        unusual.check(batch, fits, amounts, log)
         replacements = _replacements(batch, fits, amounts, identification.empc, log)
         results = collect(batch, fits, amounts, identification.empc, replacements)
         replacing.record(batch, replacements, log)
@@ -56,6 +71,7 @@ def evaluate(peaks: xr.Dataset, method: Method) -> xr.Dataset:
         rows = log.rows()
         queried = queried_peaks(batch, amounts, outside | replacements.replaced)
         flag_results(batch, fits, amounts, results, unconfirmed=identification.unconfirmed, queried=queried)
+        results.flag_peaks("ion_ratio_qualified", identification.qualified & amounts.detected)
         affected = spread_failures(batch, fits, amounts, rows, results)
         if method.result.mean_of_duplicates:
             average_duplicates(batch, results)
@@ -91,7 +107,7 @@ def _curves(batch: Batch, fits: Fits) -> Variables:
             grid[at] = text
         return grid
 
-    numbers = ("intercept", "slope", "quadratic", "rsd", "r", "points", "top", "bottom")
+    numbers = ("intercept", "slope", "quadratic", "rsd", "r", "points", "top", "bottom", "power", "rse")
     grids: dict[str, Any] = {
         **{key: texts({at: getattr(curve, key) for at, curve in fits.curves.items()}) for key in ("model", "weight")},
         **{key: fits.grid(batch, key) for key in numbers},
@@ -118,6 +134,7 @@ def _calculation(batch: Batch, fits: Fits, amounts: Amounts) -> Variables:
         "response_ratio": batch.response_ratio,
         "nominal_ratio": batch.nominal_ratio,
         "amount_ratio": amounts.ratio,
+        "intercept_added": amounts.added_back,
         "blank_ratio": amounts.blank,
         "run_value": amounts.value,
         "term_slope": amounts.slope,
@@ -151,6 +168,7 @@ def _results(batch: Batch, results: Results) -> Variables:
         "unit",
         "source_run",
         "averaged",
+        "area_ratio",
     )
     arrays = {
         **{key: getattr(results, key) for key in kept},

@@ -40,7 +40,7 @@ class Factors:
     listed: list[Factor]
     terms: dict[str, Floats]
     unit: Texts
-    whole_ng: Floats  # In the whole extract, for an amount ratio of 1.
+    whole_ng: Floats  # In the whole extract, for an amount ratio of 1; NaN where that is not known.
 
 
 def find_factors(batch: Batch) -> Factors:
@@ -49,7 +49,12 @@ def find_factors(batch: Batch) -> Factors:
     added = np.array([np.nan if r is None else batch.specs[r].added_ng or np.nan for r in batch.reference])
     volume, level = batch.peaks.final_volume_ml[:, None], batch.reference_level
     sized = np.isfinite(sizes[:, None] * np.where(np.isnan(added), level * volume, added))
+    # With no curve and no known amount of internal standard, a ratio of areas is all that there is.
+    bare = batch.by_area_ratio & np.isnan(added)
+    sized &= ~bare
     of_extract = _extract_factors(batch, added, sized)
+    named = sized & np.isin(kind, list(batch.method.result.units))
+    of_extract.append(_level_unit(batch, by_amount=of_extract[0].applies, in_ng=named))
     size = Factor(
         "size",
         -1,
@@ -70,6 +75,7 @@ def find_factors(batch: Batch) -> Factors:
     acid = np.array([spec.acid_factor for spec in batch.specs])
     as_acid = Factor("acid_factor", 1, acid != 1, acid, "", _settings(batch, "acid_factor", batch.names))
     unit, scales = _units(batch, kind, sized)
+    unit[:, bare] = np.where(batch.is_referenced[bare], "area ratio", "area")
     scale = Factor("scale", 1, scales != 1, scales, "", "")
 
     def product(*factors: Factor, power: int = 1) -> Floats:
@@ -85,7 +91,10 @@ def find_factors(batch: Batch) -> Factors:
         "acid_factor": product(as_acid),
     }
     known = np.isfinite(added) | np.isfinite(volume)
-    whole_ng = np.where(known, product(*_extract_factors(batch, added, known)), np.nan)
+    in_extract = _extract_factors(batch, added, known)
+    whole_ng = np.where(
+        known, product(*in_extract, _level_unit(batch, by_amount=in_extract[0].applies, in_ng=known)), np.nan
+    )
     return Factors([*of_extract, size, *basis, dilution, as_acid, scale], terms, unit, whole_ng)
 
 
@@ -108,7 +117,7 @@ def _extract_factors(batch: Batch, added: Floats, sized: Mask) -> list[Factor]:
     volume, aliquot = peaks.final_volume_ml[:, None], peaks.aliquot_pct[:, None] / 100
     by_amount = np.isfinite(added) & (sized | np.isfinite(volume))
     references = [spec.reference or "" for spec in batch.specs]
-    units = text_array([spec.unit or batch.method.result.calibration_unit for spec in batch.specs])
+    units = text_array(batch.level_units)
     labels, volumes = batch.reference_labels, _cells(batch, "final_volume_ml")
     corrected = ~referenced & (batch.method.sheet.run_headers.injection_volume == "use")
     less_injected = (batch.standards_injection_ul / peaks.injection_ul)[:, None]
@@ -117,7 +126,7 @@ def _extract_factors(batch: Batch, added: Floats, sized: Mask) -> list[Factor]:
         Factor(
             "standard_level",
             1,
-            referenced & ~by_amount,
+            referenced & ~by_amount & ~batch.by_area_ratio,
             batch.reference_level,
             units,
             _settings(batch, "levels", references),
@@ -136,6 +145,13 @@ def _extract_factors(batch: Batch, added: Floats, sized: Mask) -> list[Factor]:
             _cells(batch, "injection_ul"),
         ),
     ]
+
+
+def _level_unit(batch: Batch, *, by_amount: Mask, in_ng: Mask) -> Factor:
+    """An added amount is in ng, and so is what a named result unit starts from. The levels may be in another unit."""
+    own = np.nan_to_num(batch.level_ng_per_ml, nan=1)
+    scale = np.where(in_ng, own, 1) / np.where(by_amount, batch.of_reference(own[None]), 1)
+    return Factor("level_unit", 1, scale != 1, scale, "", "")
 
 
 def _basis_factors(batch: Batch, by_mass: Mask) -> list[Factor]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quant.batch import FIRM_SNR, Batch, mean_or_nan
-from quant.calibration import Curve, fit_curve
+from quant.calibration import POWERS, Curve, fit_curve
 from quant.equations import relative_error
 from quant.method import SAMPLE_TYPES, Calibration
 from quant.narrowing import Points, best_range, out_of_the_noise, still_rising, trim_unsound
@@ -16,6 +16,7 @@ from quant.rules import within
 NOT_ACQUIRED = "not acquired"
 # A label has one level throughout, so only its response factor can be known.
 _ONE_LEVEL = Calibration(model="mean_rrf")
+_WEIGHTED = ("linear", "quadratic", "origin")
 
 
 @dataclass
@@ -46,7 +47,8 @@ class Fits:
 
 def calibrate(batch: Batch, identified: Mask) -> Fits:
     fits = Fits(*np.zeros((3, *batch.present.shape), dtype=bool))
-    calibrated = [c for c, spec in enumerate(batch.specs) if spec.role == "target" or spec.reference]
+    calibrated = [c for c, spec in enumerate(batch.specs) if spec.role in ("target", "surrogate") or spec.reference]
+    calibrated = [c for c in calibrated if not (batch.specs[c].curve_of or batch.by_area_ratio[c])]
     sound = identified & ~batch.with_reference(batch.peaks.clipped) & np.isfinite(batch.response_ratio)
     for number, parts in enumerate(batch.series.curves):
         standards = batch.of_type("calibration") & np.isin(batch.series.member, parts)
@@ -57,6 +59,12 @@ def calibrate(batch: Batch, identified: Mask) -> Fits:
                 standards, c
             ].any():
                 _fit_series(batch, fits, (number, c), standards, sound[:, c])
+        for c in batch.targets:
+            factor, donor = batch.specs[c].response_factor, batch.curve_donor[c]
+            if batch.by_area_ratio[c]:
+                fits.curves[number, c] = Curve("area_ratio", "none", 0, factor, 0, np.nan, np.nan, 0, 0, np.inf)
+            elif donor != c and (number, donor) in fits.curves:
+                fits.curves[number, c] = fits.curves[number, donor].scaled(factor)
     added = batch.of_type("addition")
     for run in batch.runs(*SAMPLE_TYPES) if added.any() else ():
         if (own := added & (batch.peaks.parent == batch.samples[run])).any():
@@ -78,7 +86,9 @@ def _fit_series(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask, 
     runs = standards & batch.measured[:, c] & np.isfinite(batch.nominal_ratio[:, c])
     points = _points(batch, runs, c, sound)
     try:
-        curve, kept = _fit_in_range(batch, c, points)
+        curve, kept = _fit_in_range(
+            batch, c, points, np.isin(batch.peaks.level[runs], batch.method.calibration_of(name).keep)
+        )
     except ValueError as error:
         if not batch.peaks.acquired[standards, c].any():
             fits.reasons[at] = NOT_ACQUIRED
@@ -99,25 +109,57 @@ def _good(batch: Batch, name: str, points: Points, curve: Curve) -> Mask:
     return (points.x > 0) & points.sound & within(batch.method.rule("calibration_accuracy", name), errors)
 
 
-def _fit_in_range(batch: Batch, c: int, points: Points) -> tuple[Curve, Mask]:
+def _fit_in_range(batch: Batch, c: int, points: Points, forced: Mask) -> tuple[Curve, Mask]:
+    """The curve, and the points in its range. The `forced` points are among them, whatever they read."""
     method, name = batch.method, batch.names[c]
     choice, kept = method.calibration_of(name), np.ones_like(points.sound)
-    if not batch.is_target[c]:
-        return _fit_choice(batch, name, points, kept, _ONE_LEVEL if len(set(points.x)) == 1 else choice), kept
-    if not method.may_narrow(name):
+    if len(set(points.x)) == 1 and (not batch.is_target[c] or _is_constant(batch, c)):
+        return _fit_choice(
+            batch, name, points, kept, Calibration(model="one_point") if batch.is_target[c] else _ONE_LEVEL
+        ), kept
+    if not (batch.is_target[c] and method.may_narrow(name)):
         return _fit_choice(batch, name, points, kept, choice), kept
     rule = method.rule("calibration_levels", name)
-    zero = bool((points.x == 0).any()) and choice.model != "mean_rrf"
+    zero = bool((points.x == 0).any()) and choice.model in ("linear", "quadratic")
     least = int(np.ceil(rule.low or 0)) - zero if rule else 0
     points = out_of_the_noise(still_rising(points), least)
-    kept = trim_unsound(points, least)
-    curve = _fit_choice(batch, name, points, kept, choice)
-    if _good(batch, name, points, curve)[kept & (points.x > 0)].all():
-        return curve, kept
-    narrower = best_range(points, curve, method.rule("calibration_accuracy", name), least)
-    if narrower is None:
-        return curve, kept
-    return _fit_choice(batch, name, points, narrower, Calibration(model=curve.model, weight=curve.weight)), narrower
+    sound = _with_forced(points, trim_unsound(points, least), forced)
+    first = _fit_choice(batch, name, points, sound, choice)
+    others = [
+        weight
+        for weight in POWERS
+        if choice.reweight and POWERS[weight] > POWERS[first.weight] and first.model in _WEIGHTED
+    ]
+    best = None
+    for weight in (first.weight, *others):
+        own = choice.model_copy(update={"model": first.model, "weight": weight, "fallback": None})
+        curve, kept = first if weight == first.weight else _fit_choice(batch, name, points, sound, own), sound
+        if not _good(batch, name, points, curve)[sound & (points.x > 0)].all():
+            narrower = best_range(points, curve, method.rule("calibration_accuracy", name), least)
+            kept = sound if narrower is None else _with_forced(points, narrower, forced)
+            curve = _fit_choice(batch, name, points, kept, own)
+        good = _good(batch, name, points, curve)[kept & (points.x > 0)]
+        # A steeper weighting is taken only if it keeps more levels or mends one, fails none, and is acceptable.
+        merit = (bool(good.all()), len(good))
+        if best is None or (
+            merit[0] and merit > best[0] and merit[1] >= best[0][1] and _acceptable(batch, name, curve)
+        ):
+            best = merit, curve, kept
+        if best[0] == (True, (sound & (points.x > 0)).sum()):
+            break
+    assert best
+    return best[1], best[2]
+
+
+def _with_forced(points: Points, kept: Mask, forced: Mask) -> Mask:
+    levels = points.x[(kept | forced) & (points.x > 0)]
+    return points.between(levels.min(), levels.max()) if forced.any() else kept
+
+
+def _is_constant(batch: Batch, c: int) -> bool:
+    """Whether a target has one level in a series of several, as a surrogate has that was listed as a target."""
+    levels = batch.peaks.level[batch.calibrants[:, c] & (batch.nominal[:, c] > 0)]
+    return len(set(levels.tolist())) > 2
 
 
 def _fit_choice(batch: Batch, name: str, points: Points, kept: Mask, choice: Calibration) -> Curve:
@@ -132,12 +174,13 @@ def _fit_choice(batch: Batch, name: str, points: Points, kept: Mask, choice: Cal
 
 def criterion(curve: Curve) -> tuple[str, float]:
     """The rule that a curve is accepted on, and its value."""
-    return ("calibration_rsd", curve.rsd) if curve.model == "mean_rrf" else ("calibration_r", curve.r)
+    return ("calibration_rsd", curve.rsd) if curve.model in ("mean_rrf", "one_point") else ("calibration_r", curve.r)
 
 
 def _acceptable(batch: Batch, name: str, curve: Curve) -> bool:
     key, value = criterion(curve)
-    return not np.isfinite(value) or bool(within(batch.method.rule(key, name), value))
+    figures = {key: value, "calibration_rse": curve.rse}
+    return all(not np.isfinite(value) or within(batch.method.rule(key, name), value) for key, value in figures.items())
 
 
 def _range_note(batch: Batch, runs: Indices, c: int, points: Points, kept: Mask) -> str:
@@ -189,7 +232,7 @@ def amount_ratios(batch: Batch, fits: Fits) -> tuple[Floats, Floats]:
     for (number, c), curve in fits.curves.items():
         runs = batch.series.in_force == number
         amounts[runs, c] = curve.amount(batch.response_ratio[runs, c])
-        slopes[runs, c] = curve.slope if curve.slope > 0 else curve.slope + curve.quadratic * curve.top
+        slopes[runs, c] = curve.low_slope
     # A saturated peak that a bent curve never reaches is at least at the top of the range.
     beyond = batch.peaks.clipped & np.isnan(amounts) & np.isfinite(batch.response_ratio)
     amounts[beyond] = fits.in_force(batch, "top")[beyond]

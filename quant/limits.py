@@ -1,6 +1,7 @@
 """Each result's limits: the method's, raised to what the run's own signal can rule out."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +11,12 @@ from quant.fitting import Fits
 from quant.method import SIZES
 from quant.peak_table import Floats, Mask
 from quant.units import unit_scale
+from quant.validation import limits_from_line
 
 DETECTION_SNR, _QUANTITATION_SNR = 3, 10
+# However quiet the trace, no standard has shown that less than this share of the lowest one gives a peak.
+_SHOWN_SHARE = 1 / 30
+_LEAST_BLANKS, _LOW_LEVELS = 5, 5
 
 
 @dataclass
@@ -31,32 +36,80 @@ class Limits:
         """What a reader takes a bare ND to be under: the method's limit, or with none the lowest standard."""
         return np.where(np.isnan(self.stated), self.lowest_standard, self.stated)
 
+    def shown_by(self, clear_values: Floats) -> "Limits":
+        """A clear peak shows that its own amount can be detected. Only the method's limit holds against that."""
+        lod = np.where(clear_values < self.lod, np.fmax(clear_values, self.stated), self.lod)
+        return replace(self, lod=np.where(clear_values > 0, lod, self.lod))
+
     @property
     def raised(self) -> Mask:
         return self.hidden | (self.lod > self.promised)
 
 
-def find_limits(batch: Batch, fits: Fits, terms: dict[str, Floats], factor: Floats, per_response: Floats) -> Limits:
-    """`factor` turns an amount ratio into the result's unit, and `per_response` a response."""
-    edl = _noise_response(batch) * per_response
+def find_limits(
+    batch: Batch, fits: Fits, terms: dict[str, Floats], factor: Floats, per_response: Floats, of_no_peak: Floats
+) -> Limits:
+    """`factor` turns an amount ratio into the result's unit, and `per_response` a response.
+
+    `of_no_peak` is the amount ratio that a response of zero reads as. A limit lies that much higher, and never lower.
+    """
+    edl, unseen = _noise_response(batch) * per_response, np.maximum(of_no_peak, 0) * factor
     stated, stated_loq = _stated(batch, terms, factor)
-    lod, loq = edl, edl * _QUANTITATION_SNR / DETECTION_SNR
+    if batch.method.result.lod_from != "noise":
+        measured = (_from_blanks if batch.method.result.lod_from == "blanks" else _from_curve)(batch, fits)
+        stated, stated_loq = (
+            np.where(np.isnan(own), usual, own * factor)
+            for own, usual in zip(measured, (stated, stated_loq), strict=True)
+        )
+    lowest = fits.in_force(batch, "bottom") * factor
+    shown = np.where(np.isnan(stated), _SHOWN_SHARE * lowest, np.nan)
+    lod = np.fmax(edl + unseen, shown)
+    loq = np.fmax(edl * _QUANTITATION_SNR / DETECTION_SNR + unseen, shown)
     if batch.method.result.noise_limit:
         lod, loq = np.fmax(stated, lod), np.fmax(stated_loq, loq)
     else:
         lod, loq = np.where(np.isnan(stated), lod, stated), np.where(np.isnan(stated_loq), loq, stated_loq)
     loq[np.isfinite(stated) & np.isnan(stated_loq)] = np.nan
     lod = np.where(batch.present, lod, np.fmax(lod, _unseen_level(batch, fits) * factor))
-    hideable = np.where(batch.present, np.nan, batch.peaks.hidden_response) * per_response
+    hideable = np.where(batch.present, np.nan, batch.peaks.hidden_response) * per_response + unseen
     hidden = hideable > np.nan_to_num(lod)
     lod = np.where(hidden, hideable, lod)
-    return Limits(lod, np.maximum(loq, lod), edl, stated, stated_loq, fits.in_force(batch, "bottom") * factor, hidden)
+    return Limits(lod, np.maximum(loq, lod), edl, stated, stated_loq, lowest, hidden)
+
+
+def _from_blanks(batch: Batch, fits: Fits) -> Floats:
+    """The LOD and LOQ as amount ratios, over (limit, run, compound); NaN unless enough blanks have a peak to vary."""
+    limits = np.full((2, *batch.present.shape), np.nan)
+    ratios = batch.response_ratio / fits.in_force(batch, "slope")
+    for c in batch.targets:
+        values = np.nan_to_num(ratios[batch.own("blank") & batch.measured[:, c], c])
+        if len(values) >= _LEAST_BLANKS and values.std() > 0:
+            # A blank that is subtracted leaves only its scatter.
+            mean = 0 if batch.method.result.subtract_blank else values.mean()
+            limits[:, :, c] = mean + values.std(ddof=1) * np.array([[DETECTION_SNR], [_QUANTITATION_SNR]])
+    return limits
+
+
+def _from_curve(batch: Batch, fits: Fits) -> Floats:
+    """Likewise, from the scatter of the lowest levels about their own line."""
+    limits = np.full((2, *batch.present.shape), np.nan)
+    for number, c in fits.curves:
+        runs = fits.used[:, c] & np.isin(batch.series.member, batch.series.curves[number]) & batch.present[:, c]
+        runs &= np.isin(batch.nominal_ratio[:, c], np.unique(batch.nominal_ratio[runs, c])[:_LOW_LEVELS])
+        with suppress(ValueError):
+            line = limits_from_line(batch.nominal_ratio[runs, c].tolist(), batch.response_ratio[runs, c].tolist())
+            limits[:, batch.series.in_force == number, c] = [[line["lod_line"]], [line["loq_line"]]]
+    return limits
 
 
 def _noise_response(batch: Batch) -> Floats:
     """The response of a peak at S/N 3 with the calibration's shape and ion ratio."""
     response = np.full(batch.present.shape, np.nan)
     standards = batch.of_type("calibration", "addition")[:, None] & batch.measured & batch.present
+    # A compound with no standards of its own takes its shape from its tallest peak.
+    standards |= (
+        batch.measured & batch.present & (batch.by_area_ratio | (np.arange(len(batch.names)) != batch.curve_donor))
+    )
     heights = np.where(standards, np.where(batch.peaks.clipped, 0, batch.peaks.height[:, :, 0]), -np.inf)
     for c in batch.targets:
         if standards[best := heights[:, c].argmax(), c]:

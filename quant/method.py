@@ -9,7 +9,7 @@ from configs.basis import split_basis
 from quant.lesson import Lesson
 from quant.rules import DEFAULT, DEFAULT_RULES, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
 
-Model = Literal["mean_rrf", "linear", "quadratic"]
+Model = Literal["mean_rrf", "linear", "quadratic", "origin", "log_log", "one_point", "area_ratio"]
 Weight = Literal["none", "1/x", "1/x2"]
 SeriesChoice = Literal["latest", "bracket", "pooled"]
 HeaderUse = Literal["compare", "use", "ignore"]
@@ -78,6 +78,9 @@ class Calibration(Part):
     response: Literal["area", "height"] = "area"
     ions: Literal["quantifier", "sum"] = "quantifier"
     series: SeriesChoice = "latest"  # For the whole method.
+    reweight: bool = False  # Another weighting is tried before a level is left out.
+    keep: tuple[str, ...] = ()  # Levels that are never left out.
+    endogenous: bool = False  # The standards' matrix holds the compound, which their intercept measures.
     narrow: bool | None = None  # Unset, a range may narrow unless a standard or the lab limits the RSD of the RRFs.
 
 
@@ -85,6 +88,7 @@ class Result(Part):
     calibration_unit: str = "ng/mL"
     units: dict[Size, str] = {}
     nominal: dict[Size, PositiveFloat] = {}
+    usual_sizes: tuple[PositiveFloat, PositiveFloat] | None = None  # A portion between these is never taken for a slip.
     size_required: bool = True
     dry_matter: Literal["required", "optional", "unused"] = "optional"
     moisture_of: Literal["wet", "dry"] = "wet"  # The mass that moisture_pct is a share of.
@@ -94,6 +98,8 @@ class Result(Part):
     lower_limits_for_larger_samples: bool = True
     noise_limit: bool = True
     stated_limits: bool = True
+    lod_from: Literal["noise", "blanks", "curve"] = "noise"
+    failed_ion_ratio: Literal["non_detect", "report"] = "non_detect"
     significant: int = Field(default=3, ge=1, le=10)
     decimals: int | Literal["lod", "stated_lod"] | None = None
     non_detect: Literal["ND", "<", "L"] = "ND"
@@ -145,6 +151,9 @@ class Compound(Part):
     reference: str | None = None
     retention_reference: str | None = None
     label: str | None = None
+    curve_of: str | None = None  # The compound whose curve it is read from, having no standards of its own.
+    response_factor: PositiveFloat = 1  # Its response over that compound's; with `area_ratio`, over its reference's.
+    stands_for: tuple[str, ...] = ()  # Of a surrogate; with none, all the targets of its injection.
     levels: dict[str, NonNegativeFloat] = {}
     added_ng: PositiveFloat | None = None
     added_assumed: bool = False  # The lab gave its own levels but no added_ng, which was scaled to match.

@@ -69,9 +69,12 @@ def best_range(points: Points, curve: Curve, accuracy: Rule | None, least: int) 
     first, last, inside = first[enough], last[enough], inside[enough]
     errors = _errors(points, inside[:, level_of], curve)
     bad = ~(points.sound & within(accuracy, errors))
-    failed = (bad @ (level_of[:, None] == np.arange(len(levels)))) & inside
+    off = bad @ (level_of[:, None] == np.arange(len(levels)))
+    failed = off & inside
     stretches = np.arange(len(first))
-    possible = np.flatnonzero(~failed[stretches, first] & ~failed[stretches, last])
+    # A level above the stretch that reads right on its curve has no fault: it is the levels below that do not fit.
+    next_is_good = (last + 1 < len(levels)) & ~off[stretches, np.minimum(last + 1, len(levels) - 1)]
+    possible = np.flatnonzero(~failed[stretches, first] & ~failed[stretches, last] & ~next_is_good)
     if not len(possible):
         return None
     score = (inside & ~failed).sum(axis=1) - _INNER_FAILURE * failed.sum(axis=1)
@@ -84,9 +87,16 @@ def _errors(points: Points, inside: Mask, curve: Curve) -> Floats:
     """Over (stretch, point): the back-calculation in %, on a curve like `curve` that is fitted to the stretch."""
     x, y = points.x / points.x.max(), np.nan_to_num(points.y)
     divisor = np.where(x > 0, x, 1)
-    if curve.model == "mean_rrf":
-        used = inside & np.isfinite(points.y)
-        return relative_error(points.y / (used @ (y / divisor) / used.sum(axis=1))[:, None], x)
+    if not DEGREES[curve.model]:
+        weights = (inside & np.isfinite(points.y)) * divisor ** (
+            2 - POWERS[curve.weight] if curve.model == "origin" else 0
+        )
+        return relative_error(points.y / (weights @ (y / divisor) / weights.sum(axis=1))[:, None], x)
+    if curve.model == "log_log":
+        design, logs = np.vander(np.log(divisor), 2, increasing=True), np.log(np.where(y > 0, y, 1))
+        weighted = (inside & (y > 0))[:, None, :] * design.T
+        terms = np.linalg.pinv(weighted @ design) @ (weighted @ logs)[:, :, None]
+        return relative_error(np.exp((np.log(points.y) - terms[:, 0]) / terms[:, 1]), x)
     used = (inside | ((x == 0) & (curve.weight == "none"))) & np.isfinite(points.y)
     design = np.vander(x, DEGREES[curve.model] + 1, increasing=True)
     weighted = (used / divisor ** POWERS[curve.weight])[:, None, :] * design.T

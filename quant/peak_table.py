@@ -74,6 +74,8 @@ class PeakTable:
     preparation: Texts = _over(missing="")
     prep_batch: Texts = _over(missing="")
     calibration_set: Texts = _over(missing="")
+    sampled: Texts = _over(missing="")  # A date as 2026-03-01; or the cell's text, if that could not be read.
+    extracted: Texts = _over(missing="")
     only: Texts = _over(missing="")  # The targets that the run is for, a line each; empty for all.
     nominal: Floats = _over("compound")
     spike: Floats = _over()
@@ -162,12 +164,19 @@ class PeakTable:
     )
     clipped: Mask = _over("compound", missing=False)
     excluded: Mask = _over("compound", missing=False)
+    confirmed: Mask = _over("compound", missing=False)  # Its identity, by hand.
     fitted: Mask = _over("compound", missing=False)
     taught: Mask = _over("compound", missing=False)
 
     # For checks.
     valley_height: Floats = _over("compound")
     interference_snr: Floats = _over("compound")
+    interference_height: Floats = _over("compound")
+    # At the expected time; and the tallest peaks around it that no compound took.
+    background: Floats = _over("compound")
+    local_noise: Floats = _over("compound")
+    stray_rt: Singles = _over("compound", "candidate", missing=np.float32("nan"), unit="s")
+    stray_height: Singles = _over("compound", "candidate", missing=np.float32("nan"))
     lock_under_peak: Floats = _over("compound")
     lock_mz: Floats = _over("lock")
     lock_deviation: Floats = _over("lock")

@@ -52,7 +52,7 @@ def _describe(batch: Batch, amounts: Amounts, name: str, kind: str, runs: Indice
     if kind == "check":
         # A standard is a solution, so it is given in the unit of its level and not for a sample's size.
         found = amounts.ratio[runs] * batch.of_reference(batch.nominal[runs]) * batch.dilution[runs, None]
-        units = np.array([spec.unit or batch.method.result.calibration_unit for spec in batch.specs], dtype=object)
+        units = np.array(batch.level_units, dtype=object)
     calibrated = np.isfinite(found).any(axis=0)
     values = np.where(calibrated, found, batch.response_ratio[runs])
     seen = np.isfinite(values) & batch.measured[runs] & batch.is_target

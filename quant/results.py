@@ -37,6 +37,7 @@ class Results(SampleRuns):
         # What a non-detect is known to be under; the method's own LOD; and (UB − LB) / UB of a TEQ, in %.
         self.limit, self.stated, self.gap_pct = np.full((3, *shape), np.nan)
         self.detected, self.computed, self.saturated, self.over_range, self.raised = np.zeros((5, *shape), dtype=bool)
+        self.area_ratio: Floats = np.full(shape, np.nan)  # Against the internal standard.
         self.averaged: Mask = np.zeros(shape, dtype=bool)  # A duplicate's results that went into its parent's.
         self.unit: Texts = np.full(shape, "", dtype=object)
         self.source_run = np.full(shape, -1, dtype=np.int32)
@@ -150,6 +151,10 @@ def _merge(batch: Batch, amounts: Amounts, empc: Mask, repeats: Replacements, re
     lod, detected = results.lod[own], amounts.detected[at] & computed
     estimated = computed & ~detected & empc[at] & (value > lod)
     results.value[own], results.unit[own], results.source_run[own] = value, amounts.factors.unit[at], source
+    ratios = np.where(batch.is_referenced, batch.response_ratio, np.nan)
+    results.area_ratio[own] = np.where(
+        computed, results.by_target(np.add, np.where(chosen, ratios, 0)) / count, ratios[at]
+    )
     results.computed[own], results.detected[own] = computed, detected
     results.empc[own] = np.where(estimated, value, np.nan)
     results.limit[own] = np.where(detected, lod, np.fmax(lod, value))

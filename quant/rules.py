@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Mask = NDArray[np.bool_]
-Role = Literal["target", "label", "standard"]
+Role = Literal["target", "label", "standard", "surrogate"]
 DEFAULT, LAB = "default", "lab"
 # A value that is on a limit in decimal must not cross it by binary rounding.
 _SLACK = 1e-12
@@ -22,11 +22,14 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "retention_label": ("retention", ()),
     "lock_mass": ("lock_mass", ()),
     "recovery": ("recovery", ()),
+    "surrogate": ("recovery", ()),
     "internal_standard": ("internal_standard", ()),
     "internal_standard_retention": ("internal_standard", ()),
     "range": ("range", ()),
     "calibration_rsd": ("calibration", ()),
     "calibration_r": ("calibration", ()),
+    "calibration_rse": ("calibration", ()),
+    "calibration_rrf": ("calibration", ()),
     "calibration_levels": ("calibration", ()),
     "calibration_accuracy": ("calibration", ()),
     "calibration_replicate": ("calibration", ()),
@@ -35,6 +38,8 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "addition_r": ("calibration", ()),
     "addition_points": ("calibration", ()),
     "calibration_check": ("calibration_check", ()),
+    "cover_samples": ("calibration_check", ()),
+    "cover_hours": ("calibration_check", ()),
     "blank": ("blank", ("lod", "loq", "snr")),
     "solvent": ("blank", ("snr",)),
     "blank_share": ("blank", ()),
@@ -45,6 +50,10 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "pool_cv": ("pool", ()),
     "pool_drift": ("pool", ()),
     "spike": ("spike", ()),
+    "spiked_blank": ("spike", ()),
+    "holding_sample": ("holding_time", ()),
+    "holding_extract": ("holding_time", ()),
+    "unusual_run": ("unusual_run", ()),
     "reference": ("reference", ()),
     "valley": ("valley", ()),
     "sensitivity": ("sensitivity", ("snr", "response")),
@@ -55,7 +64,7 @@ RULES: dict[str, tuple[str, tuple[str, ...]]] = {
     "dynamic_resolving_power": ("resolving_power", ()),
     "flow_deviation_pct": ("sampler_flow", ()),
 }
-CHECKS = frozenset({*(check for check, _ in RULES.values()), "file", "frequency", "saturation"})
+CHECKS = frozenset({*(check for check, _ in RULES.values()), "file", "frequency", "saturation"} - {"unusual_run"})
 # Before a check's name, this makes the flag of a result whose check could not be computed.
 UNCHECKED = "unchecked_"
 
@@ -92,6 +101,10 @@ DEFAULT_RULES = {
     "calibration_replicate": Rule(high=25),
     "calibration_bracket": Rule(low=-20, high=20),
     "calibration_drift": Rule(low=-20, high=20),
+    "cover_samples": Rule(high=20),
+    "cover_hours": Rule(high=24),
+    "unusual_run": Rule(high=25),
+    "surrogate": Rule(low=70, high=130, roles=("surrogate",)),
     "blank_share": Rule(high=10),
     "blank_subtracted": Rule(high=50),
     "blank_agreement": Rule(high=10),
@@ -115,6 +128,7 @@ class Frequency(Part):
     hours: float | None = Field(default=None, gt=0)
     also: tuple[str, ...] = ()
     optional: bool = False
+    closing: bool = False  # For check standards: one must come after the last sample.
     clause: str = DEFAULT
     enabled: bool = True
 

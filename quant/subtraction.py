@@ -12,13 +12,7 @@ from quant.peak_table import Floats, Mask
 # A blank shows carry-over, and not a dirty preparation, when the run before it held this many times as much, and
 # was in the upper half of the range or above it.
 _SOURCE_TIMES, _SOURCE_SHARE_OF_TOP = 20, 0.5
-
-
-class CarryOver(NamedTuple):
-    """Over (run, compound)."""
-
-    shown: Mask  # A peak in this blank or solvent is carry-over.
-    from_sample: Mask  # And the high run before it was a sample, not a standard.
+_ALIKE_TIMES = 5
 
 
 class Subtracted(NamedTuple):
@@ -28,15 +22,21 @@ class Subtracted(NamedTuple):
     spread: Floats  # Between the highest and the lowest of the blanks in that mean; NaN if there is none.
 
 
-def find_carry_over(batch: Batch, share_of_top: Floats) -> CarryOver:
-    shown, from_sample = np.zeros((2, *batch.present.shape), dtype=bool)
+def find_carry_over(batch: Batch, share_of_top: Floats) -> Mask:
+    """Over (run, compound): where a peak in a blank or solvent is carry-over."""
+    shown = np.zeros_like(batch.present)
     for runs in batch.injections:
         source = latest_before(batch.position, runs & ~batch.of_type(*BLANK_TYPES))
-        high = (source >= 0)[:, None] & (share_of_top[source] >= _SOURCE_SHARE_OF_TOP)
-        after_high = runs[:, None] & high & (batch.response[source] > _SOURCE_TIMES * batch.response)
-        shown |= after_high
-        from_sample |= after_high & batch.of_type(*SAMPLE_TYPES)[source, None]
-    return CarryOver(shown | batch.of_type("solvent")[:, None], from_sample)
+        high = runs[:, None] & (source >= 0)[:, None] & (share_of_top[source] >= _SOURCE_SHARE_OF_TOP) & batch.is_target
+        left = np.where(high & batch.measured, np.nan_to_num(batch.response) / batch.response[source], np.nan)
+        # An injector leaves some of all that a standard held. Reagents hold a few of its compounds, in every blank.
+        middle = np.take_along_axis(
+            np.sort(left, axis=1), np.maximum(np.isfinite(left).sum(axis=1, keepdims=True) - 1, 0) // 2, axis=1
+        )
+        lacking = (runs & batch.own("blank"))[:, None] & batch.measured & ~batch.present
+        alike = (left < _ALIKE_TIMES * middle) | lacking.any(axis=0)
+        shown |= high & (left > 0) & (left < 1 / _SOURCE_TIMES) & (alike | batch.of_type(*SAMPLE_TYPES)[source, None])
+    return np.asarray(shown | batch.of_type("solvent")[:, None])
 
 
 def carried(batch: Batch, whole_ng: Floats, blank: int, compounds: slice = slice(None)) -> Floats:
@@ -50,23 +50,12 @@ def carried(batch: Batch, whole_ng: Floats, blank: int, compounds: slice = slice
     return np.asarray(volumes * (dilution / batch.dilution)[:, None])
 
 
-def _taken_from(batch: Batch, carry_over: CarryOver, blank: int) -> Mask:
-    """The peaks that a blank is subtracted from.
-
-    What a sample left behind is in no other sample's preparation. A blank usually follows the top standard, and may
-    well hold the reagents' share there, so it still counts for the samples after it.
-    """
-    after = (batch.position > batch.position[blank])[:, None]
-    counts = ~carry_over.shown[blank] | (after & ~carry_over.from_sample[blank])
-    return np.asarray((batch.of_type(*SAMPLE_TYPES) & batch.prepared_with(blank))[:, None] & counts)
-
-
-def subtract(batch: Batch, ratio: Floats, readable: Mask, whole_ng: Floats, carry_over: CarryOver) -> Subtracted:
-    """The laboratory blanks count even below the lowest standard."""
+def subtract(batch: Batch, ratio: Floats, readable: Mask, whole_ng: Floats, carry_over: Mask) -> Subtracted:
+    """The laboratory blanks count even below the lowest standard. Carry-over is in no sample's preparation."""
     total, count = np.zeros((2, *ratio.shape))
     lowest, highest = np.full((2, *ratio.shape), np.nan)
     for run in batch.runs("blank") if batch.method.result.subtract_blank else ():
-        counts = _taken_from(batch, carry_over, run) & readable[run]
+        counts = (batch.of_type(*SAMPLE_TYPES) & batch.prepared_with(run))[:, None] & readable[run] & ~carry_over[run]
         found = np.where(counts, np.maximum(np.nan_to_num(ratio[run]), 0) * carried(batch, whole_ng, run), np.nan)
         total, count = total + np.nan_to_num(found), count + counts
         lowest, highest = np.fmin(lowest, found), np.fmax(highest, found)

@@ -1,5 +1,6 @@
-"""Result units. Amounts are ng throughout, and calibration levels ng/mL."""
+"""Result units. The named ones are counted from ng."""
 
+import math
 import re
 
 # From ng for each g, mL or m³ of sample.
@@ -27,3 +28,12 @@ def derived_unit(size: str, unit: str) -> tuple[str, float]:
     if volume.lower() == "l":
         return (f"{amount}/kg", 1.0) if size == "mass_g" else (f"{amount}/m3", 1e-3)
     return f"{unit}·mL/{'g' if size == 'mass_g' else 'm3'}", 1.0
+
+
+def ng_per_ml(unit: str) -> float:
+    """What one of a calibration unit is in ng/mL; NaN if it is no mass in a volume."""
+    prefixes = {"": 1, "d": 0.1, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+    plain = re.sub("[µμ]", "u", unit).replace(" ", "").lower()
+    if match := re.fullmatch(r"([munpf]?)g(?:/([dmu]?)l|[·.]([dmu]?)l(?:-1|⁻¹))", plain):
+        return float(f"{prefixes[match[1]] / prefixes[match[2] or match[3] or ''] * 1e6:.12g}")
+    return {"ppm": 1e3, "ppb": 1.0, "ppt": 1e-3}.get(plain, math.nan)

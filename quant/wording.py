@@ -34,6 +34,7 @@ def reported(results: Results, method: Method, scale: Floats) -> Texts:
 
     write(number & ~results.saturated, "{}", results.value)
     write(number & results.saturated, ">{}", results.value)
+    write(number & targets & flags["ion_ratio_qualified"], "{} (ion ratio failed)", results.value)
     # A bare ND stands for the method's limit, so a result with a higher one states it.
     write(
         bounded & (results.raised | (style.non_detect != "ND")),

@@ -121,8 +121,10 @@ class PeakTable:
 
 
 def extending(tmp_path, base, text):
-    (tmp_path / "m.toml").write_text(f'extends = "{base}"\n{text}')
-    return PeakTable(tmp_path / "m.toml")
+    # Methods are cached by their paths.
+    path = tmp_path / f"m{len(list(tmp_path.glob('m*.toml')))}.toml"
+    path.write_text(f'extends = "{base}"\n{text}', encoding="utf-8")
+    return PeakTable(path)
 
 
 def listed(tmp_path, text="", levels=(1, 2, 5, 10, 20, 50, 100, 200)):

@@ -10,6 +10,7 @@ import pytest
 
 from pipeline import load_method
 from pipeline.methods.builtin import builtin_names
+from quant.plausibility import unlikely_limits
 from quant.rules import RULES
 from tests.support import ROOT
 
@@ -81,5 +82,21 @@ def test_each_methods_page_has_its_checks_and_clauses(name):
 
 def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], page.name
+
+
+def test_the_manual_has_a_sound_example_of_every_mode(tmp_path):
+    examples = re.findall(r'`((\w+) = \{ mode = "(\w+)".*?\})`', (ROOT / "docs/method-files.md").read_text("utf-8"))
+    assert {row[1:] for row in examples} == {(key, mode) for key, (_, modes) in RULES.items() for mode in modes}
+    for text, *_ in examples:
+        (tmp_path / "m.toml").write_text(f'extends = "hj1270"\nchecks.{text}', encoding="utf-8")
+        assert not unlikely_limits(load_method(tmp_path / "m.toml"))
+
+
+def test_no_constant_of_integration_is_defined_twice():
+    names = re.findall(r"^([A-Z_0-9]+) =", (ROOT / "integrate/constants.py").read_text("utf-8"), re.MULTILINE)
+    assert len(names) == len(set(names)) > 100

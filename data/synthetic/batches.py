@@ -60,6 +60,10 @@ class Vial:
     extra: list[tuple[str, float, float]] = field(default_factory=list)  # On a compound's ions: seconds away, ng/mL.
     lock_dip: str = ""  # The compound under which the lock mass falls by half.
     drift: float | None = None  # Of all retention times, as a share.
+    # The detector's sensitivity, to background and noise too, from so many seconds on.
+    dimmed: tuple[float, float] = (1.0, 0.0)
+    ceiling: float = float("inf")
+    days_later: float = 0.0
 
 
 class Simulator:
@@ -131,7 +135,10 @@ class Simulator:
         for vial in vials or self.clean_batch():
             for injection in injections[:1] if vial.type in ("resolution", "sensitivity") else injections:
                 path = self._write_run(
-                    folder / f"{len(rows) + 1:03}{suffix}", vial, injection, _START + timedelta(minutes=25 * len(rows))
+                    folder / f"{len(rows) + 1:03}{suffix}",
+                    vial,
+                    injection,
+                    _START + timedelta(vial.days_later, minutes=25 * len(rows)),
                 )
                 extract = vial.type in ("sample", "duplicate", "spike", "blank", "field_blank", "reference")
                 rows.append(
@@ -183,7 +190,10 @@ class Simulator:
         traces = []
         for (precursor, product), own in peaks.items():
             time = whole if len(self.targets) < 10 else whole[(whole > min(own)[0] - 45) & (whole < max(own)[0] + 45)]
-            traces.append(Chromatogram(precursor, product, time, self._signal(time, own)))
+            signal = np.minimum(self._signal(time, own), vial.ceiling)
+            traces.append(
+                Chromatogram(precursor, product, time, np.where(time < vial.dimmed[1], 1, vial.dimmed[0]) * signal)
+            )
         if self.method.acquisition.lock_series:
             dip = (
                 0.5 * _shape(whole, self.rt[vial.lock_dip] * stretch)

@@ -7,7 +7,7 @@ from pipeline.batch.plan import Plan
 from pipeline.batch.reuse import EarlierBatch
 from pipeline.methods.batch_files import checksum
 from pipeline.store.audit import Entry
-from pipeline.store.edits import Edit
+from pipeline.store.edits import CURVE_ACTIONS, Edit
 from pipeline.store.publishing import Output
 from pipeline.store.recovery import kept_edits
 from pipeline.store.rollback import find_rollback
@@ -54,6 +54,6 @@ def _new_names(orphans: list[Edit], plan: Plan) -> dict[tuple[str, str], str]:
 
 def with_curves(edits: list[Edit], earlier: Sequence[EarlierBatch]) -> list[Edit]:
     """A reused curve keeps the model that it now has in its own batch, unless one was chosen here."""
-    own = [edit for edit in edits if not (edit.action == "calibration" and edit.sha256)]
+    own = [edit for edit in edits if not (edit.action in CURVE_ACTIONS and edit.sha256)]
     reused = {edit.subject: edit for batch in earlier for edit in batch.curves}
     return own + [edit for subject, edit in reused.items() if all(subject != kept.subject for kept in own)]

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import get_args
 
 from pipeline.errors import suggestion
-from pipeline.store.edits import ACTIONS, BASELINES, DRAWING_ACTIONS, Edit
+from pipeline.store.edits import ACTIONS, BASELINES, DRAWING_ACTIONS, LEVEL_ACTIONS, Edit
 from pipeline.tables.reader import Findings, read_table
 from pipeline.tables.samples import Injection, run_stem
 from pipeline.tables.vocabulary import EDIT_COLUMNS
@@ -68,13 +68,15 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     faults = []
     injection = find_injection(edit.file, injections)
     of_compound = edit.action == "calibration" or (edit.action == "undo" and edit.compound)
-    if injection is None and (edit.file or not (edit.level or of_compound) or edit.action in DRAWING_ACTIONS):
+    if injection is None and (
+        edit.file or not (edit.level or of_compound) or edit.action in (*DRAWING_ACTIONS, "confirm")
+    ):
         faults.append(
             f'file "{edit.file}" is not one run of this batch.'
             f" Correct it.{suggestion(edit.file, (run.file for run in injections))}"
         )
     compound = {fold(name): name for name in compounds}.get(fold(edit.compound), "")
-    if not compound and (edit.compound or edit.action in (*DRAWING_ACTIONS, "calibration")):
+    if not compound and (edit.compound or edit.action in (*DRAWING_ACTIONS, "calibration", "confirm")):
         faults.append(
             f'compound "{edit.compound}" is not in the method.'
             f" Name one of its compounds.{suggestion(edit.compound, compounds)}"
@@ -83,11 +85,11 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     level = levels.get(
         fold(edit.level or (injection.level if injection and injection.type == "calibration" else "")), ""
     )
-    if edit.action == "exclude_level" and not level:
-        faults.append(f"exclude_level needs a calibration run or its level, one of {', '.join(levels.values())}.")
+    if edit.action in LEVEL_ACTIONS and not level:
+        faults.append(f"{edit.action} needs a calibration run or its level, one of {', '.join(levels.values())}.")
     findings.faults += [f"{place}: {fault}" for fault in (*faults, *_own_faults(edit))]
-    file = injection.file if injection and edit.action not in ("exclude_level", "calibration") else ""
-    return replace(edit, file=file, compound=compound, level=level if edit.action in ("exclude_level", "undo") else "")
+    file = injection.file if injection and edit.action not in (*LEVEL_ACTIONS, "calibration") else ""
+    return replace(edit, file=file, compound=compound, level=level if edit.action in (*LEVEL_ACTIONS, "undo") else "")
 
 
 def _own_faults(edit: Edit) -> Iterator[str]:

@@ -66,6 +66,7 @@ def evaluate_work(work: Work) -> xr.Dataset:
     table = PeakTable.join([work.peaks])
     table.error[:] = [as_text(error) for error in table.error]
     _exclude(table, work)
+    _confirm(table, work)
     peaks = table.to_dataset(work.method.names)
     doubts = [work.layout.doubts.get(c, "") for c in range(len(work.method.names))]
     unplaced = np.asarray((table.home & table.acquired).any(axis=0) & ~table.located.any(axis=0))
@@ -104,6 +105,15 @@ def _exclude(peaks: PeakTable, work: Work) -> None:
         cells = np.ix_(runs, [made.compound in ("", name) for name in work.method.names])
         excluded[cells] = True
         edit[cells] = np.where(edit[cells] > 0, edit[cells], EDITS.index(made.action))
+
+
+def _confirm(peaks: PeakTable, work: Work) -> None:
+    """A confirmation is of the peak that was looked at, so it does not outlive its raw data."""
+    own = ~peaks.reused
+    peaks.confirmed[own] = False
+    for made in (made for made in work.edits if made.action == "confirm" and made.compound in work.method.compounds):
+        runs = own & (peaks.file == made.file) & ((peaks.sha256 == made.sha256) | (not made.sha256))
+        peaks.confirmed[runs, work.method.names.index(made.compound)] = True
 
 
 class Stored(NamedTuple):

@@ -17,7 +17,7 @@ from integrate.compounds.run_peaks import RunPeaks
 from pipeline.batch.channels import Channels, Key
 from pipeline.batch.layout import Layout, Setup, setup_of, sought_traces
 from pipeline.batch.monitors import tune_spectrum
-from pipeline.batch.peak_rows import enter_decisions, enter_monitors, enter_peaks
+from pipeline.batch.peak_rows import enter_decisions, enter_monitors, enter_peaks, enter_surroundings
 from pipeline.batch.pictures import pack_traces
 from pipeline.batch.queries import Matched, injected, match_traces, queries_of
 from pipeline.batch.sheet_rows import sheet_row
@@ -101,6 +101,7 @@ class Measurer:
         if measured and located:
             enter_peaks(row, measured, matched, self.method)
             enter_decisions(row, measured, located)
+            enter_surroundings(row, measured, located)
         enter_monitors(row, measured, found, locks, self.channels)
         return Measured(row, pack_traces(measured, matched, locks, self.picture_points) if self.picture_points else "")
 

@@ -6,6 +6,7 @@ from integrate import find_peak, find_peaks
 from integrate.compounds.choosing import Fate
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
+from integrate.compounds.surroundings import surroundings
 from integrate.constants import CLEAR_SNR
 from integrate.model import AREA_PER_BOX, NONE, best_of_rows
 from integrate.peaks.ranges import with_noise
@@ -72,6 +73,11 @@ def enter_decisions(row: PeakTable, measured: RunPeaks, located: Located) -> Non
         row.candidate_score[own], row.candidate_fate[own], rank[best] = choice.score[best], choice.fate[best], -np.inf
 
 
+def enter_surroundings(row: PeakTable, measured: RunPeaks, located: Located) -> None:
+    around, c = surroundings(located, measured, row.stray_rt.shape[2]), measured.compound
+    row.background[0, c], row.local_noise[0, c], row.stray_rt[0, c], row.stray_height[0, c] = around
+
+
 def _enter_unassigned(row: PeakTable, measured: RunPeaks, channel: Trace) -> None:
     """With one channel, nothing but time tells a compound from any other peak."""
     taken = measured.peaks[measured.present]
@@ -116,3 +122,4 @@ def enter_monitors(
         if present and (key := channels.interfering[c]) and (trace := choose(found.get(key, []), key, at)[0]):
             peak = find_peak(trace.time, trace.signal, expected=at, window=width / 2, width=width)
             row.interference_snr[0, c] = peak.snr if peak else 0
+            row.interference_height[0, c] = peak.height if peak else 0

@@ -101,6 +101,11 @@ def _teach_again(work: Work, injections: list[Injection], edits: list[Edit]) -> 
 
 def _why_unapplied(work: Work, edit: Edit) -> str:
     """Empty for an edit that took effect, draws nothing, or was replaced by a later one."""
+    if edit.action == "confirm":
+        area = work.peaks.area[
+            (work.peaks.file == edit.file) & ~work.peaks.reused, work.method.names.index(edit.compound), 0
+        ]
+        return "" if np.isfinite(area).all() else "it has no peak to confirm; draw one first"
     if edit.action not in DRAWING_ACTIONS or not any(
         (kept.subject, kept.file, kept.action) == (edit.subject, edit.file, edit.action) for kept in work.edits
     ):

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.batch.layout import Layout
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum
-from pipeline.store.edits import Edit, edits_from_json
+from pipeline.store.edits import CURVE_ACTIONS, Edit, edits_from_json
 from pipeline.store.files import RESULTS
 from pipeline.store.publishing import open_results
 from pipeline.tables.findings import Findings
@@ -70,7 +70,7 @@ def read_earlier(outs: Sequence[Path], findings: Findings) -> list[EarlierBatch]
             )
             continue
         edits = edits_from_json(table.attrs["edits"])
-        curves = [replace(edit, sha256=checksum(out / RESULTS)) for edit in edits if edit.action == "calibration"]
+        curves = [replace(edit, sha256=checksum(out / RESULTS)) for edit in edits if edit.action in CURVE_ACTIONS]
         layout = Layout.from_json(table.attrs["layout"], method.names)
         batch = EarlierBatch(out, method, runs, layout, curves, Provenance.of(table.attrs))
         runs.origin[~runs.reused], runs.reused[:] = as_text(str(out.resolve())), True
@@ -89,7 +89,7 @@ def differing_method(batch: EarlierBatch, method: Method) -> list[str]:
         names = [
             name for name, ours, theirs in pairs if any(getattr(ours, key) != getattr(theirs, key) for key in keys)
         ]
-    remedy = "Use the same compounds, ions and references, or calibrate again."
+    remedy = "Use the same compounds, ions, references and units, or calibrate again."
     return [f"{batch.out}: its method differs from this one in {' | '.join(names[:5])}. {remedy}"] if names else []
 
 

@@ -14,6 +14,7 @@ def sheet_row(injection: Injection, method: Method) -> PeakTable:
     row.level[0], row.parent[0] = injection.level, injection.parent
     row.preparation[0], row.prep_batch[0] = injection.preparation, injection.prep_batch
     row.calibration_set[0], row.only[0] = injection.calibration, "\n".join(injection.only)
+    row.sampled[0], row.extracted[0] = injection.sampled, injection.extracted
     for name, value in injection.numbers.items():
         row[name][0] = value
     if injection.level:
@@ -37,5 +38,7 @@ def injection_of(table: PeakTable, run: int) -> Injection:
         preparation=table.preparation[run],
         prep_batch=table.prep_batch[run],
         calibration=table.calibration_set[run],
+        sampled=table.sampled[run],
+        extracted=table.extracted[run],
         only=tuple(table.only[run].splitlines()),
     )

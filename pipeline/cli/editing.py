@@ -36,8 +36,18 @@ def reprocess(
     baseline: Annotated[
         str, typer.Option(metavar="found|chord", help="Keep the baseline, or join the signal at the borders.")
     ] = "",
-    model: Annotated[str, typer.Option(metavar="mean_rrf|linear|quadratic", help="Set --compound's curve.")] = "",
+    model: Annotated[
+        str,
+        typer.Option(metavar="MODEL", help="Set --compound's curve: mean_rrf, linear, quadratic, origin, log_log ..."),
+    ] = "",
     weight: Annotated[str, typer.Option(metavar="none|1/x|1/x2", help="Set --compound's weighting.")] = "",
+    include_level: Annotated[
+        bool,
+        typer.Option(
+            "--include-level", help="Keep this run's calibration level in the curves, or only in --compound's."
+        ),
+    ] = False,
+    confirm: Annotated[bool, typer.Option("--confirm", help="Confirm that this run's peak is --compound.")] = False,
 ) -> None:
     """Do one run again inside the batch in DIR, with or without an edit by hand."""
     from pipeline.batch import reprocessing
@@ -51,13 +61,15 @@ def reprocess(
         "absent": absent,
         "exclude_injection": exclude,
         "exclude_level": exclude_level,
+        "include_level": include_level,
+        "confirm": confirm,
         "undo": undo,
     }
     actions = [action for action, given in asked.items() if given]
     if len(actions) + bool(edits) > 1 or (compound and not actions):
         raise InputError(
-            "Give one of --start and --end, --teach, --absent, --exclude, --exclude-level, --model and --weight,"
-            " --undo or --edits."
+            "Give one of --start and --end, --teach, --absent, --exclude, --exclude-level, --include-level,"
+            " --confirm, --model and --weight, --undo or --edits."
         )
     if file is None and not edits and not (compound and (undo or model or weight)):
         raise InputError("Give the FILE to do again, or --edits.")

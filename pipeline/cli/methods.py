@@ -80,10 +80,11 @@ def show(name: Name, as_json: Annotated[bool, typer.Option("--json", help="Every
 
 @app.command()
 def check(name: Name) -> None:
-    """Validate a method, and verify each ion's mass and theoretical ratio against its formula."""
+    """Validate a method: its limits against their modes, and each ion's mass and ratio against its formula."""
     from pipeline.cli.terminal import print_table
     from pipeline.methods.loading import load_method
     from quant.consistency import Verification, verify_ions
+    from quant.plausibility import unlikely_limits
 
     method = load_method(name)
     try:
@@ -101,7 +102,9 @@ def check(name: Name) -> None:
     )
     if bare:
         print(f"{bare} ions have no formula, and were not verified.")
-    raise typer.Exit(CHECK_FAILED if wrong else OK)
+    for notice in (notices := unlikely_limits(method)):
+        print(printable(notice))
+    raise typer.Exit(CHECK_FAILED if wrong or notices else OK)
 
 
 @app.command()

@@ -105,6 +105,8 @@ def print_summary(summary: Summary, *, results: bool = True) -> None:
         print(f"  {t.term('fail')} {printable(_failure(failure, t))}")
     if summary.failed > len(summary.failures):
         print("  ...", t("and {} more in {}", summary.failed - len(summary.failures), "checks.csv"))
+    for warning in summary.warned:
+        print(f"  {t.term('warning')} {printable(_failure(warning, t))}")
     if summary.doubtful or summary.edits:
         print(t("Integrations to look at: {}. Edits by hand: {}.", summary.doubtful, summary.edits))
     if summary.changed_values or summary.changed_settings:

@@ -109,12 +109,12 @@ def _facts(row: Row) -> dict[str, Any]:
         row.fault("give both a start time and a later end time, or rt_min.")
     role, in_name = row.text("role"), split_unit(row.cells.get("compound", ""))[1]
     if role and fold(role) not in _ROLES:
-        row.fault(f'role "{role}" is not known. Use target or standard.')
+        row.fault(f'role "{role}" is not known. Use target, standard or surrogate.')
     return {
         "rt_min": rt,
         "rt_window_min": window,
         "reference": row.text("internal_standard"),
-        "role": "standard" if _ROLES.get(fold(role)) == "standard" else None,
+        "role": None if _ROLES.get(fold(role)) == "target" else _ROLES.get(fold(role)),
         "unit": row.text("unit") or (in_name if is_concentration(in_name) and len(in_name) > 2 else ""),
         "polarity": _polarity(row),
     }

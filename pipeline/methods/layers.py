@@ -6,7 +6,7 @@ from pipeline.text.decoding import fold
 from quant.rules import LAB
 
 Document = dict[str, Any]
-_LIMIT_KEYS = {"low", "high", "strict", "mode", "every", "hours"}
+_LIMIT_KEYS = {"low", "high", "strict", "mode", "every", "hours", "closing"}
 _NAME_KEYS = ("reference", "retention_reference", "label")
 
 
@@ -23,10 +23,15 @@ def overlay(base: Document, top: Document) -> Document:
 
 
 def mark_lab_limits(document: Document) -> None:
-    """A limit that the lab sets no longer stands under the standard's clause, unless the lab names one."""
+    """A limit that the lab sets no longer stands under the standard's clause, unless the lab names one.
+
+    A weighting that it sets is fixed.
+    """
     for key, value in document.items():
         if isinstance(value, dict):
             mark_lab_limits(value)
+            if key == "calibration" and "weight" in value:
+                value.setdefault("reweight", False)
             for rule in value.values() if key in ("checks", "frequency", "tune") else ():
                 if isinstance(rule, dict) and _LIMIT_KEYS & rule.keys():
                     rule.setdefault("clause", LAB)

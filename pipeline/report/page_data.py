@@ -27,7 +27,7 @@ _INDEXED = """
     rt start end area height noise width baseline_start baseline_end expected_rt window_start window_end
     home acquired located doubts queried edit excluded response nominal nominal_ratio response_ratio amount_ratio
     blank_ratio run_value in_curve aliquot_pct spectrum run_series in_series reused
-    factors factor_name factor_power factor_value factor_unit factor_source parent
+    factors factor_name factor_power factor_value factor_unit factor_source parent intercept_added
     value reported reported_fat unit flags lod loq limit gap_pct detected computed source_run
     check_run check_name check_rule check_status check_value check_low check_high check_note
 """
@@ -129,6 +129,7 @@ def _exception(one: BatchException, version: Version) -> dict[str, Any]:
     check = {name: version.arrays[f"check_{name}"][one.row] for name in ("affects", "clause", "note", "strict")}
     value, low, high = (float(version.arrays[f"check_{name}"][one.row]) for name in ("value", "low", "high"))
     return fields | {
+        "warning": bool(version.arrays["check_status"][one.row] == "warning"),
         "value": figure(value, low, high),
         "limits": limits_text(low, high, check["strict"]),
         "clause": check["clause"],

@@ -69,6 +69,8 @@ class Version:
             return Verdict("open", t("Peaks only: the batch has no calibration or no samples"))
         if summary.not_computed:
             return Verdict("open", t("No check failed, but results are missing"))
+        if summary.warned:
+            return Verdict("open", t("No check failed, but there are warnings"))
         return Verdict("pass", t("No check failed"))
 
     @property

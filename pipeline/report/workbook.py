@@ -37,7 +37,9 @@ def write_workbook(version: Version, path: Path) -> None:
     book.table(t("Sample × compound"), _by_sample(version), ("", legend), wide=True)
     book.facts(t("Summary"), _summary(version))
     checks = tables.checks_table(results)
-    order = np.concatenate([np.flatnonzero(checks["status"] == status) for status in ("fail", "not_evaluated", "pass")])
+    order = np.concatenate(
+        [np.flatnonzero(checks["status"] == status) for status in ("fail", "warning", "not_evaluated", "pass")]
+    )
     add(t("QC"), {name: column[order] for name, column in checks.items()})
     add(t("Calibration"), _renamed(tables.calibration_table(results), reference="against"))
     add(t("Calibration levels"), tables.levels_table(results))
@@ -80,7 +82,7 @@ def _results(version: Version) -> Table:
     optional += ["reported_fat", "lod_fat"] if (table["reported_fat"] != "").any() else []
     optional += ["series"] if len(version.arrays["series"]) > 1 else []
     names = ("sample", "type", "compound", "reported", "unit", "flags", "lod", "loq", *optional)
-    carried = list(table)[list(table).index("loq_fat") + 1 :]
+    carried = list(table)[list(table).index("area_ratio") + 1 :]
     return (
         {name: table[name] for name in names} | {"unrounded": table["value"]} | {name: table[name] for name in carried}
     )

@@ -3,7 +3,20 @@
 import json
 from dataclasses import asdict, dataclass
 
-ACTIONS = ("borders", "absent", "exclude_injection", "exclude_level", "undo", "teach", "calibration")
+ACTIONS = (
+    "borders",
+    "absent",
+    "exclude_injection",
+    "exclude_level",
+    "undo",
+    "teach",
+    "calibration",
+    "include_level",
+    "confirm",
+)
+# These change how a compound's curve is fitted, and no peak.
+CURVE_ACTIONS = ("calibration", "include_level")
+LEVEL_ACTIONS = ("exclude_level", "include_level")
 DRAWING_ACTIONS = ("borders", "absent", "teach")
 BASELINES = ("found", "chord")
 
@@ -39,7 +52,9 @@ class Edit:
         """What it changes; a later edit of the same subject replaces it."""
         if self.action in ("teach", "calibration"):
             return ("", self.compound, "", self.action)
-        return ("", self.compound, self.level) if self.action == "exclude_level" else (self.file, self.compound, "")
+        if self.action == "confirm":
+            return (self.file, self.compound, "", self.action)
+        return ("", self.compound, self.level) if self.action in LEVEL_ACTIONS else (self.file, self.compound, "")
 
     def describe(self) -> str:
         times = [

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from configs.flags import RESULT_FLAGS
 from pipeline.store.audit import Entry
 from pipeline.store.files import SIGNOFF, digest
 from pipeline.store.publishing import Output
@@ -47,13 +48,13 @@ class BatchException:
 
     def describe(self) -> str:
         where = " / ".join(filter(None, (self.sample or self.file or "batch", self.compound)))
-        if self.cause == "unused_input":
-            return f"{where}: input that was not used"
+        if self.kind == "check" and self.cause in RESULT_FLAGS:
+            return f"{where}: {RESULT_FLAGS[self.cause][1]}"
         return f"{where}: {_WORDS[self.kind].format(self.cause.replace(';', ', '))}"
 
 
 def list_exceptions(results: xr.Dataset, signoff: Signoff) -> list[BatchException]:
-    """Failed checks, required checks that could not be made, results not computed, and doubtful integrations."""
+    """Failures, warnings, required checks that could not be made, results not computed, and doubtful integrations."""
     a = arrays(results)
     found = [*_failed_checks(a), *_unchecked(a), *_not_computed(a), *_doubts(a)]
     seen: Counter[tuple[str, ...]] = Counter()
@@ -73,7 +74,7 @@ def _state(*facts: object) -> str:
 
 
 def _failed_checks(a: Table) -> Iterator[BatchException]:
-    for row in np.flatnonzero(a["check_status"] == "fail").tolist():
+    for row in np.flatnonzero(np.isin(a["check_status"], ("fail", "warning"))).tolist():
         run = int(a["check_run"][row])
         file, sample, sha256 = (str(a[name][run]) if run >= 0 else "" for name in ("file", "run_sample", "sha256"))
         state = _state(sha256, *(a[f"check_{name}"][row] for name in ("rule", "value", "low", "high", "note")))

@@ -38,6 +38,7 @@ class Summary:
     changed_values: int = 0
     changed_settings: int = 0
     signed: list[str] = field(default_factory=list)  # Each signer, as "role name".
+    warned: list[str] = field(default_factory=list)  # The first of the checks that warn, and fail no limit.
 
     @property
     def ok(self) -> bool:

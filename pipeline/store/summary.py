@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline.store.manifest import Summary
-from pipeline.store.tables import arrays
+from pipeline.store.tables import Table, arrays
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +32,21 @@ def limits_text(low: float, high: float, strict: bool) -> str:
     if math.isnan(low) or math.isnan(high):
         return above + figure(low) if math.isfinite(low) else below + figure(high) if math.isfinite(high) else ""
     return f"{above}{figure(low)}, {below}{figure(high)}" if strict else f"{figure(low)} … {figure(high)}"
+
+
+def _warned(a: Table, row: int) -> str:
+    run, value = a["check_run"][row], figure(a["check_value"][row])
+    where = " / ".join(filter(None, (a["run_sample"][run] if run >= 0 else "batch", a["check_compound"][row])))
+    return f"{where}: {a['check_name'][row]}: {a['check_note'][row]}" + (value and f"; {value}")
+
+
+def _narrowed(a: Table) -> list[str]:
+    """Leaving out a level that has a clear peak is a choice, which the lab should know of."""
+    off = np.array([["off the curve" in note for note in notes] for notes in a["series_range_note"]], dtype=bool)
+    names = a["compound"][off.any(axis=0)].tolist()
+    return [
+        f"Levels that do not fit are left out of the curves of {' | '.join(names)}. An edit can include them again."
+    ] * bool(names)
 
 
 def summarise(results: xr.Dataset, out: Path) -> Summary:
@@ -65,5 +80,10 @@ def summarise(results: xr.Dataset, out: Path) -> Summary:
         doubtful=int(a["queried"][own].sum()),
         edits=len(json.loads(results.attrs["edits"])),
         failures=failures,
-        warnings=[*json.loads(results.attrs["warnings"]), *a["check_note"][a["check_name"] == "order"].tolist()],
+        warned=[_warned(a, row) for row in np.flatnonzero(status == "warning")[:_LISTED]],
+        warnings=[
+            *json.loads(results.attrs["warnings"]),
+            *a["check_note"][a["check_name"] == "order"].tolist(),
+            *_narrowed(a),
+        ],
     )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.store.edits import Edit
+from pipeline.store.edits import CURVE_ACTIONS, Edit
 from pipeline.text.csvfile import write_columns
 from quant.peak_table import EDITS, doubt_names, text_array
 from quant.provenance import Provenance
@@ -33,7 +33,11 @@ def arrays(results: xr.Dataset) -> Table:
         a |= {"in_series": np.where(a["type"] == "calibration", 0, -1), "gap_pct": np.full(a["value"].shape, np.nan)}
         a["limit"] = np.fmax(a["lod"], a["empc"])
     if "term_size" in a and "factors" not in a:
-        a |= _factors_from_terms(a)
+        a |= _factors_from_terms(a) | {
+            "area_ratio": np.full(a["value"].shape, np.nan),
+            "intercept_added": 0 * a["blank_ratio"],
+        }
+        a |= {"series_power": np.ones_like(a["series_slope"]), "series_rse": np.full_like(a["series_slope"], np.nan)}
         a |= {f"{name}_fat": a[name] * 100 / a["sample_fat_pct"][:, None] for name in ("lod", "loq")}
     return a
 
@@ -73,7 +77,7 @@ def results_table(results: xr.Dataset) -> Table:
     table |= {name: a[name].ravel() for name in ("value_fat", "reported_fat")}
     table |= {
         "series": result_series(a).ravel(),
-        **{name: a[name].ravel() for name in ("gap_pct", "lod_fat", "loq_fat")},
+        **{name: a[name].ravel() for name in ("gap_pct", "lod_fat", "loq_fat", "area_ratio")},
     }
     for title, cells in carried_columns(results).items():
         table[f"{title} (sheet)" if title in table else title] = cells[s]
@@ -168,7 +172,7 @@ def calibration_table(results: xr.Dataset) -> Table:
     table |= {"model": curve["model"], "weight": curve["weight"], "mean_rrf": np.where(by_rrf, curve["slope"], np.nan)}
     table |= {name: np.where(by_rrf, np.nan, curve[name]) for name in ("intercept", "slope", "quadratic")}
     table |= {"rsd_pct": curve["rsd"], "r": curve["r"], "points": curve["points"], "note": curve["note"]}
-    chosen = [edit["compound"] for edit in json.loads(results.attrs["edits"]) if edit["action"] == "calibration"]
+    chosen = [edit["compound"] for edit in json.loads(results.attrs["edits"]) if edit["action"] in CURVE_ACTIONS]
     edited = (a["edit"][a["type"] == "calibration"] > 0).any(axis=0) | np.isin(a["compound"], chosen)
     reused = [
         (a["reused"] & a["in_curve"][:, each] & (a["in_series"] == one)).any() for one, each in zip(*at, strict=True)
@@ -181,6 +185,8 @@ def calibration_table(results: xr.Dataset) -> Table:
         "range_low": curve["bottom"] * scale,
         "range_high": curve["top"] * scale,
         "range_note": curve["range_note"],
+        "power": np.where(curve["model"] == "log_log", curve["power"], np.nan),
+        "rse_pct": curve["rse"],
     }
 
 

@@ -40,11 +40,12 @@ _SUBJECTS = {
     "final_volume_ml": r"定容|体积|复溶|volume|made up|reconstitut",
     "aliquot_pct": r"分取|aliquot",
     "basis": r"[干湿鲜][重基]|含水|水分|脂肪|折算|\b(dry|wet) (weight|mass|basis)|moisture|\bfat\b|corrected",
-    "use": r"作废|无效|弃[用去]|不[用计报]|仅[测用报]|为准|\b(void|invalid|discard|ignore|exclude|only|do not use)",
+    "use": r"作废|无效|弃[用去]|不[用计报]|仅|为准|\b(void|invalid|discard|ignore|exclude|only|do not use)",
+    "calculation": r"乘以?|除以|用\w{0,6}曲线|放[反错]|multipl|divide|swap|\b[a-z]{1,2}\s*=\s*\d|再稀释|further",
 }
 _SUBJECT = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _SUBJECTS.items()), re.IGNORECASE)
 _AMOUNT = re.compile(
-    rf"(?<![A-Wa-w\d.-])(?P<value>{_NUMBER})(?![\d.-])\s*(?P<unit>%|[kmμun]?[gl](?![a-z])(/\w+)?|[毫微]?[克升]|[a-z℃°米]*)",
+    rf"(?<![A-Wa-w\d.-])(?P<value>{_NUMBER})(?![\d.-])\s*(?P<unit>%|[kmμun]?[gl](?![a-z])(/\w+)?|[毫微]?[克升]|[a-zμ℃°米]*)",
     re.IGNORECASE,
 )
 _RATIO = re.compile(r"(?<![\w.:/-])1\s*[/+]\s*\d+(?![\d/])")
@@ -67,13 +68,25 @@ def statements_in(text: str, known: Mapping[str, str], *, is_note: bool = False)
 
     A title is full of words and amounts that are no factors, so it takes a multiple there. In a note, less is enough.
     """
-    return [
+    statements = [
         statement._replace(
             amounts=_amounts(clause), subjects=_subjects(clause), of_other=bool(OTHER_SOLUTION.search(clause))
         )
         for clause in _clauses(text)
         if (statement := _plain(clause, known) or _unclear(clause, known, is_note))
     ]
+    # "稀释5倍（仅A）" says more than its plain part.
+    unclear = any(not statement.cell and statement.subjects & {"use", "calculation"} for statement in statements)
+    return [statement._replace(cell="") for statement in statements] if unclear else statements
+
+
+def names_a_multiple(text: str) -> bool:
+    return bool(_MULTIPLE.search(unicodedata.normalize("NFKC", text).replace("_", " ")))
+
+
+def is_about_use(text: str) -> bool:
+    """Whether it says that a run is or is not to count."""
+    return "use" in _subjects(text)
 
 
 def _subjects(clause: str) -> frozenset[str]:
@@ -88,7 +101,7 @@ def _amounts(clause: str) -> tuple[tuple[float, str], ...]:
         if unit and unit.dimension in ("mass", "volume", "share"):
             amounts.append((value, match["unit"]))
         elif (unit and unit.dimension == "factor") or not (
-            unit or re.fullmatch(r"[ck]?m|°?c|℃|米", match["unit"].lower())
+            unit or re.fullmatch(r"[ckmμun]?m|°?c|℃|米", match["unit"].lower())
         ):
             amounts.append((value, ""))
     return tuple(amounts)

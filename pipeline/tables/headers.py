@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from configs.basis import move_basis
 from pipeline.tables.dialects import Dialect
 from pipeline.tables.vocabulary import Columns
 from pipeline.text.decoding import fold
@@ -50,7 +51,7 @@ def known_headers(columns: Columns, dialect: Dialect | None) -> dict[str, str]:
 
 
 def read_header(cell: str, known: Mapping[str, str]) -> Header:
-    text = unicodedata.normalize("NFKC", cell)
+    text = move_basis(unicodedata.normalize("NFKC", cell))
     if (bare := _SYMBOL.sub("", text)) != text and (without := read_header(bare, known)).known:
         return without
     name, unit = split_unit(text)

@@ -24,6 +24,8 @@ class Injection:
     prep_batch: str = ""
     calibration: str = ""  # The name of its set of standards.
     only: tuple[str, ...] = ()  # The compounds that it is for; the cell's text, until the plan has read that.
+    sampled: str = ""
+    extracted: str = ""
     sources: dict[str, str] = field(default_factory=dict)  # Where each of `numbers` stands.
     carried: dict[str, str] = field(default_factory=dict)  # The cells that only pass through to the outputs.
     faulty: bool = False  # Its row has a fault already, from which others would only follow.

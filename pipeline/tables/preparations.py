@@ -45,6 +45,7 @@ def _join_sample(rows: list[Injection], findings: Findings) -> None:
     _share(rows, OF_SAMPLE)
     for row in rows:
         row.parent = row.parent or parent
+        row.sampled = row.sampled or next((other.sampled for other in rows if other.sampled), "")
         clash = [
             key for key in ("type", "parent") if getattr(row, key) != getattr(first, key) and row.type and first.type
         ]
@@ -73,6 +74,7 @@ def _join_preparation(rows: list[Injection], findings: Findings) -> None:
         _share(rows, (*OF_PREPARATION, *OF_EXTRACT))
         for row in rows:
             row.prep_batch = min(batches, default="")
+            row.extracted = row.extracted or next((other.extracted for other in rows if other.extracted), "")
     elif first.preparation:
         findings.faults.append(
             f'{rows[-1].place}: preparation "{first.preparation}" of "{first.sample}" has another {apart[0]} in'

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 from configs.basis import split_basis
@@ -146,6 +147,7 @@ def _injection(row: Row, files: FileNames, names: list[str]) -> Injection:
     # A value that could not be read has its own fault, which may stand at the header.
     injection.faulty = any(row.filled(name) and name not in (*numbers, "injection_ul") for name in NUMBERS)
     injection.other_names = other_names
+    injection.sampled, injection.extracted = (_date(row, name) for name in ("sampled", "extracted"))
     injection.preparation, injection.prep_batch = row.text("preparation"), row.text("prep_batch")
     injection.calibration, injection.only = row.text("calibration"), tuple(filter(None, [row.text("only")]))
     injection.pooled = any(fold(word) in fold(f"{row.text('type')} {sample}") for word in POOL_WORDS)
@@ -157,6 +159,14 @@ def _injection(row: Row, files: FileNames, names: list[str]) -> Injection:
     return injection
 
 
+def _date(row: Row, column: str) -> str:
+    """Only dates with the year first are read, because 03/04/2026 has two meanings. Other text stays as it is."""
+    text = unicodedata.normalize("NFKC", row.cells[column]) if row.filled(column) else ""
+    if parts := re.search(r"(?<!\d)(20\d\d)(?:[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)|(\d\d)(\d\d))(?!\d)", text):
+        return "-".join(part.zfill(2) for part in parts.groups() if part)
+    return text
+
+
 def _require_one_dry_fraction(row: Row, numbers: dict[str, float]) -> None:
     """Beside dry matter, a moisture may be of either mass: HJ 613 gives both."""
     given = {name: numbers[name] for name in _WATER if name in numbers}
@@ -166,6 +176,11 @@ def _require_one_dry_fraction(row: Row, numbers: dict[str, float]) -> None:
     fractions = [float(dry_fraction(**{name: value})) for name, value in given.items()]
     if fractions and max(fractions) - min(fractions) > _SAME_FRACTION:
         row.fault(f"{' and '.join(given)} do not add up to 100. Give dry matter for soil, or moisture for sediment.")
+    if "fat_pct" in numbers and split_basis(row.unit_of("fat_pct", lambda _: False))[1] == "dry":
+        if fractions:
+            numbers["fat_pct"] *= fractions[0]
+        else:
+            row.fault("its fat is a share of the dry mass, but it has no dry matter. Enter that.")
     if fractions and split_basis(row.unit_of("mass_g", lambda _: False))[1] == "dry" and fractions[0] < 1:
         note = "the mass is dry already, and is corrected for moisture as well; give one of them"
         row.findings.query(f"{row.place.rpartition(' row')[0]}: {note}", row.place)

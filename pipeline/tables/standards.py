@@ -68,7 +68,7 @@ def apply_standards(
         spec = _with_tables_unit(
             spec, row, [column for column in levels if fold(levels[column]) not in in_results], method
         )
-        stated = _levels_of(row, levels, spec, method, in_results)
+        stated = _levels_of(row, levels, spec, method, in_results, {fold(run.level) for run in injections})
         if name not in compounds:
             sums[name] = sums.get(name, {}) | stated
             if update:
@@ -155,10 +155,17 @@ def _with_tables_unit(spec: Compound, row: Row, columns: list[str], method: Meth
 
 
 def _levels_of(
-    row: Row, levels: Mapping[str, str], spec: Compound, method: Method, in_results: Mapping[str, Injection]
+    row: Row,
+    levels: Mapping[str, str],
+    spec: Compound,
+    method: Method,
+    in_results: Mapping[str, Injection],
+    used: set[str],
 ) -> dict[str, float]:
     stated = {}
     for column, level in levels.items():
+        if row.unit_of(column, lambda _: False) == "%" and fold(level) not in used:
+            continue  # A purity, say, which is queried as a spare column.
         if run := in_results.get(fold(level)):
             value = row.number(column, unit=result_unit(method, spec, size_of(run, method)))
             value = value and on_results_basis(value, row.unit_of(column, is_concentration), run, method, row.findings)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 
-from pipeline.tables.clauses import Statement, statements_in
+from pipeline.tables.clauses import Statement, names_a_multiple, statements_in
 from pipeline.tables.findings import Findings
 from pipeline.tables.headers import known_headers
 from pipeline.tables.reader import Table
@@ -32,13 +32,16 @@ def apply_statements(table: Table, columns: Columns, findings: Findings, holds: 
         (Remark(row.place, name, row=row), statement, [row])
         for row in table.rows
         for name in (row.cells.get(column, "") for column in ("sample", "sample_name") if holds(row, "dilution"))
-        for statement in statements_in(name.replace("_", " "), known)
+        for statement in (statements_in(name.replace("_", " "), known) if names_a_multiple(name) else ())
     ]
     # A row's own word comes before the table's.
     for remark in sorted([*notes, *table.remarks], key=lambda remark: remark.row is None):
         statements = statements_in(remark.text, known, is_note=remark.note or remark.row is not None)
+        named = _rows_named(remark, table)
+        # A row's note that names another row says something of the two: "same as S1", "swapped with S2".
+        if remark.row and not statements and _names_a_stranger(remark.row, named):
+            statements = [Statement()]
         for statement in statements:
-            named = _rows_named(remark, table)
             rows = [row for row in named or table.rows if holds(row, statement.column or "dilution")]
             if not rows or (statement.of_other and not remark.row):
                 name_unused(remark, findings)
@@ -68,6 +71,12 @@ def _rows_named(remark: Remark, table: Table) -> list[Row]:
         if row is remark.row
         or any(row.cells.get(column, "").partition(".")[0] in names for column in ("file", "sample", "compound"))
     ]
+
+
+def _names_a_stranger(row: Row, named: list[Row]) -> bool:
+    family = {row.cells.get(column) for column in ("sample", "parent")}
+    others = [other for other in named if other is not row and other.cells.get("sample") not in family - {None, ""}]
+    return bool(others) and not _MANY_ROWS.search(row.cells.get("note", "")) and not row.filled("level")
 
 
 def _query_unclear(

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from itertools import pairwise
 
-from pipeline.tables.clauses import statements_in
+from pipeline.tables.clauses import is_about_use, statements_in
 from pipeline.tables.findings import Findings
 from pipeline.tables.headers import Header, header_key, known_headers, read_header
 from pipeline.tables.injection import OF_EXTRACT, OF_PREPARATION, Injection
@@ -32,6 +32,9 @@ def query_unused_columns(file: str, table: Table, injections: list[Injection], f
         texts = [unicodedata.normalize("NFKC", row.cells[column]) if row.filled(column) else "" for row in table.rows]
         if rows := _read_from_other_standards(texts, injections):
             could = "could name sets of standards"
+        elif is_about_use(column):
+            rows = [i for i, text in enumerate(texts) if text and text.lower() not in ("否", "no", "n", "false", "0")]
+            could = "could say which runs count"
         else:
             rows, could = _factor_rows(column, table, texts, injections), "could be a factor"
         if rows:

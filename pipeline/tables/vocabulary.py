@@ -69,6 +69,8 @@ SAMPLE_COLUMNS: Columns = {
     "prep_batch": _words("preparation_batch extraction_batch 前处理批次 前处理批号 提取批次"),
     "label_factor": _words("内标倍数 内标加入倍数"),
     "calibration": _words("calibration_set 校准组 曲线名称"),
+    "sampled": _words("sampling_date date_sampled collection_date 采样日期 采样时间"),
+    "extracted": _words("extraction_date date_extracted 提取日期 前处理日期"),
     "only": _words("仅测 仅用于"),
     "unit": _UNIT,
     "note": _NOTE,
@@ -77,7 +79,8 @@ SAMPLE_COLUMNS: Columns = {
 # The first release passed these columns and headers over, so a lab may have one for something else. A sheet that has
 # is read without it, and its rows are flagged.
 LATER_COLUMNS = _words(
-    "concentration unit moisture_dry_pct injection_ul preparation prep_batch label_factor calibration only"
+    "concentration unit moisture_dry_pct injection_ul preparation prep_batch label_factor calibration only "
+    "sampled extracted"
 )
 LATER_HEADERS = _words(
     "sample_no sample_number sample_code lab_id 样品编码 实验室编号 样品id 名称 样品量 称样质量 样品重量 volume_l"
@@ -211,6 +214,7 @@ RUN_TYPE_WORDS: Columns = {
 
 ROLE_WORDS: Columns = {
     "target": _words("analyte light false no n 0 目标物 否"),
+    "surrogate": _words("surr 替代物"),
     "standard": _words(
         "is istd internal_standard heavy true yes y 1 monitor monitored injection_standard 内标 内标物 进样内标 监控 是"
     ),

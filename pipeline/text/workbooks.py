@@ -129,6 +129,8 @@ def _formatted(value: float, number_format: str) -> str:
             before, after = (before, after + shown) if code else (before + shown, after)
         elif len(token) == 1 and token != " ":
             code += token
+    if number_format.startswith(";"):
+        return ""  # The format hides it.
     if not code:
         return f"{value:.15g}"
     if "/" in code and value % 1:

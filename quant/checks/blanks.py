@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quant.amounts import Amounts
-from quant.batch import Batch
+from quant.batch import FIRM_SNR, Batch
 from quant.checks.log import FAIL, NO_RESULT, NONE, NOT_EVALUATED, PASS, Log, verdicts
 from quant.fitting import Fits
 from quant.method import BLANK_TYPES, SAMPLE_TYPES
@@ -60,7 +60,7 @@ def _survey(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> _Blanks:
     blind = amounts.limits.hidden | (~shows & (amounts.limits.lod > limit) & ~labels_failed)
     bottom, samples = fits.in_force(batch, "bottom"), batch.of_type(*SAMPLE_TYPES)[:, None]
     # A trace in the reagents rightly takes the same trace from a clean sample.
-    large = (amounts.blank >= bottom) | (amounts.value < -amounts.limits.loq)
+    large = (amounts.blank >= bottom) | (amounts.value < -amounts.limits.loq) | (batch.snr >= 2 * FIRM_SNR)
     wiped = (amounts.value < amounts.limits.lod) & (amounts.ratio * amounts.factor >= amounts.limits.lod)
     return _Blanks(
         value=value,
@@ -69,7 +69,7 @@ def _survey(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> _Blanks:
         limit=limit,
         blind=blind,
         conclusive=batch.measured & np.isfinite(value) & ~labels_failed & ~blind,
-        carry_over=amounts.carry_over.shown,
+        carry_over=amounts.carry_over,
         results=samples & amounts.detected,
         erased=samples & wiped & large,
     )
@@ -140,7 +140,7 @@ def _against_samples(batch: Batch, amounts: Amounts, blanks: _Blanks, runs: Mask
 
 def _is_subtracted(batch: Batch, amounts: Amounts, run: int, c: int) -> bool:
     subtracts = batch.method.result.subtract_blank and batch.kinds[run] == "blank"
-    return subtracts and not amounts.carry_over.from_sample[run, c]
+    return subtracts and not amounts.carry_over[run, c]
 
 
 def _inconclusive(

@@ -5,10 +5,10 @@ import numpy as np
 from quant.amounts import Amounts
 from quant.batch import Batch, mean_or_nan
 from quant.calibration import Curve
-from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, Log, has_limit
+from quant.checks.log import FAIL, NONE, NOT_EVALUATED, PASS, WARNING, Log, has_limit
 from quant.equations import relative_deviation, relative_error
 from quant.fitting import NOT_ACQUIRED, Fits, criterion
-from quant.method import SAMPLE_TYPES
+from quant.method import BLANK_TYPES, SAMPLE_TYPES
 from quant.order import in_order
 from quant.peak_table import Floats, Mask
 from quant.rules import Rule, within
@@ -28,6 +28,8 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
             if reason := fits.reasons.get((number, c)):
                 status = NOT_EVALUATED if reason == NOT_ACQUIRED else FAIL
                 log.state("calibration", status, NONE, c, reason + which, reach=reach)
+            elif batch.specs[c].curve_of or batch.by_area_ratio[c]:
+                continue
             elif (number, c) in fits.curves and len(parts) == 1:
                 _series(batch, fits, amounts, c, number, which, reach, log)
             elif (number, c) in fits.curves:
@@ -37,6 +39,23 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
         note = "some samples do not lie between two calibration series"
         log.state("calibration_bracket", FAIL, NONE, NONE, note, reach=unclosed)
     _additions(batch, fits, log)
+
+
+def check_intercepts(batch: Batch, amounts: Amounts, log: Log) -> None:
+    """One warning for each compound and cause."""
+    samples = amounts.intercept_matters & batch.own(*SAMPLE_TYPES, *BLANK_TYPES)[:, None] & batch.is_target
+    in_standards = amounts.intercepts.in_standards
+    for c in np.flatnonzero(samples.any(axis=0)).tolist():
+        size = -amounts.intercepts.of_no_peak[:, c] * batch.reference_level[:, c]
+        for runs, note in (
+            (
+                samples[:, c] & in_standards[:, c],
+                "the standards hold this much before any is added; if their matrix does, set calibration.endogenous",
+            ),
+            (samples[:, c] & ~in_standards[:, c], "the intercept as a concentration, which matters under the range"),
+        ):
+            if runs.any():
+                log.judge("large_intercept", None, NONE, c, size[runs][0], note, status=WARNING, reach=runs)
 
 
 def _series(batch: Batch, fits: Fits, amounts: Amounts, c: int, number: int, which: str, reach: Mask, log: Log) -> None:
@@ -55,8 +74,30 @@ def _curve(batch: Batch, c: int, curve: Curve, standards: Mask, which: str, reac
     method, name = batch.method, batch.names[c]
     key, value = criterion(curve)
     note, first_model = "RSD of the RRFs, %" if key == "calibration_rsd" else "r", method.calibration_of(name).model
-    if curve.model != first_model and batch.is_target[c]:
+    if curve.model not in (first_model, "one_point") and batch.is_target[c]:
         note += "; the first model failed, so this one gives the results"
+    elif curve.weight not in (method.calibration_of(name).weight, "none"):
+        note += f"; weighted {curve.weight}, which keeps more levels"
+    if rule := method.rule("calibration_rse", name):
+        unknown = "too few levels"
+        log.judge(
+            "calibration_rse",
+            rule,
+            NONE,
+            c,
+            curve.rse,
+            "relative standard error, %" + which,
+            unknown=unknown,
+            required=True,
+            reach=reach,
+        )
+    if rule := method.rule("calibration_rrf", name):
+        least = np.fmin.reduce(
+            (batch.response_ratio / batch.nominal_ratio)[standards & (batch.nominal_ratio[:, c] > 0), c]
+        )
+        log.judge("calibration_rrf", rule, NONE, c, least, "the least RRF" + which, reach=reach)
+    if curve.model == "one_point":
+        return
     rule = method.rule(key, name)
     log.judge(key, rule, NONE, c, value, note + which, unknown="too few levels", required=has_limit(rule), reach=reach)
     if rule := method.rule("calibration_levels", name):

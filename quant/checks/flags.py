@@ -49,6 +49,7 @@ def flag_results(
         "extrapolated": below & ~(amounts.value < amounts.limits.loq) & _failed_below(batch, fits),
         "assumed_amount": amounts.quantifiable & np.array(assumed),
         "order": _series_depends_on_order(batch)[:, None] & amounts.quantifiable,
+        "confirmed": peaks.confirmed,
         "fitted": batch.with_reference(peaks.fitted),
         "taught": batch.with_reference(peaks.taught),
         **_edits(batch, fits),

@@ -20,7 +20,6 @@ _COVER_BOTH_WAYS = ("blank", "solvent")
 _CHECK_OF = {
     "blank": "blank",
     "field_blank": "blank",
-    "check": "calibration_check",
     "tune": "tune",
     "resolution": "valley",
     "sensitivity": "sensitivity",
@@ -31,7 +30,9 @@ _PER_INJECTION = ("check", "blank", "field_blank")
 _OF_PREPARATION = ("blank", "duplicate", "spike", "reference")
 
 
-def check(batch: Batch, log: Log) -> None:
+def check(batch: Batch, log: Log) -> Mask:
+    """Returns the runs that are overdue for a check standard."""
+    overdue = np.zeros_like(batch.usable)
     if batch.disagreement and set(batch.kinds) != {"sample"}:
         first, second = (batch.files[run] for run in batch.disagreement)
         note = f"{second} is listed after {first}, but its time stamp is earlier"
@@ -41,13 +42,14 @@ def check(batch: Batch, log: Log) -> None:
             continue
         enough = _number(batch, kind, frequency, log)
         if frequency.every and kind in _COVER_FORWARD + _COVER_BOTH_WAYS and (enough or not frequency.optional):
-            _spacing(batch, kind, frequency, log)
+            overdue |= _spacing(batch, kind, frequency, log) & (kind == "check")
         if frequency.hours:
-            _recency(batch, kind, frequency, log)
+            overdue |= _recency(batch, kind, frequency, log) & (kind == "check")
         elif kind in _CHECK_OF and not frequency.optional:
             _absence(batch, kind, frequency, log)
     if "blank" not in batch.method.frequency and (batch.peaks.prep_batch[batch.own("blank")] != "").any():
         _absence(batch, "blank", Frequency(), log)
+    return overdue
 
 
 def _prep_batches(batch: Batch, kind: str) -> Iterator[tuple[str, Mask, Mask]]:
@@ -79,6 +81,8 @@ def _number(batch: Batch, kind: str, frequency: Frequency, log: Log) -> bool:
 def _count(batch: Batch, kinds: tuple[str, ...], members: Mask, speaking: Mask) -> int:
     """Blanks and checks count for the injection that has the fewest; extracts count by name."""
     runs, keys = batch.own(*kinds) & speaking & ~batch.lone, batch.files if kinds[0] == "check" else batch.samples
+    if kinds[0] == "spike":
+        runs &= ~batch.spiked_blank  # It has no matrix.
     groups = [runs]
     if kinds[0] in _PER_INJECTION:
         groups = [
@@ -88,9 +92,9 @@ def _count(batch: Batch, kinds: tuple[str, ...], members: Mask, speaking: Mask) 
 
 
 def _absence(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
-    """With no run of a required kind, its check cannot be computed. The batch's own calibration stands for a check."""
+    """With no run of a required kind, its check cannot be computed."""
     key, reach = _CHECK_OF[kind], np.zeros_like(batch.usable)
-    present = batch.own(kind, *frequency.also) | (batch.own("calibration") & (kind == "check"))
+    present = batch.own(kind, *frequency.also)
     for _, members, speaking in _prep_batches(batch, kind):
         for runs in batch.injections if kind in _PER_INJECTION else [batch.usable]:
             if not (present & speaking & runs).any():
@@ -112,23 +116,26 @@ def _covering(batch: Batch, kind: str, frequency: Frequency, injection: Mask) ->
     return runs if kind == "tune" else runs & injection
 
 
-def _spacing(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
+def _spacing(batch: Batch, kind: str, frequency: Frequency, log: Log) -> Mask:
     """A row for each stretch of samples between two QC runs, on its sample that is furthest from one."""
+    overdue = np.zeros_like(batch.usable)
     rule, both_ways = Rule(high=frequency.every, clause=frequency.clause), kind in _COVER_BOTH_WAYS
     note = f"samples from the nearest {kind} run" if both_ways else f"samples since the last {kind} run"
     for injection in batch.injections:
         covering, samples = _covering(batch, kind, frequency, injection), injection & batch.own("sample")
         if not covering.any():
             continue
-        counts = [_samples_away(batch, position, covering, samples, both_ways=both_ways) for position in batch.orders]
+        counts = [samples_away(batch, position, covering, samples, both_ways=both_ways) for position in batch.orders]
         away, stretches = np.max(counts, axis=0), latest_before(batch.position, covering)
         for stretch in np.unique(stretches[samples]):
             own = samples & (stretches == stretch)
             run = int(np.where(own, away, 0).argmax())
             log.judge("frequency", rule, run, NONE, away[run], note, reach=own & (away > (frequency.every or 0)))
+        overdue |= samples & (away > (frequency.every or 0))
+    return overdue
 
 
-def _samples_away(batch: Batch, position: Indices, covering: Mask, samples: Mask, *, both_ways: bool) -> Floats:
+def samples_away(batch: Batch, position: Indices, covering: Mask, samples: Mask, *, both_ways: bool) -> Floats:
     """Each sample's number, counted from the covering run before it or the sequence's start, or from the nearest."""
 
     def count(runs: Indices, start: float) -> Floats:
@@ -145,7 +152,8 @@ def _samples_away(batch: Batch, position: Indices, covering: Mask, samples: Mask
     return np.minimum(count(runs, np.inf), count(runs[::-1], np.inf)) if both_ways else count(runs, 0)
 
 
-def _recency(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
+def _recency(batch: Batch, kind: str, frequency: Frequency, log: Log) -> Mask:
+    told = np.zeros_like(batch.usable)
     rule, note = Rule(high=frequency.hours, clause=frequency.clause), f"hours since the last run of type {kind}"
     # A run with no stamp lies between the stamps of its neighbours.
     earliest, latest = (bound[batch.position] for bound in neighbouring_stamps(batch.hours[np.argsort(batch.position)]))
@@ -169,3 +177,5 @@ def _recency(batch: Batch, kind: str, frequency: Frequency, log: Log) -> None:
         log.state("frequency", FAIL, np.flatnonzero(judged & ~missing & backwards), NONE, why, rule=rule)
         at, unknown = np.flatnonzero(judged & ~missing & ~backwards), "a file gives no acquisition time"
         log.judge("frequency", rule, at, NONE, hours[at], note, unknown=unknown, required=True)
+        told |= judged & (missing | backwards | overdue)
+    return told

@@ -12,6 +12,7 @@ from quant.batch import FIRM_SNR, Batch, mean_or_nan
 from quant.checks.log import FAIL, NONE, NOT_EVALUATED, Codes, Log, verdicts
 from quant.equations import relative_abundance, relative_error
 from quant.method import STANDARD_TYPES
+from quant.order import in_order, latest_before
 from quant.peak_table import Floats, Mask
 from quant.rules import DEFAULT, Rule, holds
 
@@ -22,6 +23,11 @@ _MIN_WINDOW_SCANS = 2
 _RATIO_SIGMAS, _QUALIFIER_SEEN = 3, 25
 # Ions that are all saturated come out level, give or take their scatter.
 _LEVEL_WITH = 1.1
+# An interfering ion under this share of the compound's height cannot have added much to it, however it fragments.
+_HARMLESS_INTERFERENCE = 0.02
+_ABSENT_SNR = 2
+# For this long, a check standard sets the day's retention. It is itself held to a calibration of the same night.
+_DAY_HOURS, _NIGHT_HOURS = 24, 12
 
 
 class _Test(NamedTuple):
@@ -34,6 +40,7 @@ class _Test(NamedTuple):
     unknown: str = ""
     window: Floats | None = None
     noisy: Mask | None = None  # Where the noise explains a value that is out of its limits.
+    harmless: Mask | None = None  # Where such a value is too small a matter to bear on the result.
 
     def limits(self, runs: Mask | slice) -> tuple[Floats, Floats] | None:
         return None if self.window is None else (-self.window[runs], self.window[runs])
@@ -61,7 +68,9 @@ class Identification:
                 runs = judged[:, c] if test.window is None else judged[:, c] & np.isfinite(test.window)
                 status = verdicts(test.rule, test.values, test.limits(slice(None)))
                 self._verdicts.append((test, c, runs, status))
-                failures = runs & (status == FAIL)
+                failures = runs & (status == FAIL) & ~batch.peaks.confirmed[:, c]
+                if test.harmless is not None:
+                    failures &= ~test.harmless
                 if test.noisy is not None:
                     noisy[:, c] |= failures & test.noisy
                     failures &= ~test.noisy
@@ -75,14 +84,23 @@ class Identification:
         failed = fails_other_than()
         # Saturation bends ion ratios and moves the apex, so it must not turn the largest peaks into non-detects.
         self.passed: Mask = batch.present & (~failed | batch.peaks.clipped)
+        sound = self.passed.copy()
+        # The lab may choose to report these, with a remark.
+        self.qualified: Mask = failed & ~self.passed & ~fails_other_than("ion_ratio") & batch.is_target
+        self.qualified &= batch.method.result.failed_ion_ratio == "report"
+        self.passed |= self.qualified
         # A detector that saturates softly leaves no flat top, but takes most from the strongest ion.
         self.squeezed: Mask = failed & ~fails_other_than("ion_ratio")
         for c in np.flatnonzero(self.squeezed.any(axis=0)).tolist():
             self.squeezed[:, c] &= _ions_more_alike(batch, c)
         # If such a peak counts as detected, its identity has not been shown.
-        self.unconfirmed: Mask = unknown | failed
+        absent = (batch.peaks.height[:, :, 1:] < _ABSENT_SNR * batch.peaks.noise[:, :, 1:]).any(
+            axis=2
+        ) & batch.is_target
+        absent &= [batch.method.rule("ion_ratio", name) is not None for name in batch.names]
+        self.unconfirmed: Mask = (unknown | (failed & ~self.qualified) | absent) & ~batch.peaks.confirmed
         # Good enough to end a calibration range on.
-        self.firm: Mask = self.passed & ~noisy
+        self.firm: Mask = sound & ~noisy
         # An estimated maximum possible concentration belongs to methods that add up toxic equivalents.
         self.empc: Mask = (
             failed & ~self.passed & ~fails_other_than("ion_ratio", "interference") & bool(batch.method.result.tef_set)
@@ -92,6 +110,7 @@ class Identification:
         batch = self._batch
         expected = batch.of_type(*STANDARD_TYPES, "addition")[:, None] & (batch.nominal != 0)
         excuses = {
+            "confirmed by hand": batch.peaks.confirmed,
             "this level is outside the range": outside,
             "the peak is saturated": amounts.saturated,
             "below the detection limit, so a non-detect either way": (amounts.value < amounts.limits.lod) & ~expected,
@@ -106,6 +125,8 @@ class Identification:
             own = {excuse: where[:, c] for excuse, where in excuses.items()}
             if test.noisy is not None:
                 own["the peak is too weak to judge by this limit"] = test.noisy | weak[:, c]
+            if test.harmless is not None:
+                own["too small to matter beside this peak"] = test.harmless
             for excuse, where in own.items() if (runs & (status == FAIL)).any() else ():
                 excused = runs & (status == FAIL) & where
                 add(test, c, excused, f"{test.note}; {excuse}", NOT_EVALUATED)
@@ -128,7 +149,8 @@ def _tests(batch: Batch, c: int) -> Iterator[_Test]:
         whole = np.isfinite(peaks.height[:, c, :ions]).all(axis=1)
         yield _Test("snr", rule, np.where(whole, batch.snr[:, c], np.nan), "S/N of the weakest ion", _NO_ION)
     if (rule := method.rule("interference", name)) and np.isfinite(snr := peaks.interference_snr[:, c]).any():
-        yield _Test("interference", rule, snr, "S/N of the interfering ion at this time", _NO_ION)
+        small = peaks.interference_height[:, c] < _HARMLESS_INTERFERENCE * peaks.height[:, c, 0]
+        yield _Test("interference", rule, snr, "S/N of the interfering ion at this time", _NO_ION, harmless=small)
     key, rule = method.retention_rule(name)
     if rule:
         yield _retention(batch, c, key, rule)
@@ -160,14 +182,26 @@ def _bases(batch: Batch, c: int) -> list[_Basis]:
 
 
 def _timing_bases(batch: Batch, c: int) -> list[_Basis]:
-    """The column may have been cut since a reused calibration, so the batch's own check standards set its times."""
-    bases, reused = [], batch.peaks.reused
-    checks = batch.own("check") & batch.measured[:, c] & batch.present[:, c]
+    """A run's times follow the day's check standard, as the column may have aged or been cut since calibration."""
+    bases, position, hours, reused = [], batch.position, batch.hours, batch.peaks.reused
+    checks = batch.own("check") & batch.measured[:, c] & (batch.snr[:, c] >= FIRM_SNR) & ~batch.lone
     for runs, standards in _bases(batch, c):
-        if (standards & reused).any() and (checks & runs).any():
-            bases += [_Basis(runs & reused, standards), _Basis(runs & ~reused, checks & runs)]
-        else:
-            bases.append(_Basis(runs, standards))
+        bases.append(_Basis(runs, standards))
+        if not (own := checks & runs).any() or not standards.any():
+            continue
+        calibrated = np.fmax.reduce(hours[standards])
+        later = runs & ~reused & ~batch.of_type("calibration")
+        # Straight after the calibration a check standard proves nothing new, and is itself judged.
+        own &= (standards & reused).any() | (hours - calibrated > _NIGHT_HOURS)
+        latest = latest_before(position, own)
+        latest = np.where(own, np.arange(len(own)), latest)
+        if (standards & reused).any() and own.any():
+            latest = np.where(latest < 0, in_order(position, own)[0], latest)
+        followed = later & (latest >= 0) & ~(hours - hours[latest] > _DAY_HOURS)
+        bases += [
+            _Basis(followed & (latest == check), np.arange(len(own)) == check)
+            for check in set(latest[followed].tolist())
+        ]
     return bases
 
 

@@ -140,6 +140,14 @@ def _not_applied(batch: Batch) -> Iterator[_Query]:
     )
     if batch.method.sheet.run_headers.weight == "use":
         yield _Query("neither the sheet nor the run's header gives a weight", samples & ~used)
+    no_mass = np.isnan(batch.level_ng_per_ml) & [not unit_scale("mass_g", unit) for unit in batch.level_units]
+    by_amount = np.array([r is not None and bool(batch.specs[r].added_ng) for r in batch.reference])
+    of_reference = np.array([r is not None and no_mass[r] for r in batch.reference])
+    note = "the levels are in a unit that cannot be converted to ng; give them as a mass in a volume"
+    yield _Query(note, samples & used, batch.is_target & ((no_mass & bool(result.units)) | (by_amount & of_reference)))
+    no_level = np.array([r is not None and not batch.specs[r].levels for r in batch.reference]) & ~batch.by_area_ratio
+    note = "an internal standard has added_ng, but no level in the standards; enter it in standards.csv"
+    yield _Query(note, samples & (used | np.isfinite(peaks.final_volume_ml)), by_amount & no_level & batch.is_target)
     labelled = np.nan_to_num(peaks.label_factor, nan=1) != 1
     yield _Query(
         "label_factor is not used for a standard; give it a level of its own", labelled & ~batch.of_type(*EXTRACT_TYPES)
@@ -198,9 +206,7 @@ def _applied_twice(batch: Batch, factors: Factors) -> Iterator[_Query]:
     ):
         note = f"{other} and dilution give the same factor, so one correction may be applied twice; if so, clear one"
         yield _Query(note, diluted & _same(batch.dilution, ratio))
-    per_mass = np.array(
-        [bool(unit_scale("mass_g", spec.unit or batch.method.result.calibration_unit)) for spec in batch.specs]
-    )
+    per_mass = np.array([bool(unit_scale("mass_g", unit)) for unit in batch.level_units])
     scaled = (
         batch.own(*SAMPLE_TYPES)
         & np.isfinite(peaks.final_volume_ml * peaks.mass_g)

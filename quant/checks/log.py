@@ -10,8 +10,8 @@ from quant.peak_table import Floats, Mask, Texts
 from quant.rules import DEFAULT, RULES, Rule, holds
 
 NONE = -1
-STATUSES = ("pass", "fail", "not_evaluated")
-PASS, FAIL, NOT_EVALUATED = range(3)
+STATUSES = ("pass", "fail", "not_evaluated", "warning")
+PASS, FAIL, NOT_EVALUATED, WARNING = range(4)
 DEFAULT_NOTE = "default limit, for the lab to confirm"
 NO_RESULT = "it cannot be quantified"
 REPLACED = "another injection, within the range, gives the result"

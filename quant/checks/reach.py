@@ -8,7 +8,7 @@ import numpy as np
 
 from quant.amounts import Amounts
 from quant.batch import Batch
-from quant.checks.log import FAIL, NONE, Rows
+from quant.checks.log import FAIL, NONE, WARNING, Rows
 from quant.fitting import Fits
 from quant.method import BLANK_TYPES, SAMPLE_TYPES
 from quant.order import Indices
@@ -53,7 +53,7 @@ def failures_by_peak(
     flags: dict[str, Mask] = defaultdict(lambda: np.zeros_like(batch.present))
     reach = _Reach(batch)
     dependants = [np.array(compounds) for compounds in (*batch.dependants, range(len(batch.names)))]
-    for row in np.flatnonzero((rows.status == FAIL) | rows.unproved).tolist():
+    for row in np.flatnonzero((rows.status == FAIL) | (rows.status == WARNING) | rows.unproved).tolist():
         name, run, subject, given = rows.name[row], rows.run.item(row), rows.compound.item(row), rows.reach[row]
         by_peak = given is not None and given.ndim == 2
         runs, flag = reach.of(name, run, given.any(axis=1) if by_peak else given)
@@ -70,6 +70,8 @@ def failures_by_peak(
         if each:
             each(row, peaks, hit)
     flags["internal_standard"] |= _in_failed_injections(batch, amounts, rows)
+    for flag in flags.keys() & {"calibration", "calibration_check"}:
+        flags[flag] |= flags[flag][:, batch.curve_donor]
     for flag in [flag for flag in flags if flag.startswith(UNCHECKED) and flag.removeprefix(UNCHECKED) in flags]:
         flags[flag] &= ~flags[flag.removeprefix(UNCHECKED)]
     return dict(flags)
@@ -150,6 +152,8 @@ class _Reach:
             return batch.series.resting_on(batch.series.member.item(run)), _PASSED_ON[kind]
         if kind in _PASSED_ON:
             return everywhere, _PASSED_ON[kind]
+        if name == "spike" and batch.spiked_blank[run]:
+            return batch.prepared_with(run), name
         if name in ("duplicate", "spike") and batch.peaks.prep_batch[run]:
             return batch.peaks.prep_batch == batch.peaks.prep_batch[run], name
         if name in ("duplicate", "spike"):

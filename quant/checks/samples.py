@@ -77,7 +77,10 @@ def _stated(batch: Batch, runs: Indices, analyte: _Analyte) -> Floats:
 
 
 def _spikes(batch: Batch, results: Results, found: Floats, pairs: _Pairs, analyte: _Analyte, log: Log) -> None:
-    """A spike with no parent is a spiked blank. Without `spike`, its `level` gives each compound's amount."""
+    """A spiked blank takes a matrix spike's limits if it has none of its own.
+
+    Without `spike`, its `level` gives each compound's amount.
+    """
     if not len(pairs.own):
         return
     runs, rule = _runs(results, pairs.own, analyte), batch.method.rule("spike", analyte.name)
@@ -91,8 +94,18 @@ def _spikes(batch: Batch, results: Results, found: Floats, pairs: _Pairs, analyt
         added = np.where(np.isnan(each), added, each)
     before = np.where(pairs.parents < 0, 0, found[pairs.parents, analyte.column])
     recovery, at = spike_recovery(found[pairs.own, analyte.column], before, added), added > 0
-    note, required = "recovery, %", has_limit(rule)
-    log.judge("spike", rule, runs[at], analyte.subject, recovery[at], note, unknown=NO_RESULT, required=required)
+    for key, own, limits, text in (
+        ("spike", at & ~batch.spiked_blank[runs], rule, "recovery, %"),
+        (
+            "spiked_blank",
+            at & batch.spiked_blank[runs],
+            batch.method.rule("spiked_blank", analyte.name) or rule,
+            "recovery in a spiked blank, %",
+        ),
+    ):
+        log.judge(
+            key, limits, runs[own], analyte.subject, recovery[own], text, unknown=NO_RESULT, required=has_limit(limits)
+        )
 
 
 def _references(batch: Batch, results: Results, found: Floats, samples: Indices, analyte: _Analyte, log: Log) -> None:

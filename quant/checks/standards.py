@@ -30,6 +30,7 @@ def check(batch: Batch, amounts: Amounts, outside: Mask, log: Log) -> None:
     for c in sorted({reference for reference in batch.reference if reference is not None}):
         _internal_standard(batch, c, log)
     _recoveries(batch, amounts, log)
+    _surrogates(batch, amounts, log)
 
 
 def _check_standards(batch: Batch, amounts: Amounts, outside: Mask, log: Log) -> None:
@@ -103,6 +104,25 @@ def _recoveries(batch: Batch, amounts: Amounts, log: Log) -> None:
         at = np.flatnonzero(batch.own(*EXTRACT_TYPES) & batch.measured[:, c])
         log.judge(
             "recovery", rule, at, c, recovery[at], "label recovery, %", unknown=NO_RESULT, required=has_limit(rule)
+        )
+
+
+def _surrogates(batch: Batch, amounts: Amounts, log: Log) -> None:
+    """With no added amount to go by, a sample is taken to have got the concentration that the standards have."""
+    for c in (c for c, spec in enumerate(batch.specs) if spec.role == "surrogate"):
+        ratio = np.where(~batch.present[:, c] & np.isfinite(batch.reference_response[:, c]), 0, amounts.ratio[:, c])
+        ratio = ratio * (batch.reference_labels[:, c] if batch.is_referenced[c] else batch.dilution)
+        whole_ng = amounts.factors.whole_ng[:, c] / batch.reference_labels[:, c]
+        added, in_standards = (
+            (batch.specs[c].added_ng or np.nan) / whole_ng,
+            batch.nominal_ratio[batch.calibrants[:, c], c],
+        )
+        usual = in_standards[0] if len(set(in_standards.tolist())) == 1 else np.nan
+        recovery = 100 * ratio / np.where(np.isnan(added), usual, added)
+        at, why = np.flatnonzero(batch.own(*EXTRACT_TYPES) & batch.measured[:, c]), "it has no curve, or no added_ng"
+        rule = batch.method.rule("surrogate", batch.names[c])
+        log.judge(
+            "surrogate", rule, at, c, recovery[at], "surrogate recovery, %", unknown=why, required=has_limit(rule)
         )
 
 

@@ -263,8 +263,8 @@ def test_shared_batches_with_trouble(shared, tmp_path, kind):
         scored(shared, folder, tmp_path / folder.name)
 
 
-def test_shared_batches_of_sources(shared, tmp_path):
-    for folder in sorted((shared / "labwork/sources").iterdir()):
+def test_shared_batches_of_sources_and_verdicts(shared, tmp_path):
+    for folder in sorted([*(shared / "labwork/sources").iterdir(), *(shared / "labwork/verdicts").iterdir()]):
         earlier = tmp_path / "dioxin-calibration" if "reuse" in folder.name else None
         # Its PCB 126 is expected at 3 ng/kg, under the standard's limit of 5 ng/kg for 10 g.
         (own := tmp_path / "own-limits.toml").write_text('extends = "gb5009.205-hrms"\nresult.stated_limits = false')

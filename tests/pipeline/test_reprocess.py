@@ -139,3 +139,13 @@ def test_an_output_stored_in_format_1_opens_and_keeps_its_edit(batch, out):
         approx(stored, rel=0.02),
         "edited",
     )
+
+
+def test_a_confirmation_is_kept_beside_other_edits_and_needs_a_peak(batch, out):
+    run_batch(batch, out, report=False)
+    edits = [Edit("009", "PFOS", "confirm", reason="seen"), Edit("009", "PFOS", start_min=6.2, reason="total")]
+    reprocess(out, edits=edits)
+    run_batch(batch, out, report=False)
+    assert result(out, "SOIL-1", "PFOS")["flags"] == "confirmed;edited"
+    with pytest.raises(InputError, match="no peak to confirm"):
+        reprocess(out, edits=[Edit("008", "PFOS", "confirm", reason="seen")])

@@ -78,3 +78,15 @@ def test_a_confirmation_column_gives_its_compound_and_leaves_the_rest(tmp_path):
     ]
     assert steps(lab.out, "04.csv", "B")["Replaced by"] == "09.csv"
     assert lab.summary.ok
+
+
+def test_an_edit_includes_a_level_again_and_a_reused_curve_keeps_it(tmp_path):
+    lab = Lab(tmp_path / "first", standards="compound,L1,L2,L3,L4,L5\nA,1,5,20,100,400\nB,1,5,20,100,400\n").calibrate()
+    lab.inject("L5", 200, 400, type="cal", level="L5").inject("S", 30).run()
+    assert "left out of the curves of A" in lab.summary.warnings[0]
+    ran = tracequant("reprocess", "04.csv", "--out", lab.out, "--compound", "A", "--include-level", "--reason", "r")
+    assert (ran.status, rows(lab.out / "calibration.csv")[0]["range_high"]) == (3, "400")
+    later = Lab(tmp_path / "later", standards=None).inject("S", 30).run(calibration=lab.out)
+    assert later.value("S") == approx(lab.value("S"), rel=0.01)
+    tracequant("reprocess", "04.csv", "--out", lab.out, "--compound", "A", "--undo", "--reason", "r")
+    assert lab.value("S") == approx(30, rel=0.01)

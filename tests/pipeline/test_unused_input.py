@@ -28,6 +28,8 @@ UNCLEAR = (
     "内标误加两次",
     "此针作废",
     "should be 1.50",
+    "d=10",
+    "稀释5倍（仅A）",
 )
 FILES = dict.fromkeys(["c.mzML", "d.mzML", "e.mzML"], "")
 
@@ -145,7 +147,7 @@ def test_what_is_not_understood_flags_its_rows_and_stops_nothing(plan, samples, 
         ("file,sample,dilution,note\na,S,,超曲线，需稀释10倍重测\nb,S,10,取1 mL稀释至10 mL\n", {}),
         ("柱：2.1 x 100 mm\nfile,Preparation date\na,2026-03-01\n", {}),
         ("file,sample,lab_id,mass_g,Weight (wet)\na,S,X-1,2,n.d.\n", {"mass_g": 2}),
-        ("file,sample,note\na,BDE-209 in fish 2,限值 50 μg/L; 深度 1.5 m\n", {}),
+        ("file,sample,note\na,BDE-209 in fish 2,限值 50 μg/L; 深度 1.5 m; 过0.22 μm滤膜\n", {}),
         ("file,type\na,sample\n样品均在有效期内分析\n", {}),
         ("file,mass_g,flask_g,flask_with_fat_g\na,5,50,51\n", {"mass_g": 5, "flask_g": 50, "flask_with_fat_g": 51}),
         ("file,dilution\na,5①\n", {"dilution": 5}),
@@ -268,3 +270,12 @@ def test_a_column_that_parts_the_standards_flags_the_samples_until_it_is_mapped(
     lab.run()
     assert [(lab.value(sample), lab.flags(sample)) for sample in "PU"] == [(approx(30, rel=0.01), "")] * 2
     assert [result(lab.out, sample, "A")["series"] for sample in "PU"] == ["plasma", "urine"]
+
+
+@pytest.mark.parametrize(
+    ("unit", "named", "content"), [("mg/L", "mg/kg", 50), ("µg/mL", "µg/kg dry", 100_000), ("ng/L", "ng/kg", 50)]
+)
+def test_a_named_result_unit_allows_for_the_unit_of_the_levels(tmp_path, unit, named, content):
+    lab = Lab(tmp_path / "batch", f'result.calibration_unit = "{unit}"\nresult.units.mass_g = "{named}"').calibrate()
+    lab.inject("S", 10, mass_g=2, final_volume_ml=10, **{"含水率(干基)/%": 100 if "dry" in named else 0}).run()
+    assert lab.value("S") == approx(content, rel=0.01)

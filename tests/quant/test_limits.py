@@ -98,6 +98,10 @@ def blank_beside(name, area):
     return lambda table, x: table.calibrate().run("X", "blank", area={name: x}).run("S", area={name: area})
 
 
+def two_blanks(table, x):
+    return table.calibrate().run("S", area={"DMA": 22000}).run("X", "blank", area={"DMA": x}).run("B", "blank")
+
+
 def pool(values):
     def build(table, x):
         table.calibrate()
@@ -183,7 +187,7 @@ CASES = [
     (HRMS, "blank_share", "OCDD", blank_beside("OCDD", 100000), (10000, 10010)),
     (AFS, "blank_subtracted", "DMA", blank_beside("DMA", 20000), (9999, 10010)),
     # Blanks of 0 and x take x / 2 from 22000, which is 10 % of what remains at x = 4000.
-    (AFS, "blank_agreement", "DMA", lambda table, x: blank_beside("DMA", 22000)(table, x).run("B", "blank"), (3999, 4001)),
+    (AFS, "blank_agreement", "DMA", two_blanks, (3999, 4001)),
     # Two values have an RSD of 20 % when one is 1.3294 times the other.
     (HRMS, "duplicate_detected", "", paired(TCDD, "duplicate", 1000, float), (1329, 1330)),
     (AFS, "pool_cv", "DMA", pool(lambda x: (100 - x, 100 + x, 100)), (29.9, 30.1)),

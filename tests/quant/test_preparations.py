@@ -179,3 +179,12 @@ def test_repeats_in_different_units_are_flagged(tmp_path):
     table = listed(tmp_path).calibrate().run("S", area={"A": 10_000}, mass_g=2, final_volume_ml=1)
     found = table.run("S", area={"A": 6000}, cells={"preparation": "2"}).evaluate()
     assert "unused_input" in found.flags("A", "S")[0]
+
+
+def test_an_amount_in_ng_meets_levels_in_another_unit(tmp_path):
+    labelled = (
+        'compounds.A.reference = "IS"\ncompounds.IS = { role = "standard", levels = { CS1 = 4 }, added_ng = 4000 }'
+    )
+    table = listed(tmp_path, f'result.calibration_unit = "µg/mL"\n{labelled}').calibrate()
+    found = table.run("S", area={"A": 10_000}, mass_g=2).evaluate().result("S", "A")
+    assert (found["value"], found["unit"]) == (approx(5), "µg/g")

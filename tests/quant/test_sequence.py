@@ -130,15 +130,16 @@ def test_a_sound_blank_serves_where_another_shows_carry_over(second, later):
     assert found.flags("DMA", "S", "LATER") == ["", later]
 
 
-def test_a_blank_after_the_top_standard_is_subtracted_only_from_later_samples():
+def test_carry_over_into_a_blank_is_never_subtracted():
     table = dma(dma(PeakTable(AFS).calibrate(), "B1", 0, "blank"), "S1", 30000).calibrate()
     found = dma(dma(table, "B2", 4000, "blank"), "S2", 32000).evaluate()
-    assert [found.result(name, "DMA")["value"] for name in ("S1", "S2")] == approx([0.6, 0.6])
+    assert [found.result(name, "DMA")["value"] for name in ("S1", "S2")] == approx([0.6, 0.64])
+    assert found.flags("DMA", "S1", "S2") == ["", "blank"]
 
 
 @pytest.mark.parametrize(
     ("blank", "sample", "flagged"),
-    [(30000, 20000, True), (5100, 5100, True), (4900, 4900, False), (4000, 3000, True), (900, 800, False)],
+    [(30000, 20000, True), (5100, 5100, True), (4900, 4900, True), (4000, 3000, True), (900, 800, False)],
 )
 def test_a_large_blank_that_wipes_out_a_result_fails(blank, sample, flagged):
     table = PeakTable(AFS).calibrate().run("C", "check", "CS2")

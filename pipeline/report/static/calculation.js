@@ -20,13 +20,17 @@ function ratioSteps(run, c) {
 }
 
 function amountText(run, c, byAddition) {
-  const [x, y, series] = [show(get.amount_ratio(run, c)), show(get.response_ratio(run, c), 6), get.run_series(run)];
+  const read = get.amount_ratio(run, c) - get.intercept_added(run, c);
+  const [x, y, series] = [show(read), show(get.response_ratio(run, c), 6), get.run_series(run)];
   const [slope, intercept] = [get.term_slope(run, c), get.series_intercept(series, c)];
   if (byAddition) {
     const how = t("standard addition: intercept / slope");
     return `${show(get.amount_ratio(run, c) * slope)} / ${show(slope)} = ${x}  (${how})`;
   }
   if (get.series_model(series, c) === "mean_rrf") return `${y} / ${show(slope)} (${term("mean_rrf")}) = ${x}`;
+  if (get.series_model(series, c) === "log_log") {
+    return `${y} = ${show(get.series_slope(series, c))}·x^${show(get.series_power(series, c))} → x = ${x}`;
+  }
   if (get.series_quadratic(series, c)) {
     const [a, b] = [get.series_quadratic(series, c), get.series_slope(series, c)];
     return `${y} = ${show(a)}·x² + ${show(b)}·x + ${show(intercept)} → x = ${x}`;
@@ -65,12 +69,13 @@ function mergingSteps(run, c, s, i) {
 export const amountName = (c) => (isReferred(c) ? t("Amount ratio") : `${t("Concentration")} (${batch.specs[c].unit})`);
 
 function amountSteps(run, c, s, i) {
-  const [x, blank] = [get.amount_ratio(run, c), get.blank_ratio(run, c)];
+  const [x, blank, added] = [get.amount_ratio(run, c), get.blank_ratio(run, c), get.intercept_added(run, c)];
   if (!Number.isFinite(x)) return [];
   const [reportable, byAddition] = [s >= 0 && i >= 0, get.flags(s, i).includes("standard_addition")];
   return [
     batch.series.length > 1 && !byAddition && [term("series"), batch.series[get.run_series(run)]],
     [amountName(c), amountText(run, c, byAddition)],
+    added > 0 && [t("Intercept added back"), `${show(x - added)} + ${show(added)} = ${show(x)}`],
     reportable && blank && [t("Less the blank"), `${show(x)} − ${show(blank)} = ${show(x - blank)}`],
     ...(reportable ? factorSteps(run, c) : []),
     reportable && [t("Content"), `${show(get.run_value(run, c))} ${get.unit(s, i)}`],

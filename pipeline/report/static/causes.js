@@ -7,7 +7,9 @@ const KINDS = ["check", "not_computed", "unchecked", "doubt"];
 const isGrave = (doubt) => !batch.mild_doubts.includes(doubt);
 
 export const isOpen = (one) => !one.acceptance;
-export const signOf = (one) => ({ doubt: "?", unchecked: "–" })[one.kind] ?? "✕";
+// A warning fails no limit, so it looks like a doubt.
+export const isMild = (one) => one.kind === "doubt" || (one.members?.[0] ?? one).warning === true;
+export const signOf = (one) => (isMild(one) ? "?" : one.kind === "unchecked" ? "–" : "✕");
 
 const gravestDoubt = ({ cause }) => cause.split(";").find(isGrave);
 
@@ -24,6 +26,7 @@ export const placeOf = (one) =>
 export function findingOf(one) {
   if (one.kind === "doubt") return one.cause.split(";").map(doubtName).join(", ");
   if (one.kind !== "check") return causeOf(one);
+  if (one.warning) return [one.note, one.value].filter(Boolean).join(": ");
   return [one.value && `${one.value} (${t("allowed")} ${one.limits})`, one.note].filter(Boolean).join(" · ");
 }
 
@@ -63,8 +66,8 @@ export function groupsOf(exceptions) {
     open: members.filter(isOpen).length,
     reach: sum(members.map((one) => reachOf(one).length * (one.compound ? 1 : batch.analyte.length))),
   }));
-  const isMild = ({ kind, members }) => kind === "doubt" && !gravestDoubt(members[0]);
-  const rank = (group) => KINDS.indexOf(group.kind) + isMild(group) / 2 + (group.open ? 0 : KINDS.length);
+  const isSlight = ({ kind, members }) => members[0].warning || (kind === "doubt" && !gravestDoubt(members[0]));
+  const rank = (group) => KINDS.indexOf(group.kind) + Boolean(isSlight(group)) / 2 + (group.open ? 0 : KINDS.length);
   return groups.sort((a, b) => rank(a) - rank(b) || b.reach - a.reach || b.open - a.open);
 }
 

@@ -3,7 +3,8 @@ import { batch, checksOf, compoundName, get, say, t, term } from "data";
 import { heading, hint, make, table } from "dom";
 import { show } from "numbers";
 
-const SIGNS = { pass: "✓", fail: "✕", not_evaluated: "–" };
+const SIGNS = { pass: "✓", fail: "✕", not_evaluated: "–", warning: "?" };
+const ORDER = ["fail", "warning", "not_evaluated", "pass"];
 
 function limitsOf(row) {
   const [low, high] = [get.check_low(row), get.check_high(row)].map((x) => (Number.isFinite(x) ? show(x, 4) : ""));
@@ -13,7 +14,7 @@ function limitsOf(row) {
 
 function checkTable(rows, c) {
   const cells = rows
-    .sort((a, b) => get.check_status(a).localeCompare(get.check_status(b)))
+    .sort((a, b) => ORDER.indexOf(get.check_status(a)) - ORDER.indexOf(get.check_status(b)))
     .map((row) => {
       const [status, own] = [get.check_status(row), get.check_compound(row)];
       const whose = own >= 0 && own !== c ? ` (${compoundName(own)})` : "";
@@ -31,7 +32,7 @@ function checkTable(rows, c) {
 export function peakChecks(run, c) {
   const involved = [c, batch.specs[c].reference].filter((other) => other >= 0);
   const ofRun = (row) =>
-    get.check_compound(row) < 0 && (get.check_status(row) === "fail" || batch.type[run] === "tune");
+    get.check_compound(row) < 0 && (["fail", "warning"].includes(get.check_status(row)) || batch.type[run] === "tune");
   return checkTable(
     checksOf(run).filter((row) => involved.includes(get.check_compound(row)) || ofRun(row)),
     c,

@@ -9,7 +9,7 @@ import { $, bar, button, checkbox, fill, hint, make, select, table } from "dom";
 import { extent, finite, indices, show } from "numbers";
 import { choosePeak, chosen } from "state";
 
-const MODELS = ["mean_rrf", "linear", "quadratic"];
+const MODELS = ["mean_rrf", "linear", "quadratic", "origin", "log_log", "one_point"];
 const WEIGHTS = ["none", "1/x", "1/x2"];
 // Over this span of levels, the lower points crowd together on linear axes.
 const WIDE_SPAN = 200;
@@ -44,7 +44,15 @@ function exclusionOf(run, c) {
   return batch.edits.find((edit) => excludes(edit) && covers(edit));
 }
 
+const isLeftOut = (run, c) => !get.in_curve(run, c) && !get.excluded(run, c) && get.nominal_ratio(run, c) > 0 && responseOf(run, c) > 0;
+
+async function includeLevel(run, c) {
+  const reason = await askText(t("Use {} for {} again", batch.level[run], compoundName(c)), term("reason"));
+  if (reason) await submit([{ compound: batch.compound[c], level: batch.level[run], action: "include_level", reason }]);
+}
+
 async function togglePoint(run, c) {
+  if (isLeftOut(run, c)) return includeLevel(run, c);
   const made = exclusionOf(run, c);
   const [point, whose] = [batch.run_sample[run], made && !made.compound ? t("all compounds") : compoundName(c)];
   const title = made ? t("Use {} for {} again", point, whose) : t("Exclude {} from the curve of {}", point, whose);
@@ -86,7 +94,7 @@ function curveFigures(series, c, standards, log, width) {
   const [low, high] = [log ? across.x[0] : 0, get.series_top(series, c)];
   const grid = indices(81).map((i) => (log ? low * (high / low) ** (i / 80) : (high * i) / 80));
   curve.line(
-    grid.map((at) => [at, intercept + at * (b + at * a)]),
+    grid.map((at) => [at, intercept + at ** (get.series_power(series, c) || 1) * (b + at * a)]),
     { class: "model" },
   );
   drawPoints(curve, c, standards, (run) => [x(run), responseOf(run, c)]);
@@ -117,7 +125,8 @@ function curveFigures(series, c, standards, log, width) {
 function equation(series, c) {
   const [a, b, intercept] = ["quadratic", "slope", "intercept"].map((name) => get[`series_${name}`](series, c));
   if (!get.series_model(series, c)) return say.series_note(series, c);
-  const terms = [a && `${show(a)}·x²`, `${show(b)}·x`, intercept && show(intercept)].filter(Boolean);
+  const power = get.series_model(series, c) === "log_log" ? `^${show(get.series_power(series, c), 4)}` : "";
+  const terms = [a && `${show(a)}·x²`, `${show(b)}·x${power}`, intercept && show(intercept)].filter(Boolean);
   const byRrf = get.series_model(series, c) === "mean_rrf";
   const fit = byRrf
     ? `${term("rsd_pct")} ${show(get.series_rsd(series, c), 3)}`
@@ -126,7 +135,7 @@ function equation(series, c) {
 }
 
 function levelTable(c, standards) {
-  const use = (run) => (get.excluded(run, c) ? t("Use again") : t("Exclude"));
+  const use = (run) => (get.excluded(run, c) || isLeftOut(run, c) ? t("Use again") : t("Exclude"));
   const rows = standards.map((run) => [
     button(batch.run_sample[run], () => choosePeak(run, c), { className: "link" }),
     show(get.nominal(run, c), 4),
@@ -153,7 +162,7 @@ function controls(c, series, log) {
     logChoice = on;
     drawCurve();
   };
-  const weighted = get.series_model(series, c) !== "mean_rrf";
+  const weighted = ["linear", "quadratic", "origin"].includes(get.series_model(series, c));
   return bar(
     choice("model", MODELS),
     weighted && choice("weight", WEIGHTS),

@@ -43,7 +43,7 @@ function faultOf(drawn, reason) {
   return reason ? "" : t("Give a reason first.");
 }
 
-// `action` is borders, teach, absent or exclude_injection.
+// `action` is borders, teach, absent, confirm or exclude_injection.
 async function save(action) {
   const { run, c } = chosen;
   const drawn = action === "borders" || action === "teach";
@@ -75,6 +75,7 @@ export function setUpEditor() {
   $("start").oninput = $("end").oninput = $("baseline").onchange = () => changeDraft({});
   $("teach").onclick = () => save("teach");
   $("absent").onclick = () => save("absent");
+  $("identify").onclick = () => save("confirm");
   $("exclude").onclick = () => save("exclude_injection");
   $("edit").onsubmit = (event) => {
     event.preventDefault();

@@ -17,7 +17,7 @@ function headline(run, c) {
   const [s, i] = [sampleOf(run), analyteOf(c)];
   const result = s >= 0 && i >= 0 && [make("b", {}, say.reported(s, i)), ` ${get.unit(s, i)}`];
   const area = get.area(run, c) >= 0 ? `${term("area")} ${show(get.area(run, c))}` : term("no_peak");
-  const own = ["borders", "absent", "exclude_injection"].map((action) => editOf(action, c, run)).find(Boolean);
+  const own = ["borders", "absent", "exclude_injection", "confirm"].map((action) => editOf(action, c, run)).find(Boolean);
   const lesson = get.taught(run, c) > 0 && [term("taught"), editOf("teach", c)?.reason].filter(Boolean).join(": ");
   return [make("span", {}, result), hint(area), hint(own ? `✎ ${describeEdit(own)}: ${own.reason}` : lesson)];
 }

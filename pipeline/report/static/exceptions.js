@@ -1,6 +1,6 @@
 // The list of exceptions, the way to each one's evidence, and accepting them.
 import { send, undoButton } from "actions";
-import { findingOf, groupsOf, isOpen, placeOf, reachOf, signOf, unevaluated } from "causes";
+import { findingOf, groupsOf, isMild, isOpen, placeOf, reachOf, signOf, unevaluated } from "causes";
 import { batch, checksOf, get, t, term } from "data";
 import { askText, notify } from "dialogs";
 import { $, bar, button, fill, hint, make, markCurrent, pressable, row, select, table } from "dom";
@@ -12,7 +12,7 @@ const MOST_NAMED = 8;
 const MOST_UNEVALUATED = 500;
 // A group with more than this starts folded into its parts.
 const MOST_UNFOLDED = 8;
-const VIEWS = { calibration: "curve", pool: "trend" };
+const VIEWS = { calibration: "curve", large_intercept: "curve", pool: "trend" };
 const filter = { text: "", status: "open" };
 const unfolded = new Map();
 // The keys in the order shown, and the place among them that j and k go on from.
@@ -128,7 +128,7 @@ function partsOf(group) {
 function groupBlock(group, _, groups) {
   const samples = new Set(group.members.flatMap(reachOf)).size;
   const summary = [
-    make("b", { className: group.kind === "doubt" ? "doubt" : "fail" }, `${signOf(group)} ${group.name}`),
+    make("b", { className: isMild(group) ? "doubt" : "fail" }, `${signOf(group)} ${group.name}`),
     make("span", { className: "count" }, group.members.length),
     hint(samples > 0 && t("Samples affected: {}", samples)),
     acceptButton(group.members, group.name),
@@ -211,7 +211,7 @@ export function exceptionCard(one) {
   const withdraw = () => send("/withdraw", { keys: [one.key], reason: t("Undone in review") });
   return make(
     "div",
-    { className: `card ${isOpen(one) ? (one.kind === "doubt" ? "doubt" : "fail") : "pass"}` },
+    { className: `card ${isOpen(one) ? (isMild(one) ? "doubt" : "fail") : "pass"}` },
     acceptButton([one], placeOf(one)),
     live && !isOpen(one) && button(t("Withdraw"), withdraw, { className: "accept" }),
     make("b", {}, `${signOf(one)} ${one.kind === "check" ? `${term(one.cause)}: ` : ""}`),

@@ -9,7 +9,7 @@ const LEAST_GAP_PCT = 0.5;
 
 function stateOf(marks, found, exceptions = [], computed = true) {
   if (exceptions.length && !exceptions.some(isOpen)) return "accepted";
-  if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind === "check")) return "fail";
+  if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind === "check" && !one.warning)) return "fail";
   if (!computed) return "missing";
   if (marks.includes("?")) return "doubt";
   if (marks.includes("✎")) return "edited";
@@ -83,7 +83,7 @@ export function areaGrid() {
       const run = batch.ownRuns[place];
       const [own, area] = [exceptions.get(`${run}\n${batch.compound[c]}`), get.area(run, c)];
       const signs = [
-        own?.some((one) => one.kind === "check") && "✕",
+        own?.some((one) => one.kind === "check" && !one.warning) && "✕",
         get.queried(run, c) && "?",
         get.edit(run, c) && "✎",
       ];

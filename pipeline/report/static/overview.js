@@ -1,5 +1,5 @@
 // The whole batch at a glance: a row for each compound, and a column for each sample or run.
-import { groupsOf, isOpen, signOf } from "causes";
+import { groupsOf, isMild, isOpen, signOf } from "causes";
 import { batch, t } from "data";
 import { $, bar, button, checkbox, fill, hint, make, markCurrent, select } from "dom";
 import { showGroup } from "exceptions";
@@ -76,7 +76,7 @@ export function gridKinds() {
 function causeChips() {
   const groups = groupsOf(batch.exceptions.filter(isOpen));
   const chip = (group) => {
-    const className = `chip ${group.kind === "doubt" ? "doubt" : "fail"}`;
+    const className = `chip ${isMild(group) ? "doubt" : "fail"}`;
     return button(`${signOf(group)} ${group.name} · ${group.open}`, () => showGroup(group), { className });
   };
   return bar(
