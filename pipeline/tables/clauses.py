@@ -39,9 +39,10 @@ _SUBJECTS = {
     "size": r"[称秤][样量取重]|实[称取]|取样量|weigh|mass",
     "final_volume_ml": r"定容|体积|复溶|volume|made up|reconstitut",
     "aliquot_pct": r"分取|aliquot",
+    "dry_result": r"结果\w?以干[基重]计|results? (are )?(on|per) (a )?dry (weight|mass|basis)( basis)?",
     "basis": r"[干湿鲜][重基]|含水|水分|脂肪|折算|\b(dry|wet) (weight|mass|basis)|moisture|\bfat\b|corrected",
     "use": r"作废|无效|弃[用去]|不[用计报]|仅|为准|\b(void|invalid|discard|ignore|exclude|only|do not use)",
-    "calculation": r"乘以?|除以|用\w{0,6}曲线|放[反错]|multipl|divide|swap|\b[a-z]{1,2}\s*=\s*\d|再稀释|further",
+    "calculation": r"乘以?|除以|(?<!沿)用\w{0,6}曲线|放[反错]|multipl|divide|swap|\b[a-z]{1,2}\s*=\s*\d|再稀释|further",
 }
 _SUBJECT = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _SUBJECTS.items()), re.IGNORECASE)
 _AMOUNT = re.compile(

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import suggestion
-from pipeline.tables.clauses import statements_in
+from pipeline.tables.clauses import names_a_multiple, statements_in
 from pipeline.tables.headers import known_headers, languages
 from pipeline.tables.level_tables import read_level_table
 from pipeline.tables.level_units import name_asides, place_level_units
 from pipeline.tables.levels import level_unit, name_counted_levels, on_results_basis, result_unit, size_of, with_changes
 from pipeline.tables.reader import Findings, Row, Table
-from pipeline.tables.remarks import name_notes, name_unused
+from pipeline.tables.remarks import Remark, name_notes, name_unused
 from pipeline.tables.samples import Injection
 from pipeline.tables.unused_columns import REMEDY
-from pipeline.tables.vocabulary import STANDARD_COLUMNS, is_label_header
+from pipeline.tables.vocabulary import OTHER_SOLUTION, STANDARD_COLUMNS, is_label_header
 from pipeline.text.decoding import fold
 from pipeline.text.names import as_text
 from pipeline.text.units import factor, is_concentration
@@ -28,6 +28,8 @@ _LEVEL_NAME = re.compile(
     r"\d|qc|\b(lcs|crm|srm|msd?|ccv|icv|cal|std|spike|check|low|mid|high|rt|cas|mw)\b|质控|加标|标准|核查|校核|保留",
     re.IGNORECASE,
 )
+# A purity or a share of the nominal value that is too far from 100 % to pass over.
+_SHARE = re.compile(r"(纯度|purity|标称|nominal)\D{0,6}(?<![≥>])([1-8]\d|9[0-7])(\.\d+)?\s*[%％]", re.IGNORECASE)
 
 
 @dataclass
@@ -194,6 +196,14 @@ def _name_remarks(table: Table, method: Method, findings: Findings) -> None:
                 )
             name_unused(remark, findings)
     name_notes(table.remarks, findings)
+    notes = [Remark(row.place, row.cells["note"]) for row in table.rows if row.filled("note")]
+    for remark in [*notes, *(remark for remark in table.remarks if remark.note)]:
+        # How the levels were made from a stock does not change them.
+        if _SHARE.search(remark.text) or (names_a_multiple(remark.text) and not OTHER_SOLUTION.search(remark.text)):
+            note = f'{remark.place}: "{remark.text}" could bear on the result, and is not used'
+            findings.query(f"{note}; enter what it says in a column, or accept this", remark.place)
+        elif remark in notes and re.search("[%％]", remark.text):
+            name_unused(remark, findings)
 
 
 def _name_defaults(

@@ -104,6 +104,7 @@ def _is_entered(statement: Statement, entered: list[tuple[str, float]]) -> bool:
     """Whether a sample's cells hold each of a clause's numbers, or their ratio; or, with none, its one subject."""
     if not statement.amounts:
         factors = {name for name, value in entered if value != 1} & {"dilution", "label_factor"}
+        factors |= {"dry_result" for name, _ in entered if name.startswith(("dry_matter", "moisture"))}
         return len(statement.subjects) == 1 and statement.subjects <= factors
 
     def fits(name: str, unit: str) -> bool:

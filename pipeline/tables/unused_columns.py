@@ -15,6 +15,7 @@ from pipeline.tables.rows import Row, Stated
 from pipeline.tables.vocabulary import SAMPLE_COLUMNS, is_label_header
 from pipeline.text.cells import Sheet
 from pipeline.text.units import is_concentration, parse_unit
+from quant.equations import dry_fraction
 from quant.method import SAMPLE_TYPES
 
 REMEDY = "map or carry it under [sheet] in the method"
@@ -23,7 +24,9 @@ _POSITION = re.compile(r"\d+(:\d+)?")
 # A lab number, or a date such as 20260301.
 _CODE = re.compile(r"\d{6,}|0\d+")
 _LEAST_RUNNING = 3
-_FACTORS = (*OF_PREPARATION, *OF_EXTRACT, "dilution")
+_WATER = ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")
+_FACTORS = (*OF_PREPARATION, *OF_EXTRACT, *_WATER, "fat_pct", "dilution")
+_AMOUNT = re.compile(r"[(/]\s*[kmμu]?[glL克升]\)?$")
 _NO_AMOUNT = re.compile(r"[(/]\s*(°C|[ckm]?m|[hk]?Pa|d|米)\)?$")
 
 
@@ -59,9 +62,18 @@ def _contradicted(sheet: Sheet, injections: list[Injection]) -> list[str]:
         for i, header in columns.items() if own else ():
             units = {header.name: [Stated(unit, "") for unit in header.units]}
             value = Row("", {header.name: "".join(cells[i : i + 1])}, None, Findings(), units).number(header.name)
-            if value and not any(math.isclose(run.numbers.get(header.name, 1), value, rel_tol=0.005) for run in own):
+            if value and not any(_has(run, header.name, value) for run in own):
                 places += [run.place for run in own]
     return places
+
+
+def _has(run: Injection, name: str, value: float) -> bool:
+    if name not in _WATER:
+        return math.isclose(run.numbers.get(name, 1), value, rel_tol=0.005)
+    # The same water may be given in another way, and a moisture may be of either mass.
+    own = float(dry_fraction(**{key: run.numbers[key] for key in _WATER if key in run.numbers}))
+    readings = _WATER[1:] if name == "moisture_pct" else (name,)
+    return any(math.isclose(own, float(dry_fraction(**{key: value})), rel_tol=0.005) for key in readings)
 
 
 def _factor_rows(column: str, table: Table, texts: list[str], injections: list[Injection]) -> list[int]:
@@ -79,7 +91,9 @@ def _factor_rows(column: str, table: Table, texts: list[str], injections: list[I
         of_standards = {Counter(values).most_common(1)[0][0]}
     # What the standards share cancels out. Vendors write 0 for nothing.
     shared = len(of_standards) == 1 and not of_standards & {None, 0} and not vendors_factor
-    neutral = {None, 0} | (of_standards if shared else {1})
+    # A factor of 1 changes nothing, but a mass of 1 g does.
+    is_amount = _AMOUNT.search(unicodedata.normalize("NFKC", table.titles[column]))
+    neutral = {None, 0} | (of_standards if shared else {None if is_amount else 1})
     return [i for i, value in enumerate(values) if value not in neutral]
 
 

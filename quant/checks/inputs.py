@@ -142,6 +142,9 @@ def _not_applied(batch: Batch) -> Iterator[_Query]:
         yield _Query("neither the sheet nor the run's header gives a weight", samples & ~used)
     no_mass = np.isnan(batch.level_ng_per_ml) & [not unit_scale("mass_g", unit) for unit in batch.level_units]
     by_amount = np.array([r is not None and bool(batch.specs[r].added_ng) for r in batch.reference])
+    unsized = samples & ~given.any(axis=0) & ~used & np.isfinite(peaks.final_volume_ml)
+    if len(set(peaks.final_volume_ml[unsized].tolist())) > 1:
+        yield _Query("final_volume_ml differs, but is used only with a sample size; enter that", unsized, ~by_amount)
     of_reference = np.array([r is not None and no_mass[r] for r in batch.reference])
     note = "the levels are in a unit that cannot be converted to ng; give them as a mass in a volume"
     yield _Query(note, samples & used, batch.is_target & ((no_mass & bool(result.units)) | (by_amount & of_reference)))

@@ -150,6 +150,7 @@ def test_what_is_not_understood_flags_its_rows_and_stops_nothing(plan, samples, 
         ("file,sample,note\na,BDE-209 in fish 2,限值 50 μg/L; 深度 1.5 m; 过0.22 μm滤膜\n", {}),
         ("file,type\na,sample\n样品均在有效期内分析\n", {}),
         ("file,mass_g,flask_g,flask_with_fat_g\na,5,50,51\n", {"mass_g": 5, "flask_g": 50, "flask_with_fat_g": 51}),
+        ("file,dry_matter_pct\na,90\n注：ND表示未检出，结果以干基计。沿用3月4日标准曲线\n", {"dry_matter_pct": 90}),
         ("file,dilution\na,5①\n", {"dilution": 5}),
         ("file,dilution\na,¹5\n", {"dilution": 5}),
         ("file,mass_g\na,2.5* g\n", {"mass_g": 2.5}),
@@ -178,6 +179,33 @@ def test_a_hidden_row_a_printed_header_and_another_worksheet_are_not_passed_over
     found, _ = plan(None, **FILES, **{"samples.xlsx": data.getvalue()})
     assert {run.numbers["dilution"] for run in found.injections} == {10}
     assert [one.files for one in found.provenance.unused] == [["a.mzML"], ["c.mzML"]]
+
+
+def test_another_worksheets_water_is_held_against_the_sheets(plan):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in (["file", "sample", "dry_matter_pct"], ["a", "S1", 90], ["b", "S2", 90]):
+        book.active.append(row)
+    other = book.create_sheet("含水率")
+    for row in (["样品编号", "含水率(%)"], ["S1", 10], ["S2", 24]):
+        other.append(row)
+    book.save(data)
+    assert [one.files for one in plan(None, **{"samples.xlsx": data.getvalue()})[0].provenance.unused] == [["b.mzML"]]
+
+
+def test_a_mass_of_one_gram_and_a_volume_with_no_size_are_not_neutral(plan, tmp_path):
+    assert flagged(plan, ["", "", 1, 2, ""], "W (g)") == "cd"
+    lab = Lab(tmp_path / "lab").calibrate().inject("S1", 9, final_volume_ml=10).inject("S2", 9, final_volume_ml=25)
+    assert lab.run().flags("S1") == "unused_input"
+
+
+@pytest.mark.parametrize(
+    ("note", "flags"),
+    [("各点稀释2倍后进样", "unused_input"), ("纯度95%，未折算", "unused_input"), ("由储备液稀释10倍", "")],
+)
+def test_a_note_on_a_standard_reaches_its_compound(tmp_path, note, flags):
+    standards = f"compound,L1,L2,L3,L4,备注\nA,1,5,20,100,{note}\nB,1,5,20,100,80%甲醇\n"
+    lab = Lab(tmp_path / "lab", standards=standards).calibrate().inject("S", 9).run()
+    assert (lab.flags("S"), lab.flags("S", "B")) == (flags, "")
 
 
 def test_only_the_text_at_fault_is_left_unread(plan):
