@@ -15,6 +15,7 @@ _SPARE_LEVELS = 2
 _INNER_FAILURE = 1.5
 # Weak levels that pass are given up only if a full series of stronger ones remains.
 _LEVELS_ABOVE_NOISE = 5
+_FALL = 0.8
 
 
 class Points(NamedTuple):
@@ -53,11 +54,20 @@ def trim_unsound(points: Points, least: int) -> Mask:
     return points.between(levels[0], levels[-1]) if len(levels) >= max(least, 1) else np.ones_like(points.sound)
 
 
+def _falls_inside(points: Points) -> bool:
+    """Whether a level reads clearly under the one below it, away from the ends. No range mends swapped vials."""
+    firm = points.sound & ~points.weak & (points.x > 0)
+    means = np.array([points.y[firm & (points.x == level)].mean() for level in np.unique(points.x[firm])])[1:-1]
+    return bool((means[1:] < _FALL * means[:-1]).any())
+
+
 def best_range(points: Points, curve: Curve, accuracy: Rule | None, least: int) -> Mask | None:
     """The points of the stretch with the most good levels, of those whose ends are good on their own curve.
 
     Every stretch is tried. Dropping the worst end in turn goes wrong, because a bent top shows first at the bottom.
     """
+    if _falls_inside(points):
+        return None
     levels, level_of = np.unique(points.x, return_inverse=True)
     first, last = np.triu_indices(len(levels))
     inside = (levels > 0) & (levels >= levels[first, None]) & (levels <= levels[last, None])

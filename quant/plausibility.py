@@ -54,5 +54,5 @@ def _why_unlikely(key: str, rule: Rule) -> str:
     if not within(rule.model_copy(update={"strict": False}), perfect):
         return f"a perfect run gives {which} {perfect:g}, which fails the limit {text}"
     distances = [abs(limit - perfect) for limit in limits if limit != perfect]
-    odd = any(not least <= distance <= most for distance in distances)
+    odd = any(not least <= distance <= most for distance in distances) or (perfect > 0 > min(limits))
     return f"{which} usually has limits {least:g} to {most:g} from {perfect:g}, so {text} may be in another unit" * odd

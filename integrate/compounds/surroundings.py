@@ -39,7 +39,8 @@ def surroundings(located: Located, measured: RunPeaks, strays: int) -> Surroundi
     apex = level[:, 3:-3]
     is_apex = (apex > level[:, 2:-4]) & (apex >= level[:, 4:-2])
     is_apex &= np.abs(middle - time) < const.AROUND_SHARE_OF_TIME * time
-    height = np.where(is_apex, apex - np.maximum(level[:, :-6], level[:, 6:]), 0)
+    valleys = np.minimum(level[:, :-2], np.minimum(level[:, 1:-1], level[:, 2:]))
+    height = np.where(is_apex, apex - np.maximum(valleys[:, :-4], valleys[:, 4:]), 0)
     row, cell = np.nonzero(height > const.CLEAR_SNR * located.found.noise.sd[:, None])
     span, same_trace = measured.peaks.span, (traces.number[row, None] == traces.number) & measured.present
     at = middle[row, cell, None]

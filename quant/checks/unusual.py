@@ -21,6 +21,7 @@ _SDS, _LEAST_FELLOWS = 4, 3
 # Labs choose other portions on purpose, but a slipped decimal point or unit is a factor of ten.
 _SLIP = 8
 _LEAST_DRY_FRACTION = 0.05
+_TWIN_WIDTHS = 4
 # The carry-over that is assumed from a sample at this multiple of the top level, or more. A saturated peak may hold
 # so many times what it shows.
 _CARRY_OVER, _HOT_TIMES_TOP, _SATURATED_TIMES = 0.005, 2, 5
@@ -46,7 +47,10 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
         Measure("recovery of all the labels", _labels(batch, share), of_compound=False),
         Measure("response, against what the other ions show", _unshared_response(batch, amounts, share)),
         Measure("a peak of no compound, against the lowest standard", _moved_peak(batch, fits, amounts)),
-        Measure("response of the run before, against this one's", _run_before(batch, amounts, share)),
+        Measure("internal standard in the blanks and samples, against the standards", _added_more(batch, share)),
+        Measure("a twin of every peak, against that peak", _split_peaks(batch, share), of_compound=False),
+        Measure("the subtracted blank, against the cleanest sample", _blank_above_samples(batch, amounts, share)),
+        Measure("carry-over is possible: the run before, against this one", _run_before(batch, amounts, share)),
         *_sheet_measures(batch, share),
     ):
         odd = judged & np.isfinite(times)
@@ -120,6 +124,17 @@ def _internal_standards(batch: Batch, share: float) -> Floats:
     )
 
 
+def _added_more(batch: Batch, share: float) -> Floats:
+    """Preparation can only lose it, and a blank has no matrix to enhance it. So more in both is another solution."""
+    own = _references(batch, "standard") & [not spec.added_ng for spec in batch.specs]
+    values = np.where(own, batch.response / batch.label_factor, np.nan)
+    blanks, samples, *standards = (
+        _median(values, batch.own(kind)[:, None], least=1) for kind in ("blank", "sample", "calibration", "check")
+    )
+    times = np.minimum(blanks, samples) / np.fmax(*standards)
+    return np.where((times > share) & batch.own(*SAMPLE_TYPES)[:, None], times, np.nan)
+
+
 def _labels(batch: Batch, share: float) -> Floats:
     """One label's loss is made up for, but not a wrong amount of their mix.
 
@@ -178,6 +193,35 @@ def _moved_peak(batch: Batch, fits: Fits, amounts: Amounts) -> Floats:
         own = new.any(axis=1) & ~(np.abs(guide / rt - 1) < 0.1)
         times[own, c] = np.where(new, peaks.stray_height[:, c], 0).max(axis=1)[own] / lowest[c]
     return times
+
+
+def _split_peaks(batch: Batch, share: float) -> Floats:
+    """A void in the column gives each peak of a run a twin at about the same distance, which no compound takes."""
+    peaks, clear = batch.peaks, batch.present & (batch.snr >= 2 * FIRM_SNR)
+    shares, away = (
+        peaks.stray_height / peaks.height[:, :, :1],
+        (peaks.stray_rt - peaks.rt[:, :, :1]) / peaks.width[:, :, :1],
+    )
+    twins = np.where((shares > share - 1) & (shares < 1 / (share - 1)), shares, np.nan)
+    times = np.full(len(clear), np.nan)
+    for side in (-1, 1):
+        nearest = np.fmax.reduce(np.where((side * away > 0) & (side * away < _TWIN_WIDTHS), twins, np.nan), axis=2)
+        # Where most runs have it, it is an isomer or the matrix.
+        nearest[:, np.isfinite(nearest).sum(axis=0) > clear.sum(axis=0) / 2] = np.nan
+        every = (np.isfinite(nearest) | ~clear).all(axis=1) & (clear.sum(axis=1) >= _LEAST_FELLOWS)
+        times = np.fmax(times, np.where(every, _median(nearest.T, clear.T), np.nan))
+    return times[:, None] * np.ones(clear.shape)
+
+
+def _blank_above_samples(batch: Batch, amounts: Amounts, share: float) -> Floats:
+    """No sample can hold less than the reagents do. What the blank holds beyond that was wrongly subtracted."""
+    samples = batch.own(*SAMPLE_TYPES)[:, None] & amounts.quantifiable & (amounts.blank > 0)
+    held = np.fmax(amounts.ratio, amounts.limits.loq / amounts.factor) / amounts.blank
+    least = np.where(samples, held, np.inf).min(axis=0)
+    moved = (
+        samples & (least < 1 / share) & (amounts.blank * (1 - least) > (share - 1) * (amounts.ratio - amounts.blank))
+    )
+    return np.where(moved & batch.present, 1 / least, np.nan)
 
 
 def _run_before(batch: Batch, amounts: Amounts, share: float) -> Floats:

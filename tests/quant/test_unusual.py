@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.faults import NO_FAULT, trial
-from tests.peak_tables import PeakTable, extending, listed
+from tests.peak_tables import RT, PeakTable, extending, listed
 
 PFOS = {"PFOS": 8000}
 
@@ -161,3 +161,43 @@ def test_a_failed_ion_ratio_can_be_confirmed_or_reported_with_a_remark(tmp_path)
     assert found.flags("A", "C") == ["confirmed"]
     found = listed(tmp_path, method + 'result.failed_ion_ratio = "report"').calibrate().run("S", **skewed).evaluate()
     assert (found.result("S", "A")["reported"], found.result("S", "A")["detected"]) == ("8.00 (ion ratio failed)", True)
+
+
+def test_swapped_standards_fail_and_are_not_narrowed_away(tmp_path):
+    swapped = {"CS3": {"area": {"A": 10_000}}, "CS4": {"area": {"A": 5000}}}
+    assert (
+        "calibration"
+        in listed(tmp_path).calibrate(**swapped).run("S", area={"A": 30_000}).evaluate().flags("A", "S")[0]
+    )
+
+
+@pytest.mark.parametrize(("in_blank", "flags"), [(14_500, "unusual_run"), (10_000, "")])
+def test_more_internal_standard_in_blank_and_samples_alike_is_warned(tmp_path, in_blank, flags):
+    table = listed(
+        tmp_path, 'compounds.A.reference = "IS"\ncompounds.IS = { role = "standard", levels = { CS1 = 10 } }'
+    )
+    table.calibrate(**{level: {"area": {"IS": 10_000}} for level in table.levels}).run(
+        "B", "blank", area={"IS": in_blank}
+    )
+    assert table.run("S", area={"A": 8000, "IS": 14_500}).evaluate().flags("A", "S") == [flags]
+
+
+@pytest.mark.parametrize(("cleanest", "flags"), [(0, "unusual_run"), (9000, "")])
+def test_a_blank_that_holds_more_than_a_sample_is_not_the_reagents(cleanest, flags):
+    table = PeakTable("gbt43968-as").calibrate().run("C", "check", "CS2").run("B", "blank", area={"DMA": 9000})
+    for name, area in (("S", 25_000), ("rich", 90_000), ("clean", cleanest)):
+        table.run(name, area={"DMA": area})
+    assert table.evaluate().flags("DMA", "S", "rich") == [flags, ""]
+
+
+@pytest.mark.parametrize(("split", "flags"), [(4, "unusual_run"), (1, "")])
+def test_a_twin_beside_every_peak_is_warned(split, flags):
+    table = PeakTable("gbt43968-as").calibrate()
+    names = table.method.names
+    twins = {
+        "stray_rt": dict.fromkeys(names[:split], [RT + 12] * 3),
+        "stray_height": dict.fromkeys(names[:split], [3000] * 3),
+    }
+    assert table.run("S", area=dict.fromkeys(names, 20_000), cells=twins | {"width": 5}).evaluate().flags(
+        "DMA", "S"
+    ) == [flags]
