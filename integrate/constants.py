@@ -191,6 +191,7 @@ LESSON_STRETCH_CORRELATION = 0.1  # and a stretch by e.
 LESSON_ONE_PEAK_WIDTHS = 3  # A lesson up to this long is of one peak,
 LESSON_SHIFT_WIDTHS = 0.25  # and moves only this far,
 LESSON_STRETCH_LOG = 0.1  # and stretches this much beyond the peak's own change.
+LESSON_NEIGHBOUR_SHARE = 0.1  # Signal that climbs by this share of the height outside a border is a neighbour.
 LESSON_LEAST_CORRELATION = 0.92  # A run fits from here,
 LESSON_BORDER_SHARE = 0.25  # unless a border stands this much higher than in the lesson.
 

@@ -9,13 +9,14 @@ from integrate.compounds.expectation import MOST_LANDMARKS, CompoundModel, Landm
 from integrate.compounds.given_borders import Drawn, redraw, take_given
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
-from integrate.model import NONE, Floats, Indices, pick
+from integrate.model import NONE, SIDES, Floats, Indices, Mask, pick
 from integrate.peaks.apexes import Survey
 from integrate.peaks.areas import measure_found
 
 # A lesson keeps the signal in these cells: from 0 at its start to 1 at its end, and a quarter of that on each side.
 _EDGES = np.arange(-6, 31) / 24
 _INSIDE = (_EDGES[:-1] >= 0) & (_EDGES[1:] <= 1)
+_OUTSIDE = np.array([_EDGES[:-1] < 0, _EDGES[1:] > 1])
 # Neighbours change size from run to run, so what lies outside the borders counts less, and is cut off at this height.
 _WEIGHTS, _CEILING = np.where(_INSIDE, 1, 0.3), 1.2
 _WEIGHTS /= _WEIGHTS.sum()
@@ -90,6 +91,12 @@ def _correlation(one: Floats, other: Floats) -> Floats:
     return np.asarray((one * other * _WEIGHTS).sum(axis=-1) / np.sqrt(spread + 1e-30))
 
 
+def _has_neighbour(profiles: Floats, share: float = const.LESSON_NEIGHBOUR_SHARE) -> Mask:
+    """Over (peak, side): whether the signal climbs again outside a border."""
+    outwards = np.stack([profiles[:, _OUTSIDE[0]][:, ::-1], profiles[:, _OUTSIDE[1]]], axis=1)
+    return np.asarray((outwards - np.minimum.accumulate(outwards, axis=2)).max(axis=2) > share)
+
+
 def _freedom(located: Located, result: RunPeaks, rows: Indices, length: Floats) -> tuple[Floats, Floats]:
     """How far a lesson may be shifted, in spans, and stretched. More would lay its neighbour over the compound.
 
@@ -126,9 +133,16 @@ def apply_lessons(located: Located, result: RunPeaks, rows: Indices, lessons: li
         shift, stretch = pick(moves, best), pick(scales, best)
     first, profile = pick(starts, best), profiles[np.arange(len(rows)), best]
     borders = np.flatnonzero(_INSIDE)[[0, -1]]
-    fits = pick(correlation, best) > const.LESSON_LEAST_CORRELATION
+    # A border that was drawn against a neighbour says nothing about a run that lacks it. There the peak keeps its own.
+    alone = (
+        _has_neighbour(taught)
+        & ~_has_neighbour(profile, share=const.LESSON_NEIGHBOUR_SHARE / 2)
+        & (present & clear)[:, None]
+    )
+    fits = _correlation(np.where(alone @ _OUTSIDE, taught, profile), taught) > const.LESSON_LEAST_CORRELATION
     fits &= (profile[:, borders] < taught[:, borders] + const.LESSON_BORDER_SHARE).all(axis=1)
     span = np.column_stack([first, first + length * np.exp(stretch)])
+    span = np.where(alone & (SIDES * result.peaks.span[rows] > SIDES * span), result.peaks.span[rows], span)
     bounds = redraw(found, result.bounds[rows], span, np.array([lesson.chord for lesson in lessons]))
     bounds.sunk[:] = [lesson.sunk for lesson in lessons]
     peaks = measure_found(found, bounds)

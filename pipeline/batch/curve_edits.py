@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pipeline.batch.amendments import setting_edits
 from pipeline.store.edits import CURVE_ACTIONS, Edit
 from quant.evaluation import evaluate
 from quant.method import Method
@@ -24,7 +25,7 @@ def evaluate_edited(peaks: xr.Dataset, method: Method, edits: list[Edit]) -> xr.
             own |= {"model": edit.model, "fallback": None} if edit.model else {}
             own |= {"weight": edit.weight, "reweight": False} if edit.weight else {}
             own |= {"keep": (*method.calibration_of(name).keep, *_kept(edits, name))}
-    if not choices:
+    if not choices and not setting_edits(edits):
         return evaluate(peaks, method)
     compounds = dict(method.compounds)
     for name, choice in choices.items():
@@ -33,6 +34,11 @@ def evaluate_edited(peaks: xr.Dataset, method: Method, edits: list[Edit]) -> xr.
     # Results are flagged as after an edit of a standard, but no standard's peak is shown as edited.
     marked = peaks["edit"].copy()
     marked.values[np.ix_(peaks["type"].values == "calibration", np.isin(method.names, list(choices)))] = 1
+    for edit in setting_edits(edits):
+        runs = (peaks["file"].values == edit.file) | (not edit.file)
+        marked.values[
+            np.ix_(runs & ~peaks["reused"].values.astype(bool), [edit.compound in ("", name) for name in method.names])
+        ] = 1
     results = evaluate(peaks.assign(edit=marked), method.model_copy(update={"compounds": compounds}))
     return results.assign(edit=peaks["edit"])
 

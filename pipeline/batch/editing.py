@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import get_args
 
+from pipeline.batch.amendments import COMPOUND_SETTINGS, SHEET_SETTINGS
 from pipeline.errors import suggestion
 from pipeline.store.edits import ACTIONS, BASELINES, DRAWING_ACTIONS, LEVEL_ACTIONS, Edit
 from pipeline.tables.reader import Findings, read_table
@@ -14,6 +15,8 @@ from pipeline.tables.vocabulary import EDIT_COLUMNS
 from pipeline.text.decoding import fold
 from quant.method import Model, Weight
 
+# Edits, each with the place that an error names.
+Placed = list[tuple[str, Edit]]
 _CHOICES = {"baseline": BASELINES, "model": get_args(Model), "weight": get_args(Weight)}
 _WITH_BORDERS = ("borders", "teach")
 
@@ -39,6 +42,8 @@ def read_edits(path: Path, findings: Findings) -> list[tuple[str, Edit]]:
                 weight=row.text("weight").lower(),
                 baseline_start=row.number("baseline_start", least=None),
                 baseline_end=row.number("baseline_end", least=None),
+                setting=row.text("setting").lower(),
+                value=row.text("value"),
             ),
         )
         for row in (table.rows if table else ())
@@ -67,16 +72,16 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     """The edit with its names spelt as the batch spells them. Faults go to `findings`."""
     faults = []
     injection = find_injection(edit.file, injections)
-    of_compound = edit.action == "calibration" or (edit.action == "undo" and edit.compound)
+    of_compound = edit.action in ("calibration", "setting") or (edit.action == "undo" and edit.compound)
     if injection is None and (
-        edit.file or not (edit.level or of_compound) or edit.action in (*DRAWING_ACTIONS, "confirm")
+        edit.file or not (edit.level or of_compound) or edit.action in (*DRAWING_ACTIONS, "confirm", "sheet")
     ):
         faults.append(
             f'file "{edit.file}" is not one run of this batch.'
             f" Correct it.{suggestion(edit.file, (run.file for run in injections))}"
         )
     compound = {fold(name): name for name in compounds}.get(fold(edit.compound), "")
-    if not compound and (edit.compound or edit.action in (*DRAWING_ACTIONS, "calibration", "confirm")):
+    if not compound and (edit.compound or edit.action in (*DRAWING_ACTIONS, "calibration", "confirm", "setting")):
         faults.append(
             f'compound "{edit.compound}" is not in the method.'
             f" Name one of its compounds.{suggestion(edit.compound, compounds)}"
@@ -88,7 +93,8 @@ def resolve(place: str, edit: Edit, injections: list[Injection], compounds: list
     if edit.action in LEVEL_ACTIONS and not level:
         faults.append(f"{edit.action} needs a calibration run or its level, one of {', '.join(levels.values())}.")
     findings.faults += [f"{place}: {fault}" for fault in (*faults, *_own_faults(edit))]
-    file = injection.file if injection and edit.action not in (*LEVEL_ACTIONS, "calibration") else ""
+    file = injection.file if injection and edit.action not in (*LEVEL_ACTIONS, "calibration", "setting") else ""
+    compound = "" if edit.action == "sheet" else compound
     return replace(edit, file=file, compound=compound, level=level if edit.action in (*LEVEL_ACTIONS, "undo") else "")
 
 
@@ -109,6 +115,11 @@ def _own_faults(edit: Edit) -> Iterator[str]:
         yield "a baseline's heights are for borders or teach, and need both ends and both borders."
     if (edit.action == "calibration") != bool(edit.model or edit.weight):
         yield "calibration needs a model, a weight or both, and no other action takes them."
+    settings = {"sheet": SHEET_SETTINGS, "setting": COMPOUND_SETTINGS}.get(edit.action)
+    if settings and edit.setting not in settings:
+        yield f'setting "{edit.setting}" cannot be edited here. Use one of {", ".join(settings)}.'
+    elif not settings and edit.action != "undo" and (edit.setting or edit.value):
+        yield "a setting and a value are only for the actions sheet and setting."
     for name, known in _CHOICES.items():
         if (choice := getattr(edit, name)) and choice not in known:
             yield f'{name} "{choice}" is not known. Use one of {", ".join(known)}.'
@@ -143,7 +154,7 @@ def inverse(before: list[Edit], after: list[Edit]) -> list[Edit]:
     lessons = [edit for edit in before if edit.action == "teach" and edit.subject in changed]
     changed |= {replace(edit, action="borders").subject for edit in lessons}
     undone = [
-        Edit(edit.file, edit.compound, "undo", level=edit.level, undoes=edit.action)
+        Edit(edit.file, edit.compound, "undo", level=edit.level, undoes=edit.action, setting=edit.setting)
         for edit in after
         if edit.subject in changed
     ]
@@ -155,7 +166,7 @@ def _undoes(undo: Edit, old: Edit) -> bool:
         return old.subject == replace(undo, action=undo.undoes).subject
     if undo.compound not in ("", old.compound):
         return False
-    if old.action in ("teach", "calibration") and not undo.file and not undo.level:
+    if old.action in ("teach", "calibration", "setting") and not undo.file and not undo.level:
         return True
     return old.file == undo.file if old.file else bool(old.level) and old.level == undo.level
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from integrate.model import LATE_MODULES
 from pipeline.batch import editing
+from pipeline.batch.amendments import Amendments, as_written, setting_edits
 from pipeline.batch.conversions import CACHE
 from pipeline.batch.converter import DEFAULT_SECONDS, Converter
 from pipeline.batch.earlier import earlier_edits, with_curves
@@ -18,22 +21,27 @@ from pipeline.batch.learning import learn
 from pipeline.batch.measuring import Measured, Measurer, unmeasured
 from pipeline.batch.pictures import points_per_run
 from pipeline.batch.plan import Plan, read_plan
-from pipeline.batch.reuse import join_calibrations, read_earlier
+from pipeline.batch.reuse import EarlierBatch, join_calibrations, read_earlier
 from pipeline.batch.sources import Sources
 from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, option_text
 from pipeline.parallel import Progress, spread, while_importing, worker_count
+from pipeline.store.edits import SETTING_ACTIONS, Edit
 from pipeline.store.files import RESULTS
 from pipeline.store.manifest import Summary
 from pipeline.store.netcdf import STORE_MODULES
-from pipeline.store.publishing import open_output
+from pipeline.store.publishing import Output, open_output
+from pipeline.store.recording import own_manifest
 from pipeline.tables.reader import Findings
 from pipeline.tables.samples import Injection
 from pipeline.text.names import as_text, file_of, split_run
 from pipeline.vendors import is_raw, raw_parts
 from quant.method import Method
 from quant.peak_table import PeakTable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # Under this much data, starting processes costs more than it saves.
 _SMALL_JOB_BYTES = 12 * 2**20
@@ -62,67 +70,140 @@ def run_batch(
     `convert` is the command that converts vendors' raw data, and `convert_timeout` its limit in seconds for each.
     Raises InputError, with every fault, when nothing can be done.
     """
-    folder, findings = Path(folder), Findings()
-    sheets = {"samples": Path(samples) if samples else None, "standards": Path(standards) if standards else None}
+    findings = Findings()
     converter = Converter(convert, convert_timeout) if convert else None
     if converter:
         converter.words()
-    if Path(out).resolve() == folder.resolve():
+    if Path(out).resolve() == Path(folder).resolve():
         findings.faults.append(f"{out}: the batch folder is never written to. Give another folder as --out.")
         converter = None
-    sources = Sources(folder, Path(out).resolve() / CACHE, converter)
-    reused = [Path(one) for one in ([calibration] if isinstance(calibration, str | Path) else calibration or ()) if one]
-    earlier = read_earlier(reused, findings)
-    plan = read_plan(folder, findings, method=method, reuse=bool(reused), earlier=earlier, sources=sources, **sheets)
+    job = _Job(
+        Sources(Path(folder), Path(out).resolve() / CACHE, converter),
+        {"method": method, "samples": samples, "standards": standards},
+        [Path(one) for one in ([calibration] if isinstance(calibration, str | Path) else calibration or ()) if one],
+        lang,
+        report,
+        workers,
+        scheduler,
+        progress,
+    )
+    plan = job.plan(findings)
     new = editing.read_edits(Path(edits), findings) if edits else []
     if lang not in ("en", "zh"):
         findings.faults.append(f'--lang: "{lang}" is not known. Use en or zh.')
+    plan, new = _checked(plan, new, findings)
+    with open_output(Path(out)) as output:
+        work, results, made = _process(job, plan, output, new, findings)
+        return store_pass(results, work, output, "run", made).summary
+
+
+def process_again(output: Output, new: editing.Placed) -> tuple[Work, xr.Dataset, list[Edit]]:
+    """A stored batch from its folder as that is now, with new edits. Also gives those as they are recorded."""
+    manifest, findings = own_manifest(output), Findings()
+    job = _Job(
+        Sources(Path(output.results.attrs["folder"]), output.path.resolve() / CACHE),
+        {name: manifest.options.get(name) for name in ("method", "samples", "standards")},
+        [Path(one) for one in manifest.options.get("calibration", "").splitlines()],
+        manifest.lang,
+        manifest.report,
+        workers=1,  # The review server has threads, so it must not fork.
+    )
+    plan, new = _checked(job.plan(findings), new, findings)
+    return _process(job, plan, output, new, findings)
+
+
+@dataclass
+class _Job:
+    """What a batch is processed from, and how."""
+
+    sources: Sources
+    given: dict[str, str | Path | None]  # The method and the two sheets, unless they are the folder's own.
+    reused: list[Path]
+    lang: str
+    report: bool
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+    earlier: Sequence[EarlierBatch] = ()
+
+    def plan(self, findings: Findings, amendments: Amendments | None = None) -> Plan | None:
+        self.earlier = read_earlier(self.reused, findings)
+        samples, standards = (Path(path) if (path := self.given[name]) else None for name in ("samples", "standards"))
+        return read_plan(
+            self.sources.folder,
+            findings,
+            method=self.given["method"],
+            samples=samples,
+            standards=standards,
+            reuse=bool(self.reused),
+            earlier=self.earlier,
+            sources=self.sources,
+            amendments=amendments,
+        )
+
+
+def _checked(plan: Plan | None, new: editing.Placed, findings: Findings) -> tuple[Plan, editing.Placed]:
+    """Raises InputError with every fault so far, and those of the edits."""
     if plan is None:
         raise InputError(*findings.faults)
     new = [(place, editing.resolve(place, edit, plan.injections, plan.method.names, findings)) for place, edit in new]
     if findings.faults:
         raise InputError(*findings.faults)
-    plan.checksums |= {str(one.resolve() / RESULTS): checksum(one / RESULTS) for one in reused}
-    options = _options(plan, {"method": method, **sheets})
-    options |= {"calibration": "\n".join(str(one.resolve()) for one in reused)} if reused else {}
-    with open_output(Path(out)) as output:
-        new = [(place, stamp(edit, folder / edit.file)) for place, edit in new]
-        kept, entries = earlier_edits(output, plan, findings)
-        kept = editing.merge(with_curves(kept, earlier), new, findings)
-        if findings.faults:
-            raise InputError(*findings.faults)
-        workers = worker_count(workers, small=_raw_bytes(plan) < _SMALL_JOB_BYTES)
-        before = Layout.joined([batch.layout for batch in earlier]) if earlier else None
-        learning = partial(learn, folder, plan.injections, plan.method, earlier=before)
-        layout = while_importing(learning, (*LATE_MODULES, *STORE_MODULES), workers)
-        layout = with_lessons(layout, folder, plan.injections, plan.method, kept)
-        points = points_per_run(len(plan.injections)) if report else 0
-        measurer = Measurer(folder.resolve(), plan.method, layout, kept, points)
-        measured = _measure(measurer, plan, workers, scheduler, progress)
-        peaks = PeakTable.join([run.row for run in measured])
-        work = Work(
-            folder=folder.resolve(),
-            method=plan.method,
-            layout=layout,
-            peaks=join_calibrations(earlier, peaks, plan.method, findings) if earlier else peaks,
-            pictures={run.row.file[0]: run.picture for run in measured if run.picture},
-            edits=kept,
-            checksums=plan.checksums | {run.row.file[0]: run.row.sha256[0] for run in measured},
-            warnings=findings.warnings,
-            left_out=plan.left_out,
-            lang=lang,
-            report=report,
-            options=options,
-            entries=entries,
-            provenance=plan.provenance,
-        )
-        results = evaluate_work(work).assign_attrs(_conversions(sources))
-        return store_pass(results, work, output, "run", [edit for _, edit in new]).summary
+    return plan, new
 
 
-def _options(plan: Plan, given: dict[str, str | Path | None]) -> dict[str, str]:
+def _stamped(edit: Edit, plan: Plan) -> Edit:
+    was = as_written(edit, plan.injections, plan.method) if edit.action in SETTING_ACTIONS else ""
+    return replace(stamp(edit, plan.folder / edit.file), was=was or "")
+
+
+def _process(
+    job: _Job, plan: Plan, output: Output, new: editing.Placed, findings: Findings
+) -> tuple[Work, xr.Dataset, list[Edit]]:
+    """`plan` and `findings` are those of the lab's files alone."""
+    folder, of_edits = plan.folder, Findings()
+    new = [(place, _stamped(edit, plan)) for place, edit in new]
+    kept, entries = earlier_edits(output, plan, of_edits)
+    kept = editing.merge(with_curves(kept, job.earlier), new, of_edits)
+    if setting_edits(kept):
+        amendments, findings = Amendments.of(kept, plan.injections, plan.method, of_edits), Findings()
+        plan = job.plan(findings, amendments) or plan
+    findings.add(of_edits)
+    if findings.faults:
+        raise InputError(*findings.faults)
+    earlier, workers = job.earlier, worker_count(job.workers, small=_raw_bytes(plan) < _SMALL_JOB_BYTES)
+    before = Layout.joined([batch.layout for batch in earlier]) if earlier else None
+    learning = partial(learn, folder, plan.injections, plan.method, earlier=before)
+    layout = while_importing(learning, (*LATE_MODULES, *STORE_MODULES), workers)
+    layout = with_lessons(layout, folder, plan.injections, plan.method, kept)
+    points = points_per_run(len(plan.injections)) if job.report else 0
+    measurer = Measurer(folder.resolve(), plan.method, layout, kept, points)
+    measured = _measure(measurer, plan, workers, job.scheduler, job.progress)
+    peaks = PeakTable.join([run.row for run in measured])
+    checksums = plan.checksums | {str(one.resolve() / RESULTS): checksum(one / RESULTS) for one in job.reused}
+    work = Work(
+        folder=folder.resolve(),
+        method=plan.method,
+        layout=layout,
+        peaks=join_calibrations(earlier, peaks, plan.method, findings) if earlier else peaks,
+        pictures={run.row.file[0]: run.picture for run in measured if run.picture},
+        edits=kept,
+        checksums=checksums | {run.row.file[0]: run.row.sha256[0] for run in measured},
+        warnings=findings.warnings,
+        left_out=plan.left_out,
+        lang=job.lang,
+        report=job.report,
+        options=_options(plan, job),
+        entries=entries,
+        provenance=plan.provenance,
+    )
+    return work, evaluate_work(work).assign_attrs(_conversions(job.sources)), [edit for _, edit in new]
+
+
+def _options(plan: Plan, job: _Job) -> dict[str, str]:
     """What `nightly` needs to process the batch in the same way."""
-    options = {name: option_text(value) for name, value in given.items() if value}
+    options = {name: option_text(value) for name, value in job.given.items() if value}
+    options |= {"calibration": "\n".join(str(one.resolve()) for one in job.reused)} if job.reused else {}
     if raw := sorted({name for run in plan.injections if is_raw(Path(name := split_run(run.file)[0]))}):
         # It converts these when it is given a command, or another one.
         options["raw"] = json.dumps(raw, ensure_ascii=False)

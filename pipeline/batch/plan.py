@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from pipeline.batch.amendments import Amendments
 from pipeline.batch.leftovers import misnamed_standards, passed_over
 from pipeline.batch.reuse import EarlierBatch, bring_values, differing_method
 from pipeline.batch.sheet_checks import fit_to_method, missing_levels
@@ -18,6 +19,7 @@ from pipeline.methods.loading import Loaded, read_method
 from pipeline.tables.file_names import FileNames
 from pipeline.tables.findings import Findings, compound_place
 from pipeline.tables.levels import add_levels, convert_spike, find_level, name_counted_levels
+from pipeline.tables.preparations import join_rows
 from pipeline.tables.purposes import choose_sets, read_only
 from pipeline.tables.samples import Injection, read_samples
 from pipeline.tables.standards import Standards, apply_standards
@@ -46,6 +48,7 @@ def read_plan(
     reuse: bool,
     earlier: Sequence[EarlierBatch] = (),
     sources: Sources | None = None,
+    amendments: Amendments | None = None,
 ) -> Plan | None:
     """The plan, or None with the faults in `findings`. `reuse` says that a calibration, `earlier`, was asked for.
 
@@ -54,7 +57,8 @@ def read_plan(
     """
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Give the folder that holds the instrument files.")
-    read = partial(_read, folder, method, samples, standards, earlier, sources or Sources(folder), reuse=reuse)
+    sources, amendments = sources or Sources(folder), amendments or Amendments()
+    read = partial(_read, folder, method, samples, standards, earlier, sources, amendments, reuse=reuse)
     plan = read(outcome := Findings())
     faults, named = outcome.faults, _named_in_faults(outcome)
     everything = {key: named.get(key, faults[0]) for key in outcome.optional if faults}
@@ -83,23 +87,27 @@ def _read(
     standards: Path | None,
     earlier: Sequence[EarlierBatch],
     sources: Sources,
+    amendments: Amendments,
     findings: Findings,
     *,
     reuse: bool,
 ) -> Plan | None:
     samples = samples or _sheet(folder, "samples", findings)
     standards = standards or _sheet(folder, "standards", findings)
-    loaded = _method(folder, method, findings)
+    loaded = _method(folder, method, amendments, findings)
     tables = [path.resolve() for path in (samples, standards, *loaded.sources) if path]
     files = [
         path
         for path in run_files(folder)
         if not (path.suffix.lower() in (".csv", ".txt", ".xlsx") and path.resolve() in tables)
     ]
+    amend = partial(amendments.enter, findings=findings)
     if samples:
-        injections = read_samples(samples, FileNames(folder, files, sources.runs_in), findings, loaded.method)
+        injections = read_samples(samples, FileNames(folder, files, sources.runs_in), findings, loaded.method, amend)
     else:
-        injections = _every_run(folder, files, sources, findings)
+        amend(injections := _every_run(folder, files, sources, findings))
+        if amendments.cells:
+            join_rows(injections, findings)
     table = _complete_method(loaded, standards, injections, earlier, findings, reuse=reuse)
     complete = table.method
     if not standards and loaded.method and loaded.method.levels and any(run.level for run in injections):
@@ -130,9 +138,9 @@ def _read(
     return Plan(folder, complete, injections, checksums, left_out, provenance)
 
 
-def _method(folder: Path, method: str | Path | None, findings: Findings) -> Loaded:
+def _method(folder: Path, method: str | Path | None, amendments: Amendments, findings: Findings) -> Loaded:
     if method := method or _sheet(folder, "method", findings):
-        return read_method(method, findings)
+        return read_method(method, findings, {"compounds": amendments.compounds})
     if not sheets(folder, "method"):
         findings.faults.append(
             f"{folder}: there is no method. Give --method ({', '.join(builtin_names())}), or add method.toml or"

@@ -6,11 +6,14 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pipeline.batch import editing
+from pipeline.batch.amendments import setting_edits
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store_pass
+from pipeline.batch.flow import process_again
 from pipeline.batch.layout import Layout
 from pipeline.batch.remeasuring import measure_again, stored_injection
 from pipeline.batch.reports import read_pictures
@@ -26,8 +29,9 @@ from quant.method import Method
 from quant.peak_table import EDITS, PeakTable
 from quant.provenance import Provenance
 
-# Edits, each with the place that an error names.
-Placed = list[tuple[str, Edit]]
+if TYPE_CHECKING:
+    import xarray as xr
+
 _NO_PICTURES = 'traces.json was missing or damaged, so the report lacks chromatograms; "run" restores them'
 
 
@@ -45,14 +49,24 @@ def reprocess(
         else [("the edit", edit) for edit in edits]
     )
     with open_existing(out) as output:
-        work = stored_work(output, read_pictures(output))
-        made = apply_edits(work, out, new, findings, file)
-        stored = store_pass(evaluate_work(work), work, output, "reprocess", made)
+        work, results, made = edited(output, read_pictures(output), new, findings, file)
+        stored = store_pass(results, work, output, "reprocess", made)
     return stored.summary, stored.changes
 
 
-def apply_edits(work: Work, out: Path, new: Placed, findings: Findings, file: str | Path | None = None) -> list[Edit]:
-    """Bring `work` up to date with new edits, and return them as they are recorded. After an error it is spoilt."""
+def edited(
+    output: Output, pictures: dict[str, str], new: editing.Placed, findings: Findings, file: str | Path | None = None
+) -> tuple[Work, xr.Dataset, list[Edit]]:
+    """A stored batch after new edits, which is not stored yet; and those edits as they are recorded."""
+    work = stored_work(output, pictures)
+    made = _apply_edits(work, output.path, new, findings, file)
+    return process_again(output, new) if made is None else (work, evaluate_work(work), made)
+
+
+def _apply_edits(
+    work: Work, out: Path, new: editing.Placed, findings: Findings, file: str | Path | None
+) -> list[Edit] | None:
+    """Bring `work` up to date with new edits. None if they change a setting, which may bear on any run."""
     own = np.flatnonzero(~work.peaks.reused).tolist()
     runs = {run: stored_injection(work.peaks, run, out) for run in own}
     injections = list(runs.values())
@@ -64,6 +78,8 @@ def apply_edits(work: Work, out: Path, new: Placed, findings: Findings, file: st
     if findings.faults:
         raise InputError(*findings.faults)
     changed = {*earlier} ^ {*work.edits}
+    if setting_edits(list(changed)):
+        return None
     taught = _teach_again(work, injections, [*changed, *(edit for edit in work.edits if edit.file == asked)])
     drawn = [edit for edit in changed if edit.action in DRAWING_ACTIONS]
     files = {asked, *(edit.file for edit in drawn), *(edit.file for _, edit in new)}

@@ -5,7 +5,7 @@ output's. Each returns the new revision. With `live`, the reports are left to `r
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 
 from pipeline.batch.inputs import absent_inputs, differing_inputs
@@ -32,14 +32,17 @@ def accept(
     comment: str,
     *,
     name: str = "",
+    opened: Container[str] = (),
     revision: str | None = None,
     live: bool = False,
 ) -> str:
-    """Accept the exceptions with these keys. Raises SignedBatch."""
+    """Accept the exceptions with these keys, of which the `opened` were looked at one by one. Raises SignedBatch."""
     _require_text(comment, "An exception is accepted with a comment. Give one.")
     with open_existing(Path(out), revision) as output:
         signoff = read_signoff(output)
-        entries = _accept(signoff, _chosen(output, signoff, keys), comment, name)
+        unaccepted = [one for one in _chosen(output, signoff, keys) if not one.acceptance]
+        if not (entries := _accept(signoff, unaccepted, comment, name, opened)):
+            return own_manifest(output).revision
         require_unsigned(output, entries)
         return _amend(output, own_manifest(output), signoff, entries, live=live)
 
@@ -125,14 +128,17 @@ def _chosen(output: Output, signoff: Signoff, keys: Iterable[str]) -> list[Batch
     return [known[key] for key in wanted]
 
 
-def _accept(signoff: Signoff, exceptions: Sequence[BatchException], comment: str, name: str) -> list[Entry]:
+def _accept(
+    signoff: Signoff, exceptions: Sequence[BatchException], comment: str, name: str, opened: Container[str] = ()
+) -> list[Entry]:
     who, entries = (as_text(name), audit.user(), audit.now()), []
     for one in exceptions:
         file = one.file or one.sample
         signoff.acceptances[one.key] = Acceptance(
             one.key, one.state, file, one.compound, one.cause, as_text(comment), *who
         )
-        entries.append(Entry("accepted", file, one.compound, one.cause, "", one.key, comment))
+        how = "opened" if one.key in opened else "in bulk"
+        entries.append(Entry("accepted", file, one.compound, one.cause, how, one.key, comment))
     return entries
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from integrate.compounds.lessons import make_lesson
+from pipeline.batch.amendments import compound_settings
 from pipeline.batch.layout import Layout, Taught, setup_of, sought_traces
 from pipeline.batch.measuring import Measurer, drawn_by
 from pipeline.batch.sources import read_injection
@@ -12,6 +13,7 @@ from pipeline.methods.batch_files import sheets
 from pipeline.store.edits import Edit, edits_from_json
 from pipeline.store.manifest import Manifest
 from pipeline.store.netcdf import read_attributes
+from pipeline.tables.findings import Findings
 from pipeline.tables.samples import Injection
 from quant.lesson import Lesson
 from quant.method import Method
@@ -83,18 +85,25 @@ def lessons_file(out: Path) -> Path:
 
 
 def save_lessons(out: str | Path, to: str | Path) -> list[str]:
-    """Keep the lessons of the batch in `out` in the method file `to`, and name their compounds.
+    """Keep the batch's lessons, and its edits of curves and settings, in the method file `to`. Names their compounds.
 
     A new file extends the batch's method. Raises InputError, and then writes nothing.
     """
-    from pipeline.methods.saving import write_lessons  # Late, because a run has no use for tomlkit.
+    from pipeline.methods.saving import write_settings  # Late, because a run has no use for tomlkit.
 
     attrs = read_attributes(Path(out))
-    method = Method.model_validate_json(attrs["method"])
-    lessons = saved_lessons(Layout.from_json(attrs["layout"], method.names), method, edits_from_json(attrs["edits"]))
-    if not lessons:
-        raise InputError(f"{out}: nothing has been taught in this batch. Teach a compound first.")
+    method, edits = Method.model_validate_json(attrs["method"]), edits_from_json(attrs["edits"])
+    settings = compound_settings(edits, method, Findings())
+    for name, lesson in saved_lessons(Layout.from_json(attrs["layout"], method.names), method, edits).items():
+        settings.setdefault(name, {})["lesson"] = lesson.model_dump(mode="json", exclude_none=True)
+    for edit in (edit for edit in edits if edit.action == "calibration" and edit.compound in method.compounds):
+        # A model that was chosen has no fallback, and a method file can only say so by naming it again.
+        fallback = edit.model if method.calibration_of(edit.compound).fallback else ""
+        curve = {"model": edit.model, "fallback": fallback, "weight": edit.weight}
+        settings.setdefault(edit.compound, {})["calibration"] = {key: value for key, value in curve.items() if value}
+    if not settings:
+        raise InputError(f"{out}: nothing has been taught or set in this batch. Teach a compound first.")
     if not (base := method_source(Path(out))) and not Path(to).exists():
         raise InputError(f"{attrs['folder']}: the batch's method is no longer there. Give a method file that exists.")
-    write_lessons(Path(to), lessons, base)
-    return list(lessons)
+    write_settings(Path(to), settings, base)
+    return list(settings)

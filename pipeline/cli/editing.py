@@ -28,7 +28,9 @@ def reprocess(
     ] = False,
     undo: Annotated[
         bool,
-        typer.Option("--undo", help="Undo this run's edits, or only --compound's. Without FILE: its lesson and model."),
+        typer.Option(
+            "--undo", help="Undo this run's edits, or only --compound's. Without FILE: its lesson, model and settings."
+        ),
     ] = False,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. Every edit needs one.")] = "",
     edits: options.Edits = None,
@@ -48,6 +50,10 @@ def reprocess(
         ),
     ] = False,
     confirm: Annotated[bool, typer.Option("--confirm", help="Confirm that this run's peak is --compound.")] = False,
+    setting: Annotated[
+        str,
+        typer.Option("--set", metavar="NAME=VALUE", help="Set a cell of this run's row, or a setting of --compound."),
+    ] = "",
 ) -> None:
     """Do one run again inside the batch in DIR, with or without an edit by hand."""
     from pipeline.batch import reprocessing
@@ -63,17 +69,20 @@ def reprocess(
         "exclude_level": exclude_level,
         "include_level": include_level,
         "confirm": confirm,
+        "setting" if compound else "sheet": bool(setting),
         "undo": undo,
     }
     actions = [action for action, given in asked.items() if given]
     if len(actions) + bool(edits) > 1 or (compound and not actions):
         raise InputError(
             "Give one of --start and --end, --teach, --absent, --exclude, --exclude-level, --include-level,"
-            " --confirm, --model and --weight, --undo or --edits."
+            " --confirm, --set, --model and --weight, --undo or --edits."
         )
-    if file is None and not edits and not (compound and (undo or model or weight)):
+    if file is None and not edits and not (compound and (undo or model or weight or setting)):
         raise InputError("Give the FILE to do again, or --edits.")
     edit = Edit(file or "", compound, "", start, end, reason=reason, baseline=baseline, model=model, weight=weight)
+    name, _, value = setting.partition("=")
+    edit = replace(edit, setting=name.strip().lower(), value=value.strip())
     made = [replace(edit, action=action, undoes="teach" if teach and undo else "") for action in actions]
     summary, changes = reprocessing.reprocess(out, file=file, edits=edits or made)
     print_changes(changes, out)
@@ -85,7 +94,7 @@ def lessons(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The output folder of a batch that was taught.")],
     to: Annotated[Path, typer.Option(metavar="FILE", help="Your method's .toml file, or a new one that extends it.")],
 ) -> None:
-    """Save a batch's lessons in a method file, so that later batches need no teaching."""
+    """Save a batch's lessons, curves and compounds' settings in a method file, for later batches."""
     from pipeline.batch.teaching import save_lessons
     from pipeline.report.words import Words, language_of
     from pipeline.text.decoding import printable

@@ -18,18 +18,22 @@ def inspect(
     trace: options.TraceName = None,
     mz: options.Masses = None,
     ppm: options.Ppm = None,
+    cross_check: Annotated[
+        bool, typer.Option("--cross-check", help="Read an mzML file with pyteomics too, and compare the arrays.")
+    ] = False,
 ) -> None:
     """Show what a file holds."""
     import json
 
     from pipeline import exploring
     from pipeline.cli.terminal import print_table, warn
+    from pipeline.readers import cross_check as peers
     from pipeline.readers.read import read_file
 
-    run = read_file(file)
+    run, checked = read_file(file), peers.cross_check(file) if cross_check else None
     exploring.add_ions(run, mz or [], ppm=ppm)
     run.traces = exploring.chromatograms(run, trace) if trace else run.traces
-    facts = exploring.describe(run)
+    facts = exploring.describe(run) | ({"cross_check": checked._asdict() | {"reader": peers.peer()}} if checked else {})
     if as_json:
         print(json.dumps(facts, indent=1))
     else:
@@ -48,10 +52,15 @@ def inspect(
                 f"{sum(len(scans.time) for scans in run.scans)} spectra, from which a method or --mz can extract"
                 " any ion."
             )
+        if checked and checked.verdict == "same":
+            print(f"{peers.peer()} reads the same arrays, in all {checked.arrays} chromatograms and spectra.")
+        elif checked:
+            print(printable(f"Not confirmed by {peers.peer()}: {checked.why}."))
     if plot:
         from pipeline.plotting import save_picture
 
         save_picture(plot, [(shown.name, shown, []) for shown in exploring.chromatograms(run, trace)])
+    raise typer.Exit(CHECK_FAILED if checked and checked.verdict != "same" else OK)
 
 
 def peaks(
@@ -115,3 +124,6 @@ def validate(
         out.parent.mkdir(parents=True, exist_ok=True)
         write_csv(out, [Statistic._fields, *statistics])
     raise typer.Exit(OK if all(statistic.value is not None for statistic in statistics) else CHECK_FAILED)
+
+
+COMMANDS = (inspect, peaks, validate)

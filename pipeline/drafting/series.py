@@ -8,6 +8,8 @@ from itertools import pairwise, permutations
 from statistics import pstdev
 
 from pipeline.drafting.survey import Seen
+from pipeline.tables.vocabulary import POOL_WORDS
+from pipeline.text.decoding import fold
 from quant.method import Method
 
 _NUMBER = re.compile(r"\d+(?:[.p]\d+)?")
@@ -35,14 +37,25 @@ def find_levels(runs: list[Seen], method: Method, remarks: list[str]) -> dict[st
         levels = _new_levels(series)
     if any(levels.values()) and not all(run.amounts for run in series):
         remarks.append("The levels are the numbers in the standards' names. If they are not ng/mL, enter their unit.")
-    for run in (run for run in runs if run.type == "check" and not run.level and _total(run)):
+    checks = [run for run in runs if run.type == "check" and not run.level and _total(run) and not _is_pool(run)]
+    for run in checks:
         named = [other for other in series if set(other.amounts) & set(run.amounts)]
         near = [other for other in series if _total(run) / _SAME < _total(other) < _total(run) * _SAME]
         like = named if run.amounts else [other for other in near if not (_grows(run, other) or _grows(other, run))]
         run.level = like[0].level if len({other.level for other in like}) == 1 else ""
+    for run in (*series, *checks):
+        run.guessed = bool(run.level) and not (
+            run.amounts or _LEVEL_WORD.search(run.name) or fold(run.level) in fold(run.name + run.file)
+        )
+    if guessed := [run.name for run in runs if run.guessed]:
+        remarks.append(f"The levels of {', '.join(guessed)} are guessed from their peaks, and marked in samples.csv.")
     if not series:
         remarks.append("No standards were found. Enter their type and level in samples.csv.")
     return levels
+
+
+def _is_pool(run: Seen) -> bool:
+    return any(fold(word) in fold(f"{run.name} {run.file}") for word in POOL_WORDS)
 
 
 def _settle_amounts(series: list[Seen], remarks: list[str]) -> None:

@@ -19,6 +19,7 @@ from pipeline.text.units import factor
 from quant.method import Method
 
 Rows = list[list[object]]
+_GUESSED = "The level is a guess from the peaks. Check it, and clear it if this run is a pool or a sample."
 _TEMPLATE = """extends = "{name}"
 
 # Set only what differs from the built-in method; "tracequant method show {name}" lists it all. For example:
@@ -127,10 +128,10 @@ def _sample_rows(runs: list[Seen], method: Method) -> Rows:
     if method.result.dry_matter == "required":
         columns += ["dry_matter_pct", "moisture_pct"]
     columns += ["dilution"] if method.result.dilution else ["aliquot_pct"]
-    rows: Rows = [["file", "sample", "type", "level", "parent", "spike", *columns]]
+    rows: Rows = [["file", "sample", "type", "level", "parent", "spike", *columns, "note"]]
     for run in runs:
         amounts = [run.dilution if column == "dilution" else "" for column in columns]
-        rows.append([run.file, run.name, run.type, run.level, run.parent, run.spike, *amounts])
+        rows.append([run.file, run.name, run.type, run.level, run.parent, run.spike, *amounts, _GUESSED * run.guessed])
     return rows
 
 

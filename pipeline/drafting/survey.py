@@ -27,6 +27,7 @@ class Seen:
     strength: float | None = None  # None if it could not be read.
     type: str = "sample"
     level: str = ""
+    guessed: bool = False  # Its level comes from its peaks, and not from its name.
     parent: str = ""
     spike: str = ""  # With its unit.
     dilution: float | None = None

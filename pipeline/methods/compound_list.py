@@ -43,7 +43,7 @@ def read_compound_list(path: Path, findings: Findings) -> Document:
             row.fault(f'"{typed}" has no ion, though other rows have. Enter its m/z, or remove the row.')
         ion_rows[name].append(row)
         for key, value in _facts(row).items():
-            if value not in (None, "") and spec.setdefault(key, value) != value:
+            if value not in (None, "") and not _agree(key, spec.setdefault(key, value), value):
                 row.fault(
                     f'"{typed}" has another {key.replace("reference", "internal_standard")} in an earlier row.'
                     " Make them agree."
@@ -158,6 +158,13 @@ def _unlabelled(name: str) -> str:
     mark = r"(?:(?:13C|15N|18O|37Cl|2H)\d*|d\d+|IS|ISTD|heavy)"
     marks = rf"[(\[]?{mark}(?:[,-]?{mark})*[)\]]?"
     return re.sub(rf"^{marks}[ _-]*|[ _.-]+{marks}$", "", name, flags=re.IGNORECASE)
+
+
+def _agree(key: str, first: Any, other: Any) -> bool:
+    """Two ions' apexes are never at quite the same time. The first row's time and window hold."""
+    return bool(
+        first == other or key == "rt_window_min" or (key == "rt_min" and abs(first - other) <= 2 * _LABEL_MINUTES)
+    )
 
 
 def _link(compounds: dict[str, Document], name: str, spelling: dict[str, str], row: Row) -> None:

@@ -57,7 +57,8 @@ def load_method(name_or_path: str | Path) -> Method:
     return method
 
 
-def read_method(name_or_path: str | Path, findings: Findings) -> Loaded:
+def read_method(name_or_path: str | Path, findings: Findings, edited: Document | None = None) -> Loaded:
+    """`edited` lies over it as one more of the lab's files would."""
     layers: dict[Path, Document] = {}
     before = len(findings.faults)
     path = _find(str(name_or_path), Path(), "--method", findings)
@@ -68,7 +69,7 @@ def read_method(name_or_path: str | Path, findings: Findings) -> Loaded:
     faults: list[str] = []
     method = None
     try:
-        method = Method.model_validate(expand(document, faults))
+        method = Method.model_validate(expand(overlay(document, edited or {}), faults))
         faults += [*method_faults(method), *_column_faults(method)]
     except ValidationError as error:
         faults += dict.fromkeys(map(_explain, error.errors()))
@@ -76,7 +77,7 @@ def read_method(name_or_path: str | Path, findings: Findings) -> Loaded:
     if faults or method is None:
         return Loaded(None, own)
     built_in = reduce(overlay, [layers[source] for source in reversed(layers) if source not in own], Document())
-    lab = reduce(overlay, [layers[source] for source in reversed(own)], Document())
+    lab = reduce(overlay, [layers[source] for source in reversed(own)] + [edited or {}], Document())
     keys = labs_keys(built_in, lab)
     return Loaded(keep_limits_unit(method, built_in, keys), own, default_levels(built_in), keys)
 

@@ -1,4 +1,4 @@
-"""Writes lessons into a method file, and leaves the rest of it as the lab wrote it."""
+"""Writes lessons and other settings of compounds into a method file, and leaves the rest of it as the lab wrote it."""
 
 import os
 from collections.abc import Mapping, MutableMapping
@@ -10,26 +10,35 @@ from tomlkit.exceptions import TOMLKitError
 
 from pipeline.errors import InputError
 from pipeline.methods.builtin import CONFIGS, builtin_path
+from pipeline.methods.layers import Document
 from pipeline.methods.loading import load_method
 from pipeline.text.decoding import decode, fold
-from quant.lesson import Lesson
 
 
-def write_lessons(path: Path, lessons: Mapping[str, Lesson], base: str) -> None:
-    """Add them to the method at `path`. A new file extends `base`, a built-in method's name or a path."""
-    path = path.resolve()
-    if path.suffix.lower() != ".toml" or path.is_relative_to(CONFIGS):
+def require_writable(path: Path) -> None:
+    if path.suffix.lower() != ".toml" or path.resolve().is_relative_to(CONFIGS):
         raise InputError(f"{path}: lessons go into a .toml file of your own. Give a new one, or your method's.")
+
+
+def write_settings(path: Path, settings: Mapping[str, Document], base: str) -> None:
+    """Add each compound's to the method at `path`. A new file extends `base`, a built-in method's name or a path."""
+    require_writable(path := path.resolve())
     names = load_method(path if path.exists() else base).names
-    if unknown := [name for name in lessons if name not in names]:
+    if unknown := [name for name in settings if name not in names]:
         raise InputError(f"{path}: its method has no compound {' | '.join(unknown)}. Give this batch's, or a new file.")
     draft = path.with_name(f".{path.stem}.new.toml")
     try:
         document = tomlkit.parse(decode(path.read_bytes()) if path.exists() else "")
         if not path.exists():
             document["extends"] = base if builtin_path(base) else _relative(Path(base), path.parent)
-        for name, lesson in lessons.items():
-            _table(_table(document, "compounds"), name)["lesson"] = lesson.model_dump(mode="json", exclude_none=True)
+        for name, own in settings.items():
+            compound = _table(_table(document, "compounds"), name)
+            for key, value in own.items():
+                # A lesson is replaced whole. Other tables keep the keys that the lab has set.
+                if isinstance(value, dict) and key != "lesson":
+                    _table(compound, key).update(value)
+                else:
+                    compound[key] = value
         draft.write_text(tomlkit.dumps(document), encoding="utf-8", newline="")
         load_method(draft)
         draft.replace(path)

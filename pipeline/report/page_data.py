@@ -14,11 +14,13 @@ from pipeline.report.marks import marks_of
 from pipeline.report.packing import pack
 from pipeline.report.trail import word_row
 from pipeline.report.version import Version
+from pipeline.store.edits import CONFLICT_REMEDY
 from pipeline.store.exceptions import BatchException
 from pipeline.store.summary import figure, limits_text
 from pipeline.store.tables import Table, calibration_table, qc_table
 from quant.checks.log import DEFAULT_NOTE
-from quant.method import Method
+from quant.method import RUN_TYPES, Method
+from quant.order import stamp_hours, stamped_positions
 from quant.peak_table import DECISIONS, DOUBTS
 
 _LOG_ROWS = 500
@@ -29,12 +31,13 @@ _INDEXED = """
     blank_ratio run_value in_curve aliquot_pct spectrum run_series in_series reused
     factors factor_name factor_power factor_value factor_unit factor_source parent intercept_added
     value reported reported_fat unit flags lod loq limit gap_pct detected computed source_run
+    spike dilution mass_g volume_ml air_m3 final_volume_ml dry_matter_pct moisture_pct fat_pct
     check_run check_name check_rule check_status check_value check_low check_high check_note
 """
 _LISTED = ("file", "run_sample", "type", "level", "sha256", "compound", "series", "sample", "analyte")
 # How each peak was chosen and drawn, and how each result was put together. An older format lacks these.
 _DECIDED = "candidate_rt candidate_height candidate_score range_cause area_low area_high " + " ".join(DECISIONS)
-_DECIDED += " in_result replaced_by averaged label_factor parts_of_series"
+_DECIDED += " in_result replaced_by averaged label_factor parts_of_series preparation prep_batch"
 # What an output of the first release lacks, and its value there.
 _LATER = {"fitted": False, "taught": False, "hidden_response": np.nan}
 
@@ -58,6 +61,7 @@ def page_data(version: Version, **more: object) -> bytes:
         **{name: a[name].tolist() for name in _LISTED},
         "texts": texts,
         "worded": {name: list(map(word, texts[name])) for name, word in words.items()},
+        "position": stamped_positions(stamp_hours(a["acquired_at"].tolist()), a["reused"].astype(bool)).tolist(),
         "steps": a["factors"].shape[2],
         "masses": a["spectrum"].shape[1],
         "terms": t.terms,
@@ -83,6 +87,7 @@ def _method_facts(method: Method) -> dict[str, Any]:
                 "role": spec.role,
                 "reference": index.get(spec.reference or "", -1),
                 "ions": len(spec.ions),
+                "settings": spec.model_dump(include={"rt_min", "rt_window_min", "reference", "lod", "loq"}),
                 "group": spec.teq_group,
                 "added": spec.added_ng,
                 "summed": calibration.ions == "sum",
@@ -97,6 +102,9 @@ def _method_facts(method: Method) -> dict[str, Any]:
         "tef_set": method.result.tef_set,
         "tefs": method.tefs.get(method.result.tef_set or "", {}),
         "sums": method.sums,
+        "levels": method.levels,
+        "types": RUN_TYPES,
+        "limits_scale": bool(method.result.limit_sizes),
         "tune": [ion.mz for ion in method.tune.values()],
     }
 
@@ -130,6 +138,7 @@ def _exception(one: BatchException, version: Version) -> dict[str, Any]:
     value, low, high = (float(version.arrays[f"check_{name}"][one.row]) for name in ("value", "low", "high"))
     return fields | {
         "warning": bool(version.arrays["check_status"][one.row] == "warning"),
+        "conflict": check["note"].endswith(CONFLICT_REMEDY),
         "value": figure(value, low, high),
         "limits": limits_text(low, high, check["strict"]),
         "clause": check["clause"],

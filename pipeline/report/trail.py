@@ -25,6 +25,9 @@ def _codes(detail: str, t: Words) -> str:
         return t.name(detail)
     if ";" in detail:
         return ", ".join(map(t.doubt, detail.split(";")))
+    if detail.startswith(("sheet ", "setting ")):
+        _, name, values = detail.split(" ", 2)
+        return f"{t.term(f'setting:{name}')} {' '.join(map(t.term, values.split(' ')))}"
     return " ".join(t.terms.get(f"detail:{word}") or t.term(word) for word in detail.split(" "))
 
 
@@ -34,4 +37,4 @@ def _value(action: str, text: str, t: Words) -> str:
     if action == "value changed":
         reported, bracket, unrounded = text.rpartition(" (")
         return f"{t.reported(reported)} ({t.name(unrounded[:-1])})" if bracket else t.name(text)
-    return t.note(t.term(text)) if action == "verdict changed" else text
+    return t.note(t.term(text)) if action in ("verdict changed", "accepted") else text

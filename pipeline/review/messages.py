@@ -26,6 +26,8 @@ class Asked(_Message):
     undoes: str = ""
     reason: str = ""
     sha256: str = ""
+    setting: str = ""
+    value: str = ""
 
     @classmethod
     def of(cls, edit: Edit) -> "Asked":
@@ -49,6 +51,7 @@ class Edits(Change):
 class Exceptions(Change):
     keys: list[str] = Field(min_length=1)
     comment: str = ""
+    opened: list[str] = []
 
 
 class Signer(Change):

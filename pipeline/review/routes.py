@@ -75,6 +75,10 @@ def _add_views(app: Flask, session: Session) -> None:
     def revision() -> Response:
         return Response(revision_of(session.out), mimetype="text/plain")
 
+    @app.get("/sheets")
+    def sheets() -> Answer:
+        return {"changed": session.changed_sheets()}
+
     @app.get("/verify")
     def verified() -> Answer:
         found = verify(session.out)
@@ -92,10 +96,21 @@ def _add_changes(app: Flask, session: Session) -> None:
         undoing = {"path": "/edit", "edits": [Asked.of(one).model_dump() for one in undo]}
         return {"changed": changed, "undo": undoing if undo else None}
 
+    @app.post("/preview")
+    def preview() -> Answer:
+        asked = _read(Edits)
+        if any(edit.action != "teach" for edit in asked.edits):
+            raise InputError("Only a lesson has a preview.")
+        return session.preview(asked.made(), asked.revision)._asdict()
+
+    @app.post("/process")
+    def process() -> Answer:
+        return {"changed": session.edit([], _read(Change).revision).changed}
+
     @app.post("/accept")
     def accept() -> Answer:
         asked = _read(Exceptions)
-        signing.accept(out, asked.keys, asked.comment, revision=asked.revision, live=True)
+        signing.accept(out, asked.keys, asked.comment, opened=set(asked.opened), revision=asked.revision, live=True)
         return {"undo": {"path": "/withdraw", "keys": asked.keys}}
 
     @app.post("/withdraw")

@@ -1,5 +1,6 @@
 """One output folder under review. All that lasts is in the folder: this only spares reading it again and again."""
 
+import json
 import threading
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,14 +8,17 @@ from typing import NamedTuple
 
 from pipeline.batch import signing
 from pipeline.batch.editing import inverse
-from pipeline.batch.finishing import evaluate_work, store_pass
+from pipeline.batch.finishing import store_pass
+from pipeline.batch.flow import process_again
+from pipeline.batch.inputs import changed_sheets
 from pipeline.batch.remeasuring import picture_again
 from pipeline.batch.reports import read_pictures
-from pipeline.batch.reprocessing import apply_edits, stored_work
+from pipeline.batch.reprocessing import edited
 from pipeline.report.version import Version
 from pipeline.report.words import Words, language_of
+from pipeline.review.preview import Preview, preview
 from pipeline.store.audit import read_trail
-from pipeline.store.edits import Edit
+from pipeline.store.edits import Edit, edits_from_json
 from pipeline.store.files import RESULTS
 from pipeline.store.publishing import Output, open_existing, revision_of
 from pipeline.store.recording import own_manifest
@@ -74,22 +78,39 @@ class Session:
         return seen.pictures.get(a["file"][run]) or picture_again(seen.version.results, run, self.out)
 
     def edit(self, edits: list[Edit], revision: str) -> Edited:
-        """As `reprocess`, but the reports wait. Raises Outdated unless `revision` is still the folder's."""
+        """As `reprocess`, but the reports wait; with no edits, as `run`. Raises Outdated for an old `revision`."""
         with self._lock, open_existing(self.out, revision) as output:
-            seen = self._seen if self._seen and self._seen.revision == revision else self._read(output)
-            if not output.is_altered(RESULTS):
-                output.results = seen.version.results
-            work = stored_work(output, dict(seen.pictures))
-            earlier = work.edits
-            made = apply_edits(work, self.out, [("the edit", edit) for edit in edits], Findings())
-            results = evaluate_work(work)
+            seen, new = self._held(output, revision), [("the edit", edit) for edit in edits]
+            earlier = edits_from_json(output.results.attrs["edits"])
+            work, results, made = (
+                edited(output, dict(seen.pictures), new, Findings()) if new else process_again(output, [])
+            )
             stored = store_pass(results, work, output, "review", made, live=True)
             after = Output(output.path)
             # Without a revision, so that nothing takes it for current before it has been read.
             version = replace(seen.version, results=results)
             self._seen = Seen("", own_manifest(after).files[RESULTS], version, work.pictures)
             self._read(after)
-        return Edited(stored.summary.changed_values, inverse(earlier, work.edits))
+        return Edited(stored.summary.changed_values, inverse(earlier, work.edits) if edits else [])
+
+    def preview(self, edits: list[Edit], revision: str) -> Preview:
+        """What `edit` would change. Nothing is stored."""
+        with self._lock, open_existing(self.out, revision) as output:
+            seen, new = self._held(output, revision), [("the edit", edit) for edit in edits]
+            return preview(output.results, edited(output, dict(seen.pictures), new, Findings())[1], self.words)
+
+    def _held(self, output: Output, revision: str) -> Seen:
+        seen = self._seen if self._seen and self._seen.revision == revision else self._read(output)
+        if not output.is_altered(RESULTS):
+            output.results = seen.version.results
+        return seen
+
+    def changed_sheets(self) -> list[str]:
+        """The sheets and method files that are no longer as they were processed, and those that have been added."""
+        attrs = self.current().version.results.attrs
+        return changed_sheets(
+            Path(attrs["folder"]), json.loads(attrs["checksums"]), self.current().version.arrays["file"]
+        )
 
     def write_reports(self) -> bool:
         """Those that live changes left out, if there are any."""

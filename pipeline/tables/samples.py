@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
 from configs.basis import split_basis
@@ -24,9 +25,9 @@ from pipeline.text.decoding import fold
 from pipeline.text.names import run_stem
 from pipeline.text.units import is_concentration
 from quant.equations import dry_fraction
-from quant.method import SIZES, Method
+from quant.method import SIZES, STANDARD_TYPES, Method
 
-__all__ = ["NUMBERS", "Injection", "read_samples", "run_stem"]
+__all__ = ["NUMBERS", "Injection", "enter_cell", "read_samples", "run_stem"]
 
 _WATER = ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")
 _OF_MATERIAL = (*_WATER, "fat_pct", "flask_g", "flask_with_fat_g")
@@ -36,8 +37,14 @@ _SAME_FRACTION = 0.00051  # Each may have been rounded to 0.1 %.
 _TYPES = {fold(word): kind for kind, words in RUN_TYPE_WORDS.items() for word in (kind, *words)}
 
 
-def read_samples(path: Path, files: FileNames, findings: Findings, method: Method | None = None) -> list[Injection]:
-    """With no method, the sheet is still checked as far as it can be."""
+def read_samples(
+    path: Path,
+    files: FileNames,
+    findings: Findings,
+    method: Method | None = None,
+    amend: Callable[[list[Injection]], None] | None = None,
+) -> list[Injection]:
+    """With no method, the sheet is still checked as far as it can be. `amend` may change the rows as read."""
     table = read_table(
         path,
         SAMPLE_COLUMNS,
@@ -68,9 +75,35 @@ def read_samples(path: Path, files: FileNames, findings: Findings, method: Metho
         injection.sources = {name: _source(row, name, table) for name in injection.numbers}
         injection.carried = table.carried(row)
         injections.append(injection)
+    if amend:
+        amend(injections)
     join_rows(injections, findings)
     query_unused_columns(path.name, table, injections, findings)
     return injections
+
+
+def enter_cell(injection: Injection, column: str, text: str, source: str, findings: Findings) -> None:
+    """Give a row another value, which is checked as a cell of the sheet is."""
+    row = Row(f"{injection.file}, {source}", {column: text}, None, findings)
+    if column == "type":
+        if not (kind := _type_of(row)):
+            row.fault(f'type "{text}" is not known. Use one of {", ".join(RUN_TYPE_WORDS)}.')
+        injection.type = kind or injection.type
+        if kind not in (*STANDARD_TYPES, "reference", "spike", "addition"):
+            injection.level, injection.concentration = "", None
+    elif column in NUMBERS:
+        for name in next((either for either in _ALTERNATIVES if column in either and text), (column,)):
+            injection.numbers.pop(name, None)
+        if (value := _number(row, column)) is not None:
+            injection.numbers[column], injection.sources[column] = value, source
+        if column == "spike":
+            injection.spike_unit = row.unit_of(column, is_concentration)
+    elif column == "sample" and not text:
+        row.fault("a sample needs a name. Enter one.")
+    else:
+        setattr(injection, column, row.text(column))
+        if column == "level":
+            injection.concentration, injection.level_counts = None, False
 
 
 def _source(row: Row, column: str, table: Table) -> str:

@@ -48,7 +48,7 @@ SAMPLE_COLUMNS: Columns = {
     "parent": _words("parent_sample 原样 原样编号 原样品 母样 母样编号 对应样品 关联样品"),
     "spike": _words("spike_amount 加标量 加标浓度"),
     "size": _words("sample_size 取样量 样品量"),
-    "mass_g": _words("mass weight sample_mass sample_weight 称样量 质量 样品质量 取样质量 称样质量 样品重量"),
+    "mass_g": _words("mass weight sample_mass sample_weight 称样量 质量 样品质量 取样质量 称样质量 样品重量 试样质量"),
     # A bare "volume", or one in µL, is more likely the injection's.
     "volume_ml": _words("sample_volume volume_l 取样体积 样品体积 水样体积"),
     "air_m3": _words("air_volume 采样体积 采气体积 标况体积"),
@@ -84,7 +84,7 @@ LATER_COLUMNS = _words(
 )
 LATER_HEADERS = _words(
     "sample_no sample_number sample_code lab_id 样品编码 实验室编号 样品id 名称 样品量 称样质量 样品重量 volume_l"
-    " 最终体积 水分含量 flask flask_with_fat data_file_name 数据文件名称"
+    " 试样质量 最终体积 水分含量 flask flask_with_fat data_file_name 数据文件名称"
 )
 
 _LABEL_WORDS = set(
@@ -162,6 +162,9 @@ EDIT_COLUMNS: Columns = {
     "baseline_end": (),
     "model": ("校准模型",),
     "weight": ("weighting", "权重"),
+    "setting": (),
+    "value": (),
+    "was": (),
 }
 
 POOL_WORDS = _words("pool pooled pooled_qc qc_pool pqc 混合质控 混合质控样 混合样")

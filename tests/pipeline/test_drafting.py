@@ -95,3 +95,17 @@ def test_a_parent_is_found_behind_run_numbers_unless_two_could_be_meant(tmp_path
         )
     tracequant("method", "init", folder)
     assert [line["parent"] for line in rows(folder / "samples.csv")] == ["", "009_A", "009_A", "", "", ""]
+
+
+def test_a_guessed_level_is_marked_a_pool_gets_none_and_two_rows_can_be_one_compound(tmp_path, out):
+    folder = tmp_path / "batch"
+    folder.mkdir()
+    write_runs(folder, {f"{amount}ppb": amount for amount in AMOUNTS} | {"QC": 5, "QC pool": 5, "U": 8})
+    assert drafted(folder)["QC pool"] == ("check", "")
+    assert [one["sample"] for one in rows(folder / "samples.csv") if "guess" in one["note"]] == ["QC"]
+    header = "compound,precursor_mz,product_mz,rt_min,rt_window_min\n"
+    (folder / "method.csv").write_text(header + "Drug,300,200,3,0.2\nDrug,304,204,3.01,0.3\n")
+    (folder / "standards.csv").write_text("compound,L1,L2,L5,L20\nDrug,1,2,5,20\n")
+    tracequant("run", folder, "--out", out, "--no-report")
+    assert len(rows(out / "peaks.csv", sample="U", compound="Drug")) == 2
+    assert not rows(out / "checks.csv", check="unused_input")

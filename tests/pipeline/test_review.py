@@ -19,7 +19,8 @@ from pipeline.review.routes import make_app
 from pipeline.review.session import Session
 from pipeline.store.publishing import revision_of
 from tests.pages import cell, drag, open_list, x_of
-from tests.support import COMMAND, ROOT, result, row, rows, tables, tracequant, value
+from tests.small_lab import Lab
+from tests.support import COMMAND, ROOT, result, row, rows, snapshot, tables, tracequant, value
 
 expect.set_options(timeout=30_000)
 WIDEN = {"action": "borders", "file": "009.mzML", "compound": "PFOS", "start_min": 6.2, "reason": "branched"}
@@ -97,6 +98,9 @@ def test_edit_undo_teach_and_keep_the_lesson(serve, open_page, batch, out):
 
     mend()
     page.click("#everywhere")
+    expect(page.locator("dialog tr", has_text="SOIL-1-DUP")).to_contain_text("→ 6.")
+    assert row(out / "edits.csv")["action"] == "borders"
+    page.click("#confirm")
     notice(page, "Runs that follow the lesson")
     assert value(out, "SOIL-1-DUP", "PFOS") - before["SOIL-1-DUP"] == approx(BRANCHED, rel=0.12)
     assert row(out / "edits.csv")["action"] == "teach"
@@ -105,7 +109,7 @@ def test_edit_undo_teach_and_keep_the_lesson(serve, open_page, batch, out):
     open_list(page, "records")
     page.click("#lessons")
     page.keyboard.press("Enter")
-    notice(page, "Lessons saved: 1")
+    notice(page, "Compounds saved: 1")
     assert load_method(out / "lessons.toml").compounds["PFOS"].lesson.reason == "Border misplaced"
 
     page.keyboard.press("u")
@@ -138,6 +142,48 @@ def test_a_lowered_baseline_adds_its_strip_to_the_area(serve, open_page, batch, 
     seconds = 60 * (float(before["end_min"]) - float(before["start_min"]))
     assert lowered > 0
     assert float(after["area"]) - float(before["area"]) == approx(lowered * seconds, rel=0.05)
+
+
+def test_a_wrong_type_dilution_and_time_are_mended_and_signed_in_the_page(serve, open_page, tmp_path):
+    lab = Lab(tmp_path / "lab").calibrate().inject("blank", 0, type="blank").inject("S", 10, dilution=2)
+    lab.inject("T", 30, type="blank").write("method.csv", "compound,rt_min,rt_window_min\nA,1,0.3\nB,1.5,0.2\n")
+    raw = snapshot(lab.run(report=True).folder)
+    page = open_page(serve(lab.out).address)
+
+    def mend(button, name, value):
+        page.click(button)
+        (page.select_option if name == "type" else page.fill)(f"dialog [name={name}]", value)
+        answer(page, "as on the bench sheet")
+        notice(page, "Saved")
+
+    cell(page, "T", "A").click()
+    mend("#edit-row", "type", "sample")
+    cell(page, "S", "B").click()
+    mend("#edit-compound", "rt_min", "2")
+    mend("#edit-row", "dilution", "50")
+    page.keyboard.press("u")
+    notice(page, "Undone")
+    mend("#edit-row", "dilution", "5")
+    open_list(page, "calibration")
+    page.click("#curves")
+    page.select_option("dialog [name=model]", "origin")
+    answer(page, "our SOP")
+    notice(page, "Saved")
+    assert {line["model"] for line in rows(lab.out / "calibration.csv")} == {"origin"}
+    assert [lab.value(name, compound) for name in "ST" for compound in "AB"] == approx([50, 50, 30, 30], rel=0.01)
+    assert snapshot(lab.folder) == raw
+
+    lab.write("samples.csv", (lab.folder / "samples.csv").read_text().replace('"2"', '"4"'))
+    page.click("#process")
+    notice(page, "was 2 and is now 4")
+    open_list(page, "exceptions")
+    page.locator(".group > summary .accept").click()
+    answer(page, "the bench sheet says 5")
+    notice(page, "Accepted")
+    page.click("#sign")
+    answer(page, "An Analyst")
+    notice(page, "Signed")
+    assert (lab.value("S"), tracequant("verify", lab.out).status) == (approx(50, rel=0.01), 0)
 
 
 def test_exclude_a_point_choose_a_model_accept_sign_and_be_refused(serve, open_page, out):

@@ -11,6 +11,7 @@ from data.synthetic.crowded import CrowdedBatch
 from pipeline import Edit, InputError, load_method, open_results, reprocess, run_batch
 from pipeline.batch.editing import inverse, merge
 from pipeline.tables.reader import Findings
+from tests.small_lab import TIME, Lab
 from tests.support import ROOT, failures, result, row, rows, snapshot, tables, tracequant, value
 
 TEACH = ("009", "--compound", "PFOS", "--start", "6.2", "--teach", "--reason", "total PFOS")
@@ -191,3 +192,16 @@ def test_borders_around_noise_are_no_detection(drifting, out):
     found = result(out, "S2", "C")
     assert float(row(out / "peaks.csv", sample="S2", compound="C")["area"]) > 0
     assert (found["detected"], found["reported"]) == ("false", "ND")
+
+
+def test_a_border_against_a_neighbour_holds_only_where_that_neighbour_is(tmp_path):
+    lab = Lab(tmp_path / "lab").calibrate().inject("S", 20)
+    # A neighbour 0.1 min behind A. The valley cuts about 4 % from A's tail.
+    signal = 20 + 20_000 * sum(np.exp(-(((TIME - at) / 0.04) ** 2)) for at in (1, 1.1, 2))
+    lab.write(
+        "04.csv", "time (min),signal\n" + "".join(f"{t:.2f},{y:.2f}\n" for t, y in zip(TIME, signal, strict=True))
+    )
+    reprocess(lab.run().out, edits=[Edit("04", "A", "teach", 0.88, 1.05, reason="at the valley")])
+    alone = row(lab.out / "peaks.csv", sample="L4", compound="A")
+    assert (float(alone["area"]), alone["flags"]) == (approx(100_000 * 2.4 * np.pi**0.5, rel=0.01), "taught")
+    assert float(row(lab.out / "peaks.csv", sample="S", compound="A")["end_min"]) == approx(1.05)

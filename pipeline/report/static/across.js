@@ -1,18 +1,18 @@
 // One compound in every run: overlaid, and side by side.
 import { Chart } from "chart";
-import { batch, compoundName, get, pictureOf, t, term } from "data";
+import { batch, compoundName, get, pictureOf, t } from "data";
 import { $, bar, checkbox, fill, heading, hint, make, markCurrent, pressable } from "dom";
-import { extent, median, short } from "numbers";
+import { extent, median } from "numbers";
 import { choosePeak, chosen } from "state";
-import { between, bordersOf, peakChart, stretch, viewOf } from "traces";
+import { stateOf, thumbnails } from "thumbnails";
+import { between, bordersOf, stretch, viewOf } from "traces";
 
 // More lines than this hide each other; they are then taken evenly along the sequence.
 const MOST_OVERLAID = 200;
 const settings = { scaled: true, aligned: false };
-let [drawnFor, watcher] = [null, null];
+let drawnFor = null;
 
 const runsOf = (c) => batch.ownRuns.filter((run) => Number.isFinite(get.expected_rt(run, c)));
-const stateOf = (run, c) => (get.edit(run, c) ? "edited" : get.queried(run, c) ? "doubt" : "");
 
 function overlaid(run, c, trace, view, usualTime) {
   const shift = settings.aligned ? (usualTime - get.expected_rt(run, c)) / 60 : 0;
@@ -51,22 +51,6 @@ async function drawOverlay(c) {
   markRun();
 }
 
-async function drawSmall(figure, c) {
-  const run = Number(figure.dataset.run);
-  const traces = (await pictureOf(run)).ions(c);
-  if (traces[0]) figure.append(peakChart(run, c, traces, { bare: true, width: 140, height: 70 }).svg);
-}
-
-function smallFigure(run, c) {
-  const state = stateOf(run, c);
-  const response = get.response(run, c) >= 0 ? short(get.response(run, c)) : term("no_peak");
-  const caption = `${{ edited: "✎ ", doubt: "? " }[state] ?? ""}${batch.run_sample[run]}`;
-  const properties = { ...pressable(() => choosePeak(run, c)), title: batch.file[run], data: { run } };
-  const figure = make("figure", properties, make("figcaption", {}, make("b", {}, caption), hint(response)));
-  figure.className += ` ${state}`;
-  return figure;
-}
-
 function markRun() {
   for (const parent of [$("across"), $("overlay")]) {
     markCurrent(parent, parent.querySelector(`[data-run="${chosen.run}"]`));
@@ -75,12 +59,14 @@ function markRun() {
   line?.parentNode.append(line);
 }
 
-// Small plots are drawn as they come into view, so that a large batch stays responsive.
 export function drawAcross() {
   const c = (drawnFor = chosen.c);
   const option = (name, label) =>
     checkbox(label, settings[name], (on) => ((settings[name] = on), drawOverlay(c)), name);
-  const figures = runsOf(c).map((run) => smallFigure(run, c));
+  const figures = thumbnails(
+    runsOf(c).map((run) => [run, c]),
+    (run) => pressable(() => choosePeak(run, c)),
+  );
   fill(
     $("list"),
     bar(
@@ -92,14 +78,6 @@ export function drawAcross() {
     make("div", { id: "overlay" }),
     make("div", { id: "across" }, figures),
   );
-  watcher?.disconnect();
-  watcher = new IntersectionObserver((entries, own) => {
-    for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
-      own.unobserve(target);
-      drawSmall(target, c);
-    }
-  });
-  for (const figure of figures) watcher.observe(figure);
   drawOverlay(c);
   markRun();
 }

@@ -1,7 +1,7 @@
 // Every change to the batch. Live, it goes to the server; in the saved report, edits are collected for a file.
 import { batch, load, t } from "data";
 import { notify } from "dialogs";
-import { $, button, make } from "dom";
+import { $, button, fill, make } from "dom";
 import { collect, dropLast } from "pending";
 import { Refusal, live, request } from "server";
 import { emit } from "state";
@@ -59,6 +59,45 @@ export async function send(path, body, { undoable = true } = {}) {
   }
 }
 
+// As `send`, for a question that changes nothing.
+export async function inquire(path, body) {
+  document.body.ariaBusy = true;
+  try {
+    return await (await request(path, { ...body, revision: batch.revision })).json();
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    await refuse(error);
+    return null;
+  } finally {
+    document.body.ariaBusy = busy;
+  }
+}
+
+export const isBusy = () => busy;
+
+async function processAgain() {
+  const answer = await send("/process", {});
+  if (!answer) return;
+  undoings = [];
+  $("outdated").hidden = true;
+  const conflicts = batch.exceptions
+    .filter((one) => one.conflict)
+    .map((one) => make("p", { className: "fail" }, one.note));
+  notify(conflicts.length ? "worse" : "done", t("Processed again. Results changed: {}.", answer.changed), conflicts);
+}
+
+async function watchSheets() {
+  const { changed } = await request("/sheets").then(
+    (response) => response.json(),
+    () => ({ changed: [] }),
+  );
+  const text = t("Changed since this batch was processed: {}.", changed.join(", "));
+  if ($("outdated").firstChild?.textContent !== text) {
+    fill($("outdated"), text, " ", button(t("Process again"), processAgain, { id: "process" }));
+  }
+  $("outdated").hidden = !changed.length;
+}
+
 export const undoButton = () => button(`${t("Undo")} (U)`, undo);
 
 // `describe` gives what the notice shows, once the batch has changed.
@@ -99,5 +138,6 @@ export async function watch() {
       refuse,
     );
   }
+  if (revision && !busy) await watchSheets();
   setTimeout(watch, WATCH_MS);
 }

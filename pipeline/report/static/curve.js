@@ -9,8 +9,8 @@ import { $, bar, button, checkbox, fill, hint, make, select, table } from "dom";
 import { extent, finite, indices, show } from "numbers";
 import { choosePeak, chosen } from "state";
 
-const MODELS = ["mean_rrf", "linear", "quadratic", "origin", "log_log", "one_point"];
-const WEIGHTS = ["none", "1/x", "1/x2"];
+export const MODELS = ["mean_rrf", "linear", "quadratic", "origin", "log_log", "one_point"];
+export const WEIGHTS = ["none", "1/x", "1/x2"];
 // Over this span of levels, the lower points crowd together on linear axes.
 const WIDE_SPAN = 200;
 const MOST_RESIDUAL_PCT = 100;
@@ -44,7 +44,8 @@ function exclusionOf(run, c) {
   return batch.edits.find((edit) => excludes(edit) && covers(edit));
 }
 
-const isLeftOut = (run, c) => !get.in_curve(run, c) && !get.excluded(run, c) && get.nominal_ratio(run, c) > 0 && responseOf(run, c) > 0;
+const isLeftOut = (run, c) =>
+  !get.in_curve(run, c) && !get.excluded(run, c) && get.nominal_ratio(run, c) > 0 && responseOf(run, c) > 0;
 
 async function includeLevel(run, c) {
   const reason = await askText(t("Use {} for {} again", batch.level[run], compoundName(c)), term("reason"));

@@ -10,7 +10,10 @@ function decided(name, ...at) {
 }
 
 function candidateStep(run, c, i) {
-  const [fate, score] = [decided("candidate_fate", run, c, i), show(Math.round(10 * get.candidate_score(run, c, i)) / 10)];
+  const [fate, score] = [
+    decided("candidate_fate", run, c, i),
+    show(Math.round(10 * get.candidate_score(run, c, i)) / 10),
+  ];
   const [time, height] = [minutes(get.candidate_rt(run, c, i)), show(get.candidate_height(run, c, i), 2)];
   return fate && [t("Candidate {}", i + 1), `${t("{} min, height about {}, score {}", time, height, score)}: ${fate}`];
 }

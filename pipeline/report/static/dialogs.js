@@ -3,7 +3,7 @@ import { t } from "data";
 import { $, bar, button, fill, heading, make } from "dom";
 
 // The answers by their fields' names, or null. A preset fills in the field `text`, and answers at once.
-export function ask(title, { note, fields, presets = [], confirm = t("Save") }) {
+export function ask(title, { note, content, fields = [], presets = [], confirm = t("Save"), wide = false }) {
   const dialog = $("dialog");
   const form = make("form", { method: "dialog" });
   const answerWith = (preset) => () => {
@@ -14,7 +14,12 @@ export function ask(title, { note, fields, presets = [], confirm = t("Save") }) 
     form,
     heading(title),
     note && make("p", {}, note),
-    fields.map(([label, control]) => make("label", { className: "field" }, label, control)),
+    content,
+    make(
+      "div",
+      { className: "fields" },
+      fields.map(([label, control]) => make("label", { className: "field" }, label, control)),
+    ),
     bar(presets.map((preset) => button(preset, answerWith(preset), { className: "chip" }))),
     bar(
       make("button", { id: "confirm", className: "primary", value: "yes" }, confirm),
@@ -22,8 +27,9 @@ export function ask(title, { note, fields, presets = [], confirm = t("Save") }) 
     ),
   );
   fill(dialog, form);
-  dialog.returnValue = "";
+  Object.assign(dialog, { returnValue: "", className: wide ? "wide" : "" });
   dialog.showModal();
+  (form.querySelector(".field > *") ?? $("confirm")).focus();
   return new Promise((resolve) => {
     dialog.onclose = () => resolve(dialog.returnValue ? Object.fromEntries(new FormData(form)) : null);
   });

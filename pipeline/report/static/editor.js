@@ -4,6 +4,7 @@ import { analyteOf, batch, doubtsOf, editOf, get, sampleOf, say, t, term } from 
 import { $, button, fill, make } from "dom";
 import { changeDraft, draft, draftBorders, isDrafted, loadDraft } from "draft";
 import { show } from "numbers";
+import { agreesTo } from "preview";
 import { choose, chosen } from "state";
 
 export function discardDraft() {
@@ -26,7 +27,8 @@ function describeChange(run, c, before) {
   return make("p", {}, [batch.run_sample[run], batch.compound[c], ...changes].filter(Boolean).join(" · "));
 }
 
-function teach(edit) {
+async function teach(edit) {
+  if (!(await agreesTo({ ...edit, action: "teach" }))) return;
   return submit([{ ...edit, action: "teach" }], () => {
     const c = batch.compound.indexOf(edit.compound);
     const unlike = batch.ownRuns.filter((run) => doubtsOf(run, c).includes("unlike_lesson")).length;

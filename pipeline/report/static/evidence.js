@@ -9,6 +9,8 @@ import { $, fill, heading, hint, make, table } from "dom";
 import { chosenExceptions, exceptionCard } from "exceptions";
 import { show } from "numbers";
 import { describeEdit } from "pending";
+import { live } from "server";
+import { editCompound, editRow } from "settings";
 import { choosePeak, chosen } from "state";
 import { totalParts } from "totals";
 import { drawTrend } from "trend";
@@ -17,7 +19,9 @@ function headline(run, c) {
   const [s, i] = [sampleOf(run), analyteOf(c)];
   const result = s >= 0 && i >= 0 && [make("b", {}, say.reported(s, i)), ` ${get.unit(s, i)}`];
   const area = get.area(run, c) >= 0 ? `${term("area")} ${show(get.area(run, c))}` : term("no_peak");
-  const own = ["borders", "absent", "exclude_injection", "confirm"].map((action) => editOf(action, c, run)).find(Boolean);
+  const own = ["borders", "absent", "exclude_injection", "confirm"]
+    .map((action) => editOf(action, c, run))
+    .find(Boolean);
   const lesson = get.taught(run, c) > 0 && [term("taught"), editOf("teach", c)?.reason].filter(Boolean).join(": ");
   return [make("span", {}, result), hint(area), hint(own ? `✎ ${describeEdit(own)}: ${own.reason}` : lesson)];
 }
@@ -47,6 +51,9 @@ export function drawEvidence() {
   $("run").value = chosen.run;
   $("compound").value = chosen.total < 0 ? chosen.c : "";
   fill($("cards"), chosenExceptions().map(exceptionCard));
+  $("settings").hidden = !live;
+  $("edit-row").disabled = Boolean(get.reused(chosen.run));
+  $("edit-compound").disabled = chosen.total >= 0;
   for (const name of Object.keys(VIEWS)) $(name).hidden = name !== chosen.view;
   return VIEWS[chosen.view]();
 }
@@ -61,6 +68,8 @@ export function drawChoices() {
     $("compound"),
     batch.compound.map((_, c) => option(c, compoundName(c))),
   );
+  $("edit-row").onclick = () => editRow(chosen.run);
+  $("edit-compound").onclick = () => editCompound(chosen.c);
   const stay = () => ({ view: chosen.view });
   $("run").onchange = () => choosePeak(Number($("run").value), chosen.c, { ...stay(), run: Number($("run").value) });
   $("compound").onchange = () => choosePeak(chosen.run, Number($("compound").value), stay());

@@ -1,12 +1,13 @@
 // The list of exceptions, the way to each one's evidence, and accepting them.
-import { send, undoButton } from "actions";
+import { isBusy, send, undoButton } from "actions";
 import { findingOf, groupsOf, isMild, isOpen, placeOf, reachOf, signOf, unevaluated } from "causes";
 import { batch, checksOf, get, t, term } from "data";
 import { askText, notify } from "dialogs";
 import { $, bar, button, fill, hint, make, markCurrent, pressable, row, select, table } from "dom";
-import { minute } from "numbers";
+import { groupBy, minute } from "numbers";
 import { live } from "server";
 import { choose, choosePeak, chooseResult, chosen } from "state";
+import { thumbnails } from "thumbnails";
 
 const MOST_NAMED = 8;
 const MOST_UNEVALUATED = 500;
@@ -15,6 +16,8 @@ const MOST_UNFOLDED = 8;
 const VIEWS = { calibration: "curve", large_intercept: "curve", pool: "trend" };
 const filter = { text: "", status: "open" };
 const unfolded = new Map();
+// The keys of those whose evidence has been shown, which the audit trail tells from those accepted in bulk.
+const opened = new Set();
 // The keys in the order shown, and the place among them that j and k go on from.
 let [order, position] = [[], -1];
 
@@ -59,9 +62,17 @@ export function step(by) {
   openException(batch.exceptions.find((one) => one.key === key));
 }
 
+function peakOf(one) {
+  const c = batch.compound.indexOf(one.compound);
+  return one.run >= 0 && c >= 0 && Number.isFinite(get.expected_rt(one.run, c)) && [one.run, c];
+}
+
 export async function accept(exceptions, name) {
-  const keys = exceptions.filter(isOpen).map((one) => one.key);
-  if (!live || !keys.length) return;
+  const open = exceptions.filter(isOpen);
+  const keys = open.map((one) => one.key);
+  if (!live || !keys.length || isBusy() || $("dialog").open) return;
+  const peaks = [...groupBy(open.map(peakOf).filter(Boolean), String).values()].map(([peak]) => peak);
+  const grid = keys.length > 1 && peaks.length > 0 && make("div", { className: "scroll" }, thumbnails(peaks));
   const presets = [
     t("Looked at; the integration is right"),
     t("No effect on the results"),
@@ -69,9 +80,11 @@ export async function accept(exceptions, name) {
   ];
   const comment = await askText(t("Accept: {} ({})", name, keys.length), t("Comment"), {
     presets,
+    content: grid,
+    wide: Boolean(grid),
     confirm: t("Accept"),
   });
-  if (comment && (await send("/accept", { keys, comment })))
+  if (comment && (await send("/accept", { keys, comment, opened: keys.filter((key) => opened.has(key)) })))
     notify("done", t("Accepted: {}.", keys.length), undoButton());
 }
 
@@ -201,6 +214,7 @@ export function chosenExceptions() {
 }
 
 export function exceptionCard(one) {
+  opened.add(one.key);
   const reach = reachOf(one);
   const names =
     reach.length > MOST_NAMED ? [...reach.slice(0, MOST_NAMED), t("and {} more", reach.length - MOST_NAMED)] : reach;

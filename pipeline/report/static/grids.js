@@ -9,7 +9,8 @@ const LEAST_GAP_PCT = 0.5;
 
 function stateOf(marks, found, exceptions = [], computed = true) {
   if (exceptions.length && !exceptions.some(isOpen)) return "accepted";
-  if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind === "check" && !one.warning)) return "fail";
+  if (marks.includes("✕") || exceptions.some((one) => isOpen(one) && one.kind === "check" && !one.warning))
+    return "fail";
   if (!computed) return "missing";
   if (marks.includes("?")) return "doubt";
   if (marks.includes("✎")) return "edited";

@@ -21,3 +21,18 @@ export function groupBy(items, keyOf) {
   }
   return groups;
 }
+
+// Names cut to `most` characters, each around the place where it parts from the name that is most like it.
+export function distinct(names, most) {
+  const sorted = [...new Set(names)].sort();
+  const shared = (one, other = "") => indices(one.length).find((i) => one[i] !== other[i]) ?? one.length;
+  const cut = (name, i) => {
+    const parts = Math.max(shared(name, sorted[i - 1]), shared(name, sorted[i + 1]));
+    if (name.length <= most) return name;
+    if (parts < most - 3) return `${name.slice(0, most - 1)}…`;
+    const end = Math.min(parts + 3, name.length);
+    return `${name.slice(0, 3)}…${name.slice(end - most + 5, end)}${end < name.length ? "…" : ""}`;
+  };
+  const shortened = new Map(sorted.map((name, i) => [name, cut(name, i)]));
+  return names.map((name) => shortened.get(name));
+}

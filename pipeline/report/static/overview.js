@@ -4,13 +4,14 @@ import { batch, t } from "data";
 import { $, bar, button, checkbox, fill, hint, make, markCurrent, select } from "dom";
 import { showGroup } from "exceptions";
 import { areaGrid, resultGrid } from "grids";
-import { indices, sum } from "numbers";
+import { distinct, indices, sum } from "numbers";
 
 // A browser lays out this many cells at once without a pause; further columns go to further pages.
 const MOST_CELLS = 12000;
 // A grid whose numbers would be wider than this many characters opens as a map of colours.
 const MOST_CHARACTERS = 160;
 const COLUMN_CHARACTERS = 8;
+const MAP_CHARACTERS = 16;
 const MOST_CHIPS = 8;
 const settings = { kind: null, numbers: null, page: 0 };
 let [grid, first, count] = [null, 0, 0];
@@ -25,19 +26,25 @@ function cellOf(own, row, column, numbers) {
 }
 
 export function gridTable(own, columns, numbers) {
-  const title = ({ name, unit }) =>
-    make("th", { title: name }, make("span", {}, name, numbers && unit && [" ", hint(unit)]));
+  const [tops, sides] = [own.columns, own.rows].map((axis) =>
+    distinct(
+      axis.map(({ name }) => name),
+      numbers ? Infinity : MAP_CHARACTERS,
+    ),
+  );
+  const title = ({ name, unit }, text) =>
+    make("th", { title: name }, make("span", {}, text, numbers && unit && [" ", hint(unit)]));
   const head = make(
     "tr",
     {},
     make("th"),
-    columns.map((column) => title(own.columns[column])),
+    columns.map((column) => title(own.columns[column], tops[column])),
   );
   const rows = own.rows.map((row, i) =>
     make(
       "tr",
       {},
-      title(row),
+      title(row, sides[i]),
       columns.map((column) => cellOf(own, i, column, numbers)),
     ),
   );

@@ -8,7 +8,8 @@ const COLUMNS = ["file", "compound", "action", ...DRAWING, "level", "model", "we
 const pending = [];
 let unsaved = false;
 
-export function describeEdit({ action, start_min, end_min, baseline, baseline_start, level, model, weight }) {
+export function describeEdit({ action, start_min, end_min, baseline, baseline_start, level, model, weight, ...more }) {
+  if (more.setting) return `${term(`setting:${more.setting}`)}: ${term(more.was) || "–"} → ${term(more.value) || "–"}`;
   const borders = (start_min ?? end_min ?? null) !== null && `${show(start_min)} … ${show(end_min)} min`;
   const kind = Number.isFinite(baseline_start) ? "drawn" : baseline;
   const choices = [kind && `baseline:${kind}`, model, weight].filter(Boolean).map(term);

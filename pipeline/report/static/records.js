@@ -10,20 +10,23 @@ import { signatureOf, verify } from "signing";
 
 async function undoEdit(edit) {
   const reason = await askText(`${t("Undo")}: ${describeEdit(edit)}`, term("reason"));
-  const { file, compound, level, action } = edit;
-  if (reason) await submit([{ action: "undo", undoes: action, file, compound, level, reason }]);
+  const { file, compound, level, action, setting } = edit;
+  if (reason) await submit([{ action: "undo", undoes: action, file, compound, level, setting, reason }]);
 }
 
 async function saveLessons() {
   const note = t(
     "Give your method's .toml file, or a new one that will extend it. Batches run with it need no teaching.",
   );
-  const path = await askText(t("Save lessons to a method file"), term("file"), { note, value: batch.lessons_file });
+  const path = await askText(t("Save lessons, curves and settings to a method file"), term("file"), {
+    note,
+    value: batch.lessons_file,
+  });
   const answer = path && (await send("/lessons", { path }));
   if (answer)
     notify(
       "done",
-      t("Lessons saved: {}.", answer.saved.length),
+      t("Compounds saved: {}.", answer.saved.length),
       make("p", {}, make("code", {}, `--method "${answer.path}"`)),
     );
 }
@@ -71,7 +74,7 @@ export const versions = () =>
 
 export function drawRecords() {
   const inputs = Object.entries(batch.checksums).map(([name, digest]) => [name, make("code", {}, digest)]);
-  const taught = batch.edits.some((edit) => edit.action === "teach");
+  const taught = batch.edits.some((edit) => ["teach", "calibration", "setting"].includes(edit.action));
   fill(
     $("list"),
     heading(t("Signatures")),
@@ -80,7 +83,7 @@ export function drawRecords() {
     live &&
       bar(
         button(t("Verify the folder"), verify, { id: "verify" }),
-        taught && button(t("Save lessons to a method file"), saveLessons, { id: "lessons" }),
+        taught && button(t("Save lessons, curves and settings to a method file"), saveLessons, { id: "lessons" }),
       ),
     editsTable(live),
     heading(t("Audit trail")),

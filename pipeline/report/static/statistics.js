@@ -1,7 +1,8 @@
 // The tables of all calibrations, and of QC statistics.
 import { batch, get, named, say, t, term } from "data";
-import { $, fill, heading, hint, make, markCurrent, pressable, row, table } from "dom";
+import { $, bar, button, fill, heading, hint, make, markCurrent, pressable, row, table } from "dom";
 import { extent, finite, groupBy, mean, show, sum } from "numbers";
+import { editCurves } from "settings";
 import { drawSpectrum } from "spectrum";
 import { choosePeak, chosen } from "state";
 
@@ -47,7 +48,7 @@ export function drawCalibrations() {
   fill(
     $("list"),
     batch.calibration.length
-      ? calibrationTable()
+      ? [bar(button(t("Curves of many compounds"), editCurves, { id: "curves" })), calibrationTable()]
       : make("p", { className: "empty" }, t("The batch has no calibration.")),
   );
   followCompound();

@@ -2,7 +2,7 @@
 import { Chart, roomFor } from "chart";
 import { batch, compoundName, get, isReferred, recoveryRow, t, term } from "data";
 import { $, fill, make } from "dom";
-import { finite, groupBy, indices, mean, show } from "numbers";
+import { finite, groupBy, indices, mean, median, show } from "numbers";
 import { choosePeak, chosen } from "state";
 
 const QC_TYPES = ["check", "reference", "pool"];
@@ -10,11 +10,12 @@ const QC_TYPES = ["check", "reference", "pool"];
 // `own` and each of `others` have a value for each run.
 function trendFigure(title, c, own, { others = [], limits = [] } = {}) {
   if (!finite(own).length) return null;
-  const points = (values) => values.map((y, run) => [run + 1, y]);
-  const y = roomFor([...own, ...limits, ...others.flat()]);
+  const points = (values) => values.map((y, run) => [batch.position[run] + 1, y]);
+  const inOrder = (values) => points(values).sort(([a], [b]) => a - b);
+  const y = roomFor([...own, ...limits, ...others.map(median)]);
   const size = { width: $("trend").clientWidth, height: 160 };
-  const chart = new Chart({ ...size, x: [0, batch.runs.length + 1], y, xLabel: t("run number") });
-  for (const values of others) chart.line(points(values), { class: "other" });
+  const chart = new Chart({ ...size, x: [0, batch.runs.length + 1], y, xLabel: t("order of injection") });
+  for (const values of others) chart.line(inOrder(values), { class: "other" });
   for (const limit of limits) chart.level(limit, "limit");
   points(own).forEach((point, run) => {
     const kind = `point ${batch.type[run] === "calibration" ? "unused" : "used"}${run === chosen.run ? " chosen" : ""}`;
@@ -48,6 +49,18 @@ function qcFigures(c) {
   return trendFigure(t("QCs (% of nominal, or of their mean)"), c, values, { others: [batch.runs.map(() => 100)] });
 }
 
+function ionRatioFigures(c) {
+  return indices(batch.specs[c].ions)
+    .slice(1)
+    .map((ion) => {
+      const ratio = (run) => get.area(run, c, ion) / get.area(run, c, 0);
+      const values = againstUsual(ratio, (value, usual) => (100 * value) / usual)(c);
+      return trendFigure(t("Ion {} / ion 1 (% of calibration)", ion + 1), c, values, {
+        others: [batch.runs.map(() => 100)],
+      });
+    });
+}
+
 export function drawTrend() {
   const c = chosen.c;
   const standards = indices(batch.compound.length).filter((other) => batch.specs[other].role !== "target");
@@ -68,6 +81,7 @@ export function drawTrend() {
       c,
       againstUsual(get.rt, (value, usual) => value - usual),
     ),
+    ionRatioFigures(c),
     trendFigure(
       term("response"),
       c,
