@@ -127,7 +127,9 @@ def _table(rows: Rows) -> Iterator[Line]:
         columns = Columns.of(titles)
         name_is = "sample" if "compound" in columns.at else "compound"
         names = {name_is if name == "name" else name for name in columns.at}
-        if columns.measures and "compound" in names and names & {"file", "sample"}:
+        # Repeated columns are those of several compounds, whose names are lost.
+        several = any(titles.count(titles[columns.at[name]]) > 1 for name in {"area", "rt_min"} & columns.at.keys())
+        if columns.measures and not several and "compound" in names and names & {"file", "sample"}:
             yield from (columns.line(number, row, name_is=name_is) for number, row in enumerate(rows[at + 1 :], at + 2))
             return
 

@@ -136,6 +136,7 @@ def test_an_unknown_unit_is_named_but_concentrations_are_never_scaled(lab, tmp_p
     ("text", "fault"),
     [
         ("file,sample,mass_g\n00,S,2\n", "export.txt: no table of peaks"),
+        ("Name,Data File,RT,Area,RT,Area\nA,00.d,1,5,2,5\n", "no table of peaks"),
         ("file,compound,area\nother,A,5\n", "none of its runs is in this batch. It has other"),
         ("file,compound,area\n00,Z,5\n", "none of its compounds"),
         ("file,compound,area\n00,A,5\n01,A,about 7\n", 'export.txt row 3: area "about 7" is not a number'),
