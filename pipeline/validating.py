@@ -1,5 +1,6 @@
 """Method validation from a table of replicate results."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -42,6 +43,7 @@ _COLUMNS = {
             "reported_fat",
             "series",
             "gap_pct",
+            *("lod_fat", "loq_fat", "area_ratio", "uncertainty", "limit", "verdict"),
             "note",
         ),
         (),
@@ -118,6 +120,16 @@ def validate_table(path: Path) -> tuple[list[Statistic], list[str]]:
             except ValueError as error:
                 statistics.append(Statistic(compound, level, lab, name, None, f"not computed: {error}"))
     return statistics, findings.warnings
+
+
+def uncertainties(statistics: list[Statistic]) -> dict[str, float]:
+    """In %, by compound: the largest of its levels and labs, rounded up to two figures."""
+    found: dict[str, float] = {}
+    for one in statistics:
+        if one.statistic == "expanded_uncertainty_pct" and one.compound and one.value:
+            step = 10.0 ** (math.floor(math.log10(one.value)) - 1)
+            found[one.compound] = max(found.get(one.compound, 0), round(math.ceil(one.value / step) * step, 12))
+    return found
 
 
 def _read_row(row: Row) -> tuple[str, dict[str, float]]:

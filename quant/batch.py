@@ -39,8 +39,8 @@ class Batch:
         self._from_header = self._take_headers()
         self.names = method.names
         self.specs = list(method.compounds.values())
-        # What a check can be about: the compounds, and after them the sums.
-        self.subjects = [*self.names, *method.sums]
+        # What a check can be about: the compounds, and after them the sums and TEQs.
+        self.subjects = [*self.names, *method.totals]
         self.index = {name: c for c, name in enumerate(self.names)}
         self.files, self.samples = self.peaks.file.tolist(), self.peaks.run_sample.tolist()
         self.reference = [self.index[spec.reference] if spec.reference else None for spec in self.specs]
@@ -212,7 +212,7 @@ class Batch:
             if spec.role == "surrogate" or (spec.role == "label" and below[c] == [c]):
                 same = (self.names[t] for t in self.targets if self.specs[t].injection == spec.injection)
                 below[c] += [self.index[name] for name in spec.stands_for or same]
-        return below + [[self.index[part] for part in parts] for parts in self.method.sums.values()]
+        return below + [[self.index[part] for part in parts] for parts in self.method.totals.values()]
 
     @cached_property
     def curve_donor(self) -> list[int]:

@@ -1,10 +1,10 @@
 """Faults that lie between the parts of a method, and the verification of its ions against their formulas."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from configs.basis import split_basis
+from quant.isotopes import weigh
 from quant.method import RUN_TYPES, Compound, Method
 from quant.rules import RULES, Rule
 from quant.units import KNOWN_UNITS, unit_scale
@@ -19,6 +19,13 @@ def method_faults(method: Method) -> Iterator[str]:
         yield from _compound_faults(method, name, compound)
     for total, parts in method.sums.items():
         yield from _unknown(method, f'sums."{total}"', parts)
+    results = {*method.totals, *(name for name, spec in method.compounds.items() if spec.role == "target")}
+    for place, table in {
+        "uncertainty": method.uncertainty,
+        **{f'limits."{n}"': t for n, t in method.limits.items()},
+    }.items():
+        for name in (name for name in table if name not in results):
+            yield f'{place}: "{name}" is no target, sum or TEQ of this method. Write it as results.csv has it.'
     for kind, frequency in method.frequency.items():
         if unknown := {kind, *frequency.also} - set(RUN_TYPES):
             yield f'frequency.{kind}: "{min(unknown)}" is not a run type. Use one of {", ".join(RUN_TYPES)}.'
@@ -41,7 +48,7 @@ def _rule_faults(method: Method, place: str, rules: dict[str, Rule]) -> Iterator
             yield f"{place}.{key}: there is no such rule. Use one of {', '.join(RULES)}."
         elif rule.mode and rule.mode not in RULES[key][1]:
             yield f'{place}.{key}: mode "{rule.mode}" is not known. Use {" or ".join(RULES[key][1]) or "no mode"}.'
-        yield from _unknown(method, f"{place}.{key}", tuple(n for n in rule.compounds if n not in method.sums))
+        yield from _unknown(method, f"{place}.{key}", tuple(n for n in rule.compounds if n not in method.totals))
 
 
 def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[str]:
@@ -60,6 +67,12 @@ def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[
             yield f'{place}: its reference "{other}" must be another compound, with role "label" or "standard".'
     if compound.limit_unit and not any(unit_scale(size, split_basis(compound.limit_unit)[0]) for size in KNOWN_UNITS):
         yield f'{place}: limit_unit "{compound.limit_unit}" is not known. Write it like ng/kg or pg/g fat.'
+    if compound.homologue and not (
+        (rule := method.rule("ion_ratio", name)) and rule.mode == "ratio" and compound.role == "target"
+    ):
+        yield f'{place}: a homologue total needs a target whose ion_ratio has mode "ratio", to tell its peaks by.'
+    if compound.homologue and compound.homologue.name in (*method.compounds, *method.sums):
+        yield f"{place}: its homologue total has the name of a compound or sum. Give it another."
     sizes = len(method.result.limit_sizes) or 1
     if any(limits and len(limits) not in (1, sizes) for limits in (compound.lod, compound.loq)):
         yield f"{place}: lod and loq need one value, or one for each of result.limit_sizes."
@@ -101,15 +114,7 @@ def verify_ions(method: Method) -> list[Verification]:
 
 
 def _weigh(name: str, formula: str) -> tuple[float, float]:
-    """The mass of a formula such as C[13]12H4O2Cl[35]3Cl[37], and the natural abundance of its halogen isotopes."""
-    from pyteomics import mass
-    from pyteomics.auxiliary import PyteomicsError
-
     try:
-        halogens = "".join(re.findall(r"(?:Cl|Br)\[\d+\]\d*", formula))
-        abundance = mass.isotopic_composition_abundance(formula=halogens) if halogens else 1.0
-        return float(mass.calculate_mass(formula=formula)), float(abundance)
-    except (PyteomicsError, KeyError):
-        raise ValueError(
-            f'compounds."{name}": "{formula}" is not a formula. Write it like C12H4O2Cl[35]3Cl[37].'
-        ) from None
+        return weigh(formula)
+    except ValueError as error:
+        raise ValueError(f'compounds."{name}": {error}') from None

@@ -33,6 +33,7 @@ from quant.method import BLANK_TYPES, SAMPLE_TYPES, Method
 from quant.peak_table import Mask, Texts, text_array
 from quant.repeats import Repeats, find_repeats
 from quant.results import Results, average_duplicates, collect
+from quant.verdicts import judge_results
 from quant.wording import flag_texts, reported
 
 if TYPE_CHECKING:
@@ -172,6 +173,7 @@ def _results(batch: Batch, results: Results) -> Variables:
     )
     arrays = {
         **{key: getattr(results, key) for key in kept},
+        **judge_results(batch, results)._asdict(),
         "reported": reported(results, batch.method, np.ones_like(to_fat)),
         "flags": flag_texts(results),
         **{f"{key}_fat": getattr(results, key) * to_fat[:, None] for key in ("value", "lod", "loq")},

@@ -16,6 +16,8 @@ HeaderUse = Literal["compare", "use", "ignore"]
 Size = Literal["mass_g", "volume_ml", "air_m3"]
 Limits = Annotated[tuple[PositiveFloat, ...], BeforeValidator(lambda x: x if isinstance(x, list | tuple) else (x,))]
 
+# The share of its limit that a non-detect counts as in a TEQ.
+BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
 SIZES: tuple[Size, ...] = ("mass_g", "volume_ml", "air_m3")
 SAMPLE_TYPES = ("sample", "duplicate", "spike", "reference")
 BLANK_TYPES = ("blank", "field_blank", "solvent")
@@ -100,6 +102,7 @@ class Result(Part):
     stated_limits: bool = True
     lod_from: Literal["noise", "blanks", "curve"] = "noise"
     failed_ion_ratio: Literal["non_detect", "report"] = "non_detect"
+    decision_rule: Literal["guarded", "simple"] = "guarded"
     significant: int = Field(default=3, ge=1, le=10)
     decimals: int | Literal["lod", "stated_lod"] | None = None
     non_detect: Literal["ND", "<", "L"] = "ND"
@@ -137,10 +140,33 @@ class Laboratory(Part):
     address: str = ""
     accreditation: str = ""
     statement: str = ""
+    report_prefix: str = ""  # Of the test reports' numbers.
+
+
+class Equipment(Part):
+    """For the reports. Control charts are kept apart by `instrument`."""
+
+    instrument: str = ""
+    column: str = ""
+    standard_lots: str = ""
+
+
+class Homologue(Part):
+    """A total of all the peaks in a window that pass for the compound, read with its response factor."""
+
+    name: str = Field(min_length=1)
+    window_min: tuple[NonNegativeFloat, NonNegativeFloat]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.window_min[0] >= self.window_min[1]:
+            raise ValueError("a window must start before it ends")
+        return self
 
 
 class Compound(Part):
     role: Role = "target"
+    name_zh: str = ""
     injection: str = ""
     ions: tuple[Ion, ...] = Field(default=(Ion(),), min_length=1)
     polarity: Literal["positive", "negative"] | None = None
@@ -167,6 +193,7 @@ class Compound(Part):
     integration: Integration | None = None
     calibration: Calibration | None = None
     lesson: Lesson | None = None
+    homologue: Homologue | None = None
 
     @property
     def timed_by(self) -> str | None:
@@ -182,6 +209,7 @@ class Method(Part):
     title_zh: str = ""
     standard: str = ""
     laboratory: Laboratory = Laboratory()
+    equipment: Equipment = Equipment()
     acquisition: Acquisition = Acquisition()
     integration: Integration = Integration()
     calibration: Calibration = Calibration()
@@ -193,11 +221,32 @@ class Method(Part):
     sums: dict[str, tuple[str, ...]] = {}
     sum_levels: dict[str, dict[str, NonNegativeFloat]] = {}  # A sum's certified or spiked values, by level.
     tefs: dict[str, dict[str, NonNegativeFloat]] = {}
+    limits: dict[str, dict[str, PositiveFloat]] = {}  # Maximum levels in the result's unit, by table.
+    uncertainty: dict[str, NonNegativeFloat] = {}  # Expanded, in %.
     compounds: dict[str, Compound] = Field(min_length=1)
 
     @cached_property
     def names(self) -> list[str]:
         return list(self.compounds)
+
+    @property
+    def homologues(self) -> dict[str, str]:
+        """Each homologue total, and the compound that it is read as."""
+        return {spec.homologue.name: name for name, spec in self.compounds.items() if spec.homologue}
+
+    @property
+    def totals(self) -> dict[str, tuple[str, ...]]:
+        """Each sum, homologue total and TEQ, with the compounds that it rests on."""
+        targets = {name: spec for name, spec in self.compounds.items() if spec.role == "target"}
+        totals = dict(self.sums)
+        for total, like in self.homologues.items():
+            totals[total] = tuple(name for name, spec in targets.items() if spec.ions == self.compounds[like].ions)
+        groups: dict[str, tuple[str, ...]] = {}
+        for name, spec in targets.items():
+            groups |= {spec.teq_group: (*groups.get(spec.teq_group, ()), name)} if spec.teq_group else {}
+        groups["total"] = tuple(name for parts in groups.values() for name in parts)
+        teqs = {f"TEQ {group} {bound}": parts for bound in BOUNDS for group, parts in groups.items()}
+        return totals | (teqs if self.result.tef_set else {})
 
     @cached_property
     def levels(self) -> list[str]:

@@ -172,6 +172,7 @@ class PeakTable:
     valley_height: Floats = _over("compound")
     interference_snr: Floats = _over("compound")
     interference_height: Floats = _over("compound")
+    homologue_response: Floats = _over("compound")  # Of all the peaks in its homologue's window that pass for it.
     # At the expected time; and the tallest peaks around it that no compound took.
     background: Floats = _over("compound")
     local_noise: Floats = _over("compound")

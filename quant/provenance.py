@@ -25,6 +25,7 @@ class Provenance(BaseModel):
     cells: dict[str, dict[str, str]] = {}  # By run's file, then by column.
     settings: Settings = {}
     carried: dict[str, dict[str, str]] = {}  # The lab's own columns: by header, then by run's file.
+    details: dict[str, dict[str, str]] = {}  # Ours that no calculation uses, such as the client, likewise.
     unused: list[UnusedInput] = []
 
     @classmethod

@@ -11,12 +11,11 @@ from quant.batch import Batch
 from quant.equations import toxic_equivalent
 from quant.fitting import Fits
 from quant.injections import SampleRuns, choose_injections
-from quant.method import BLANK_TYPES, SAMPLE_TYPES, Method
+from quant.method import BLANK_TYPES, BOUNDS, SAMPLE_TYPES, Method
 from quant.peak_table import Floats, Mask, Texts
 from quant.replacing import Replacements
 from quant.rules import CHECKS
 
-BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
 # These say where one compound lies, and nothing about a sum that it is part of.
 _NOT_INHERITED = ("below_loq", "below_lod", "below_range")
 
@@ -69,17 +68,10 @@ class Results(SampleRuns):
 
 def _totals(method: Method) -> dict[str, list[int]]:
     """Each sum and TEQ, with the columns of its parts."""
-    targets = {name: spec for name, spec in method.compounds.items() if spec.role == "target"}
-    column = {name: i for i, name in enumerate(targets)}
-    totals = {name: [column[part] for part in parts if part in column] for name, parts in method.sums.items()}
-    groups = defaultdict(list)
-    for name, spec in targets.items():
-        if spec.teq_group:
-            groups[spec.teq_group].append(column[name])
-    groups["total"] = [i for parts in groups.values() for i in parts]
-    if method.result.tef_set:
-        totals |= {f"TEQ {group} {bound}": parts for bound in BOUNDS for group, parts in groups.items()}
-    return totals
+    column = {
+        name: i for i, name in enumerate(name for name, spec in method.compounds.items() if spec.role == "target")
+    }
+    return {name: [column[part] for part in parts if part in column] for name, parts in method.totals.items()}
 
 
 def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask, repeats: Replacements) -> Results:
@@ -95,6 +87,7 @@ def collect(batch: Batch, fits: Fits, amounts: Amounts, empc: Mask, repeats: Rep
     if runs:
         _merge(batch, amounts, empc, repeats, results)
         _fill_totals(batch.method, results)
+        _count_homologues(batch, amounts, results)
     return results
 
 
@@ -102,7 +95,7 @@ def _fill_totals(method: Method, results: Results) -> None:
     for name in results.parts:
         if name in method.sums:
             _add_up(results, name)
-        else:
+        elif name not in method.homologues:
             _weigh_up(method, results, name)
 
 
@@ -205,6 +198,19 @@ def _add_up(results: Results, name: str) -> None:
     results.value[:, i] = np.where(results.detected[:, i], results.found[:, parts].sum(axis=1), np.nan)
     for limits in (results.lod, results.loq, results.limit, results.stated):
         limits[:, i] = np.where(whole, limits[:, parts].sum(axis=1), np.nan)
+
+
+def _count_homologues(batch: Batch, amounts: Amounts, results: Results) -> None:
+    """A total has the limits of the compound that it is read as, and is never less than its named congeners."""
+    for name, like in batch.method.homologues.items():
+        i, own, c = results.column[name], results.column[like], batch.index[like]
+        run, named = results.source_run[:, own], results.found[:, results.parts[name]].sum(axis=1)
+        value = np.maximum((batch.peaks.homologue_response * amounts.per_response)[run, c], named)
+        whole = results.computed[:, i] = _total(results, name) & np.isfinite(value)
+        for limits in (results.lod, results.loq, results.limit, results.stated):
+            limits[:, i] = np.where(whole, limits[:, own], np.nan)
+        results.detected[:, i] |= whole & (value >= results.lod[:, own])
+        results.value[:, i] = np.where(results.detected[:, i] & whole, value, np.nan)
 
 
 def _weigh_up(method: Method, results: Results, name: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pipeline.methods.batch_files import run_files, sheets, unread_runs
-from pipeline.store.files import AUDIT, MANIFEST, RESULTS, SPARE_AUDIT
+from pipeline.store.files import AUDIT, HISTORY, MANIFEST, RESULTS, SPARE_AUDIT
 from pipeline.vendors import is_archive, is_raw
 
 
@@ -44,3 +44,11 @@ def is_output(folder: Path) -> bool:
     if (folder / SPARE_AUDIT).exists():
         return True
     return sum((folder / name).exists() for name in (RESULTS, MANIFEST, AUDIT)) > 1
+
+
+def find_outputs(out: Path) -> Iterator[str]:
+    for name, folders, _ in os.walk(out):
+        folder = Path(name)
+        if found := is_output(folder):
+            yield folder.relative_to(out).as_posix()
+        folders[:] = sorted(sub for sub in folders if not sub.startswith(".") and not (found and sub == HISTORY))

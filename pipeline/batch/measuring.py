@@ -15,6 +15,7 @@ from integrate.compounds.lessons import moved
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
 from pipeline.batch.channels import Channels, Key
+from pipeline.batch.homologues import enter_homologues
 from pipeline.batch.layout import Layout, Setup, setup_of, sought_traces
 from pipeline.batch.monitors import tune_spectrum
 from pipeline.batch.peak_rows import enter_decisions, enter_monitors, enter_peaks, enter_surroundings
@@ -102,6 +103,7 @@ class Measurer:
             enter_peaks(row, measured, matched, self.method)
             enter_decisions(row, measured, located)
             enter_surroundings(row, measured, located)
+            enter_homologues(row, measured, matched, self.method)
         enter_monitors(row, measured, found, locks, self.channels)
         return Measured(row, pack_traces(measured, matched, locks, self.picture_points) if self.picture_points else "")
 

@@ -10,7 +10,7 @@ from integrate.compounds.run_peaks import RunPeaks
 from integrate.model import Floats
 from pipeline.batch.queries import Matched
 from pipeline.readers.model import Trace
-from pipeline.report.packing import pack
+from pipeline.report.packing import pack, unpack
 
 # For all runs of a batch together, and at most and at least for one trace.
 _BATCH_POINTS, _TRACE_POINTS, _LEAST_POINTS = 3_500_000, 2500, 40
@@ -55,6 +55,24 @@ def pack_traces(measured: RunPeaks | None, matched: Matched, locks: list[Trace],
     }
     most = min(max(points // max(len(views), 1), _LEAST_POINTS), _TRACE_POINTS)
     return pybase64.b64encode(pack(header, _encode(stretches, most) if stretches else {})).decode()
+
+
+def unpack_traces(picture: str) -> dict[int, list[Floats]]:
+    """By compound, its ions' traces as (point, 2): minutes and signal."""
+    if not picture:
+        return {}
+    header, a = unpack(pybase64.b64decode(picture))
+    if "traces" in header:  # The first release kept lists of steps.
+        listed = [one or {"t": [], "y": [], "quantum": 1} for one in header["traces"]]
+        traces = [
+            np.column_stack([np.cumsum(one["t"]) / 60000, np.cumsum(one["y"]) * one["quantum"]]) for one in listed
+        ]
+    elif a:
+        counts = np.diff(a["starts"], append=len(a["time"]))
+        shares = (a["level"].cumsum(dtype=np.uint16) / header["steps"]) ** 2
+        signal = a["low"].repeat(counts) + a["extent"].repeat(counts) * shares
+        traces = np.split(np.column_stack([a["time"].cumsum() / 60000, signal]), a["starts"][1:])
+    return {int(c): [traces[i] for i in own if i is not None] for c, own in header["ions"].items()}
 
 
 def _fitted(measured: RunPeaks) -> list[tuple[int, Any]]:

@@ -213,7 +213,11 @@ def _provenance(injections: list[Injection], table: Standards, findings: Finding
         unused.append(UnusedInput(note=as_text(note), files=names[0], compounds=names[1]))
     carried = {title: {run.file: run.carried[title] for run in injections} for title in injections[0].carried}
     cells = {run.file: {name: as_text(source) for name, source in run.sources.items()} for run in injections}
-    return Provenance(cells=cells, settings=table.settings, carried=carried, unused=unused)
+    details: dict[str, dict[str, str]] = {}
+    for run in injections:
+        for name, text in run.details.items():
+            details.setdefault(name, {})[run.file] = as_text(text)
+    return Provenance(cells=cells, settings=table.settings, carried=carried, details=details, unused=unused)
 
 
 def input_name(folder: Path, path: Path) -> str:

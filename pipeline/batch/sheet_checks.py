@@ -49,6 +49,10 @@ def fit_to_method(
             )
         if injection.type == "spike" and not injection.level and not injection.numbers.get("spike"):
             faults.append("a spike needs the amount added. Enter it under spike, in the result's unit.")
+        if name := injection.details.get("limit"):
+            injection.details["limit"] = {fold(table): table for table in method.limits}.get(fold(name), name)
+            if injection.details["limit"] not in method.limits:
+                faults.append(f'limit "{name}" is no table of the method. Add [limits."{name}"], or correct it.')
         injection.level = levels.get(fold(injection.level), injection.level)
         findings.faults += [f"{injection.place}: {fault}" for fault in faults]
 

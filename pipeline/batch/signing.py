@@ -62,12 +62,12 @@ def withdraw(
 
 
 def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, revision: str | None = None) -> str:
-    """Sign as analyst or reviewer. `accept` first accepts every open exception, with that comment.
+    """Sign as analyst, reviewer or approver. `accept` first accepts every open exception, with that comment.
 
     Raises NotSignable while an exception is open, or the results are not as they were written.
     """
     if role not in ROLES:
-        raise InputError(f'--role: "{role}" is not known. Use {" or ".join(ROLES)}.')
+        raise InputError(f'--role: "{role}" is not known. Use {", ".join(ROLES)}.')
     name = " ".join(as_text(name).split())
     _require_text(name, "--name: a signature needs the signer's name. Give it.")
     if accept is not None:

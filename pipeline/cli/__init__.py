@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from pipeline.cli import batches, comparing, editing, files, methods, records
+from pipeline.cli import batches, comparing, documents, editing, files, methods, records
 from pipeline.cli.options import CHECK_FAILED, NOTHING_DONE, PLAIN
 from pipeline.errors import InputError, Refusal
 from pipeline.text.decoding import printable
@@ -16,7 +16,14 @@ from pipeline.version import __version__
 app = typer.Typer(
     help="From chromatography instrument files to calibrated, checked results.", add_completion=False, **PLAIN
 )
-for command in (*batches.COMMANDS, *editing.COMMANDS, *records.COMMANDS, comparing.compare, *files.COMMANDS):
+for command in (
+    *batches.COMMANDS,
+    *editing.COMMANDS,
+    *records.COMMANDS,
+    *documents.COMMANDS,
+    comparing.compare,
+    *files.COMMANDS,
+):
     app.command()(command)
 app.add_typer(methods.app, name="method")
 

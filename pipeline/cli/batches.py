@@ -95,6 +95,7 @@ def nightly(
     scheduler: options.Scheduler = None,
     convert: options.Convert = None,
     convert_timeout: options.ConvertTimeout = DEFAULT_SECONDS,
+    pdf: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep each batch's PDFs current under DIR.")] = None,
 ) -> None:
     """Process every new or changed batch under ROOT."""
     import time
@@ -115,6 +116,7 @@ def nightly(
         not no_report,
         Converter(convert, convert_timeout) if convert else None,
         full,
+        pdf and pdf.resolve(),
     )
     outcomes = run_night(night, workers=workers, scheduler=scheduler, log=log)
     counts = ", ".join(f"{count} {status}" for status, count in Counter(outcome.status for outcome in outcomes).items())

@@ -109,11 +109,14 @@ def validate(
         ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the statistics as CSV.")] = None,
+    uncertainty: Annotated[
+        Path | None, typer.Option(metavar="METHOD.toml", help="Write the uncertainties into your method file.")
+    ] = None,
 ) -> None:
     """Precision, trueness, detection limits and uncertainty, from replicate results."""
     from pipeline.cli.terminal import print_table, warn
     from pipeline.text.csvfile import write_csv
-    from pipeline.validating import Statistic, validate_table
+    from pipeline.validating import Statistic, uncertainties, validate_table
 
     if out and out.resolve() == table.resolve():
         raise InputError(f"{out}: that is the input. Give another file as --out.")
@@ -123,6 +126,10 @@ def validate(
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
         write_csv(out, [Statistic._fields, *statistics])
+    if uncertainty:
+        from pipeline.methods.saving import write_uncertainties
+
+        write_uncertainties(uncertainty, uncertainties(statistics))
     raise typer.Exit(OK if all(statistic.value is not None for statistic in statistics) else CHECK_FAILED)
 
 

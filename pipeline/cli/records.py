@@ -19,6 +19,7 @@ Folder = Annotated[Path, typer.Argument(metavar="OUT", help="A batch's output fo
 class Role(StrEnum):
     analyst = "analyst"
     reviewer = "reviewer"
+    approver = "approver"
 
 
 def sign(
@@ -33,6 +34,9 @@ def sign(
 ) -> None:
     """Sign a batch's results, after which nothing changes them; or reopen them."""
     from pipeline.batch import signing
+    from pipeline.cli.terminal import warn
+    from pipeline.store.publishing import Output
+    from pipeline.store.signoff import read_signoff
 
     if reopen and not (role or accept):
         signing.reopen(out, f"{reason} ({name})" if name and reason.strip() else reason)
@@ -40,6 +44,10 @@ def sign(
     elif role and not (reopen or reason):
         signing.sign(out, str(role), name, accept=accept)
         _say(out, "{} is signed by {} as {}.", out, name, role)
+        warn(
+            [f"{one} has signed in more than one role." for one in read_signoff(Output(out)).signed_twice],
+            _words(out).lang,
+        )
         if absent := signing.unchecked_inputs(out):
             _say(out, "{} of its input files, such as {}, were not found, and so not checked.", len(absent), absent[0])
     else:

@@ -81,11 +81,13 @@ def median_of(values: Floats) -> float:
     return float(np.median(known)) if len(known := values[np.isfinite(values)]) else np.nan
 
 
-def area_unit(matches: Matches, a: Table) -> AreaUnit | None:
+def area_unit(matches: Matches, a: Table, method: Method) -> AreaUnit | None:
     """None if no peak has an area on both sides."""
     runs, compounds = np.transpose(list(matches.peaks))
     theirs, found = np.array([peak.area for peak in matches.peaks.values()]), []
-    for all_ions in (False, True):
+    # Unless the header or the method speaks of a sum, one that fits better would only hide a bias.
+    may_be_sum = method.calibration.ions == "sum" or any(peak.total for peak in matches.peaks.values())
+    for all_ions in (False, True) if may_be_sum else (False,):
         logs = np.log(theirs / AreaUnit("", 1, all_ions).ours(a["area"][runs, compounds]))
         if np.isnan(middle := median_of(logs)):
             return None
@@ -115,7 +117,10 @@ def concentration_pairs(matches: Matches, a: Table, method: Method) -> tuple[lis
     cells = {
         cell: peak
         for cell, peak in matches.peaks.items()
-        if "concentration" in peak.measures and specs[cell[1]].role == "target"
+        if "concentration" in peak.measures
+        and specs[cell[1]].role == "target"
+        # A peak that the vendor has, but gives no concentration for, is no disagreement.
+        and (peak.concentration > 0 or not peak.area > 0)
     }
     reference_level = np.array([median_of(column) for column in (a["nominal"] / a["nominal_ratio"]).T])
     in_extract = a["amount_ratio"] * reference_level

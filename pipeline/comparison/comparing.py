@@ -75,7 +75,7 @@ def compare(out: Path, exports: Sequence[Path], to: Path, *, learn: Path | None 
     if not matches.peaks:
         raise InputError(_nothing_matches(read[0].name, matches))
     with np.errstate(divide="ignore", invalid="ignore"):
-        unit = area_unit(matches, a)
+        unit = area_unit(matches, a, work.method)
         pairs, as_injected = concentration_pairs(matches, a, work.method)
     pairs = [*(area_pairs(matches, a, unit) if unit else ()), *pairs]
     if not pairs:

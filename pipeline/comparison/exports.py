@@ -16,7 +16,8 @@ from pipeline.text.units import factor, is_concentration
 _NUMBERS = ("area", "concentration", "rt_min", "start_min", "end_min", "precursor_mz", "product_mz")
 # What software writes where it has no number.
 _NOTHING = re.compile(
-    r"[-–—/]*|#?n/?a|n\.?[adfq]\.?|n/f|nan|[<>].*|no (peak|root|intercept)|not .*|degenerate|未检出|∞",
+    r"[-–—/]*|#?n/?a|n\.?[adfq]\.?|n/f|nan|[<>].*|no (peak|root|intercept)"
+    r"|not .*|degenerate|normalized area:.*|未检出|∞",
     re.IGNORECASE,
 )
 _MOST_FAULTS = 10
@@ -33,6 +34,7 @@ class VendorPeak:
     compound: str
     measures: tuple[str, ...]
     unit: str  # Of the concentration, if it is stated.
+    total: bool  # The area is said to be that of all the ions.
     area: float = math.nan
     concentration: float = math.nan
     rt_min: float = math.nan
@@ -86,6 +88,8 @@ def _peaks(name: str, lines: list[Line]) -> list[VendorPeak]:
             continue  # The header again, where two exports were pasted together.
         compound = cells.get("compound", "")
         measures = tuple(key for key in ("area", "concentration") if (compound, key) in filled)
+        # With no name there is no calibration, and LabSolutions writes a share of the area there.
+        measures = measures if compound else tuple(key for key in measures if key == "area")
         compound += " (heavy)" * (cells.get("label", "").lower() == "heavy")
         # Skyline writes a concentration's unit in its cell.
         number, _, unit = cells.get("concentration", "").rpartition(" ")
@@ -95,7 +99,16 @@ def _peaks(name: str, lines: list[Line]) -> list[VendorPeak]:
             unit = line.units.get("concentration", "")
         numbers = dict(_numbers(cells, line.units, decimal, place, faults))
         peaks.append(
-            VendorPeak(place, cells.get("file", ""), cells.get("sample", ""), compound, measures, unit, **numbers)
+            VendorPeak(
+                place,
+                cells.get("file", ""),
+                cells.get("sample", ""),
+                compound,
+                measures,
+                unit,
+                line.units["area"] == "total",
+                **numbers,
+            )
         )
     if faults:
         raise InputError(*faults[:_MOST_FAULTS])
@@ -108,7 +121,9 @@ def _numbers(
     for key in (key for key in _NUMBERS if not _NOTHING.fullmatch(cells.get(key, ""))):
         try:
             # Skyline marks the area of a truncated peak with a star.
-            value = parse_number(cells[key].strip("* "), decimal=decimal)
+            text, thousands = cells[key].strip("* "), {".": ",", ",": "."}.get(decimal or "", " ")
+            grouped = key == "area" and re.fullmatch(rf"[1-9]\d{{0,2}}(\{thousands}\d{{3}})+", text)
+            value = parse_number(text.replace(thousands, "") if grouped else text, decimal=decimal)
         except ValueError as error:
             faults.append(f"{place}: {key} {error}")
             continue

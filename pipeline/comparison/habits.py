@@ -123,7 +123,8 @@ def learn_habits(work: Work, injections: dict[int, Injection], matches: Matches,
             if name in chosen and not _helps(together[both, c], errors[0, both, c]):
                 del chosen[name]
             drawing = chosen[name].drawing if name in chosen else ""
-            habits.append(Habit(name, drawing, int(both.sum()), _close(errors[0, both, c]), _close(held_out[both, c])))
+            after = (held_out if drawing else errors[0])[both, c]
+            habits.append(Habit(name, drawing, int(both.sum()), _close(errors[0, both, c]), _close(after)))
     return Learnt({name: one.settings[name] for name, one in chosen.items()}, habits)
 
 

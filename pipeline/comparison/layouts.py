@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pipeline.text.cells import Rows
+from pipeline.text.units import is_concentration
 
 # Each of our names, with the headers that mean it, the likeliest first.
 _HEADERS = {
@@ -29,7 +30,10 @@ _HEAD_ROWS = 30
 
 
 class Line(NamedTuple):
-    """One peak's cells. `number` counts the file's rows from 1, and `units` are those in its headers."""
+    """One peak's cells. `number` counts the file's rows from 1, and `units` are those in its headers.
+
+    An area's is "total" if it is said to be that of all the ions.
+    """
 
     number: int
     cells: dict[str, str]
@@ -50,6 +54,11 @@ class Columns(NamedTuple):
             if (found := next((header for header in headers.split() if header in plain), ""))
         }
         units = {name: parts[i][1].strip(")] ") for name, i in at.items() if len(parts[i]) > 1}
+        # TargetLynx heads the concentration with its unit.
+        if unit := next((title for title in titles if "/" in title and is_concentration(title)), ""):
+            at.setdefault("concentration", titles.index(unit))
+            units.setdefault("concentration", unit)
+        units["area"] = "total" if "area" in at and plain[at["area"]].startswith("total") else ""
         return cls({name: first + i for name, i in at.items()}, units)
 
     @property

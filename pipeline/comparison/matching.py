@@ -26,6 +26,7 @@ class Matches:
     their_compounds: list[str] = field(default_factory=list)
     our_runs: list[str] = field(default_factory=list)
     our_compounds: list[str] = field(default_factory=list)
+    renamed: list[str] = field(default_factory=list)  # Matched by file, though the sample's name is another.
     repeated: list[str] = field(default_factory=list)
 
 
@@ -45,6 +46,8 @@ def match(peaks: list[VendorPeak], a: Table, method: Method) -> Matches:
             matches.their_runs.append(" · ".join(filter(None, (peak.file, peak.sample))))
         elif home and c is not None:
             found[home[0], c].append(peak)
+            if peak.sample and not runs.is_called(home[0], peak.sample):
+                matches.renamed.append(f"{a['file'][home[0]]}: {peak.sample} ≠ {a['run_sample'][home[0]]}")
     for (run, c), same in found.items():
         # A name as it stands wins over one that was shortened to fit.
         same = [peak for peak in same if fold(peak.compound) in compounds] or same
@@ -52,8 +55,8 @@ def match(peaks: list[VendorPeak], a: Table, method: Method) -> Matches:
             matches.peaks[run, c] = same[0]
         else:
             matches.repeated.append(f"{a['file'][run]} · {method.names[c]} ({same[0].place}, {same[1].place})")
-    matches.their_runs, matches.their_compounds = (
-        list(dict.fromkeys(names)) for names in (matches.their_runs, matches.their_compounds)
+    matches.their_runs, matches.their_compounds, matches.renamed = (
+        list(dict.fromkeys(names)) for names in (matches.their_runs, matches.their_compounds, matches.renamed)
     )
     seen_runs, seen_compounds = ({cell[side] for cell in found} for side in (0, 1))
     matches.our_runs = [a["file"][run] for run in own if run not in seen_runs]
@@ -75,6 +78,9 @@ class _Runs:
             self._by_file[_bare(run_stem(PureWindowsPath(file).name)) + _bare(part)].append(run)
             for name in {_bare(a["run_sample"][run]), _bare(a["instrument_sample"][run]), _bare(part)} - {""}:
                 self._by_sample[name].append(run)
+
+    def is_called(self, run: int, sample: str) -> bool:
+        return run in (*self._by_sample.get(_bare(sample), ()), *self._by_file.get(_bare(sample), ()))
 
     def named(self, peak: VendorPeak) -> list[int]:
         """msconvert names a sample of a .wiff by both. A file that is not ours is another injection of its sample."""

@@ -5,7 +5,6 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from pipeline.batch.measuring import Measurer
 from pipeline.comparison.agreement import CLOSE_PCT, LARGE_PCT, Agreement, Pair
@@ -13,39 +12,12 @@ from pipeline.comparison.comparing import Comparison
 from pipeline.comparison.traces import first_ions
 from pipeline.readers.cross_check import peer
 from pipeline.readers.model import Trace
+from pipeline.report.frames import Frame, short
 from pipeline.report.pages import write_page
 from pipeline.report.words import Words
 from pipeline.store import audit
-from quant.peak_table import Floats
 
 _MOST_CHROMATOGRAMS, _MOST_POINTS, _MOST_PCT = 300, 400, 100
-# The plotting area of every figure, in its own pixels: left, right, bottom, top.
-_BOX = (44, 292, 128, 6)
-
-
-class Frame(NamedTuple):
-    """A figure's axes. The template draws on it."""
-
-    across: tuple[float, float]
-    up: tuple[float, float]
-    log: bool = False  # Across.
-
-    def x(self, value: float) -> float:
-        values = np.log([*self.across, value]) if self.log else np.array([*self.across, value])
-        return round(float(np.interp(values[2], values[:2], _BOX[:2])), 1)
-
-    def y(self, value: float) -> float:
-        return round(float(np.interp(value, self.up, _BOX[2:])), 1)
-
-    def path(self, x: Floats, y: Floats) -> str:
-        return " ".join(f"{self.x(one)},{self.y(other)}" for one, other in zip(x, y, strict=True))
-
-    def ticks(self, axis: str) -> list[tuple[float, str]]:
-        low, high = self.across if axis == "x" else self.up
-        values = np.asarray(MaxNLocator(4).tick_values(low, high))
-        if self.log and axis == "x" and high > 20 * low:
-            values = 10.0 ** np.asarray(MaxNLocator(4, integer=True).tick_values(*np.log10([low, high])))
-        return [(getattr(self, axis)(value), _short(value)) for value in values.tolist() if low <= value <= high]
 
 
 class Chromatogram(NamedTuple):
@@ -54,10 +26,6 @@ class Chromatogram(NamedTuple):
     signal: str = ""
     ours: str = ""  # The outline of our area.
     theirs: tuple[float, ...] = ()  # Their apex and borders, in minutes; NaN where they are not stated.
-
-
-def _short(value: float) -> str:
-    return f"{value:.4g}".replace("e+0", "e").replace("e+", "e")
 
 
 def write_record(found: Comparison, to: Path, lang: str) -> None:
@@ -81,13 +49,13 @@ def write_record(found: Comparison, to: Path, lang: str) -> None:
         limits=(CLOSE_PCT, LARGE_PCT),
         made=(audit.now(), audit.user(), audit.versions()["tracequant"]),
         peer=peer(),
-        short=lambda value: _short(value) if np.isfinite(value) else "–",
+        short=short,
         signed=_signed,
     )
 
 
 def _signed(percent: float) -> str:
-    return f"{percent:+.1f}" if np.isfinite(percent) else "–"
+    return f"{percent:+z.1f}" if np.isfinite(percent) else "–"
 
 
 def findings(found: Comparison, t: Words) -> list[str]:
@@ -112,7 +80,7 @@ def findings(found: Comparison, t: Words) -> list[str]:
             if unit.name
             else t(
                 "The export's areas are {} times ours, for {}: no known unit. Taking that out hides any common bias.",
-                _short(unit.times),
+                short(unit.times),
                 ions,
             )
         )
@@ -137,6 +105,7 @@ def findings(found: Comparison, t: Words) -> list[str]:
 def unmatched(found: Comparison, t: Words) -> list[tuple[str, list[str]]]:
     matches = found.matches
     groups = [
+        (t("Runs whose sample has another name in the export; check that it is this batch's"), matches.renamed),
         (t("Runs of the export that fit no run here, or several"), matches.their_runs),
         (t("Compounds of the export that the method lacks"), matches.their_compounds),
         (t("Runs that the export lacks"), matches.our_runs),

@@ -111,6 +111,7 @@ def _facts(row: Row) -> dict[str, Any]:
     if role and fold(role) not in _ROLES:
         row.fault(f'role "{role}" is not known. Use target, standard or surrogate.')
     return {
+        "name_zh": row.text("name_zh"),
         "rt_min": rt,
         "rt_window_min": window,
         "reference": row.text("internal_standard"),

@@ -3,10 +3,12 @@
 from typing import Any
 
 from pipeline.text.decoding import fold
-from quant.rules import LAB
+from quant.isotopes import isotopologue
+from quant.rules import DEFAULT, LAB
 
 Document = dict[str, Any]
 _LIMIT_KEYS = {"low", "high", "strict", "mode", "every", "hours", "closing"}
+_ALL = "all"  # As a sum's parts: every target.
 _NAME_KEYS = ("reference", "retention_reference", "label")
 
 
@@ -56,14 +58,41 @@ def expand(document: Document, faults: list[str]) -> Document:
         if fold(str(spec.get("label"))) in removed:
             del spec["label"]
         spec |= {key: spelling.get(fold(spec[key]), spec[key]) for key in _NAME_KEYS if isinstance(spec.get(key), str)}
-        compounds[name] = _inherit(spec, document)
+        compounds[name] = _inherit(_with_ions(name, spec, document, faults), document)
     order = [spelling.get(fold(str(name)), "") for name in _list(document.get("elution_order", []))]
     if "" in order or len(set(order)) < len(order):
         faults.append("elution_order: each entry must be a compound of this method, named once. Correct the list.")
         order = []
     moved = iter(order)
     names = [next(moved) if name in order else name for name in compounds]
+    targets = [name for name in names if compounds[name].get("role", "target") == "target"]
+    if isinstance(sums := method.get("sums"), dict):
+        method["sums"] = {total: targets if parts == _ALL else parts for total, parts in sums.items()}
     return method | {"compounds": {name: compounds[name] for name in names}}
+
+
+def _with_ions(name: str, spec: Document, document: Document, faults: list[str]) -> Document:
+    """Works out a compound's ions and their ratio from its `formula` and `isotopologues`."""
+    if not spec.keys() & {"formula", "isotopologues"}:
+        return spec
+    formula, wanted = str(spec.pop("formula", "")), _list(spec.pop("isotopologues", "M"))
+    try:
+        ions = [isotopologue(formula, str(one)) for one in wanted]
+    except ValueError as error:
+        faults.append(f'compounds."{name}": {error}')
+        return spec
+    spec["ions"] = [{"mz": round(ion.mz, 4), "formula": ion.formula} for ion in ions]
+    if len(ions) > 1:
+        spec["ratio"] = round(ions[0].abundance / ions[1].abundance, 3)
+        if _tables(document, "checks", []).get("ion_ratio", {}).get("mode") == "ratio":
+            limits = {"low": round(0.85 * spec["ratio"], 3), "high": round(1.15 * spec["ratio"], 3), "clause": DEFAULT}
+            own = spec.get("checks", {}).get("ion_ratio", {}) if isinstance(spec.get("checks"), dict) else {}
+            spec = (
+                spec
+                if isinstance(own, dict) and own.get("clause") == LAB
+                else overlay(spec, {"checks": {"ion_ratio": limits}})
+            )
+    return spec
 
 
 def _list(value: object) -> list[Any]:

@@ -184,6 +184,8 @@ _PARTS: dict[object, type[rules.Part]] = {
     "integration": model.Integration,
     "acquisition": model.Acquisition,
     "laboratory": model.Laboratory,
+    "equipment": model.Equipment,
+    "homologue": model.Homologue,
     "sheet": model.SheetSettings,
     "run_headers": model.RunHeaders,
     "lesson": Lesson,

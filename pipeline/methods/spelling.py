@@ -10,8 +10,18 @@ from quant.method import RUN_TYPES
 from quant.rules import RULES, Part
 
 # The lab's own names stand under these keys, this many tables deep.
-_NAMED = {"compounds": 1, "groups": 1, "levels": 1, "sums": 1, "tune": 1, "tefs": 2, "columns": 1}
-_BESIDE_THE_MODEL = ("extends", "groups", "group", "elution_order", "remove")
+_NAMED = {
+    "compounds": 1,
+    "groups": 1,
+    "levels": 1,
+    "sums": 1,
+    "tune": 1,
+    "tefs": 2,
+    "columns": 1,
+    "limits": 2,
+    "uncertainty": 1,
+}
+_BESIDE_THE_MODEL = ("extends", "groups", "group", "elution_order", "remove", "isotopologues")
 
 
 def _choices(annotation: object) -> Iterator[str]:

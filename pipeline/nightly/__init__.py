@@ -4,14 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pipeline.batch.finding import find_batches
+from pipeline.batch.finding import find_batches, find_outputs
 from pipeline.errors import InputError
 from pipeline.methods.builtin import builtin_path
+from pipeline.nightly.documents import update_documents
 from pipeline.nightly.losses import find_loss, remember_work
 from pipeline.nightly.memory import Memory
 from pipeline.nightly.night import Night
 from pipeline.nightly.processing import guarded, process_all
-from pipeline.nightly.renames import edits_left_behind, find_outputs, match_outputs, move_outputs, work_left_behind
+from pipeline.nightly.renames import edits_left_behind, match_outputs, move_outputs, work_left_behind
 from pipeline.nightly.triage import Due, Triage
 from pipeline.report.index import Outcome, require_own_overview, write_overview
 from pipeline.store.manifest import product_fingerprint
@@ -47,7 +48,10 @@ def run_night(night: Night, *, workers: int | None, scheduler: str | None, log: 
         work_left_behind(night, outcomes, new, gone)
         edits_left_behind(night, outcomes, [name for name, one in due.items() if not one.same_inputs])
         ordered = [outcomes[name] for name in sorted(outcomes)]
+        update_documents(night, triage.memory, ordered, workers, log)
         for outcome in ordered:
+            if outcome.signals and outcome.status == "processed":
+                log(f"signal    {outcome.batch}: {outcome.signals}")
             for warning in outcome.warnings:
                 log(f"warning   {outcome.batch}: {warning}")
         write_overview(night.out, ordered, night.lang or "en")
@@ -65,6 +69,10 @@ def _require_usable(night: Night) -> None:
         raise InputError(f"{night.root}: there is no such folder. Give the folder that holds the batches.")
     if night.root.is_relative_to(night.out):
         raise InputError(f"{night.out}: the results would be written among the raw data. Give another folder as --out.")
+    if night.pdf and any(
+        night.pdf.is_relative_to(other) or other.is_relative_to(night.pdf) for other in (night.root, night.out)
+    ):
+        raise InputError(f"{night.pdf}: the PDFs would lie among the batches or their outputs. Give another as --pdf.")
     if night.converter:
         night.converter.words()
     if night.method and not builtin_path(night.method):

@@ -8,9 +8,9 @@ import json
 from datetime import datetime
 from typing import NamedTuple
 
+from pipeline.batch.finding import find_outputs
 from pipeline.nightly.memory import Memory
 from pipeline.nightly.night import Night
-from pipeline.nightly.renames import find_outputs
 from pipeline.report.index import Outcome
 from pipeline.store.audit import Trail, now, read_trail
 from pipeline.store.rollback import GOING_ON

@@ -23,6 +23,7 @@ class Night:
     report: bool = True
     converter: Converter | None = None
     full: bool = False
+    pdf: Path | None = None  # Where each batch's PDFs go.
 
     def name(self, folder: Path) -> str:
         return folder.relative_to(self.root).as_posix()

@@ -2,7 +2,6 @@
 
 import csv
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -13,7 +12,7 @@ from pipeline.methods.batch_files import checksum, input_files, run_files
 from pipeline.nightly.night import Night
 from pipeline.report.index import Outcome
 from pipeline.store.edits import Edit
-from pipeline.store.files import EDITS, HISTORY, RESULTS
+from pipeline.store.files import EDITS, RESULTS
 from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import open_output
 from pipeline.store.recording import relocate
@@ -28,14 +27,6 @@ class Match(NamedTuple):
     likeness: tuple[int, bool]
     output: str
     batch: str
-
-
-def find_outputs(out: Path) -> Iterator[str]:
-    for name, folders, _ in os.walk(out):
-        folder = Path(name)
-        if found := is_output(folder):
-            yield folder.relative_to(out).as_posix()
-        folders[:] = sorted(sub for sub in folders if not sub.startswith(".") and not (found and sub == HISTORY))
 
 
 def match_outputs(night: Night, batches: list[str], gone: list[str]) -> tuple[dict[str, str], list[Outcome]]:

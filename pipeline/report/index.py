@@ -13,7 +13,19 @@ from pipeline.text.names import as_text
 
 _COUNTS = ("runs", "samples", "failed", "not_evaluated", "doubtful", "edits")
 _CHANGES = ("changed_values", "changed_settings")
-_COLUMNS = ("batch", "status", "verdict", "method", "processed_at", *_COUNTS, "report", "message", *_CHANGES, "signed")
+_COLUMNS = (
+    "batch",
+    "status",
+    "verdict",
+    "method",
+    "processed_at",
+    *_COUNTS,
+    "report",
+    "message",
+    *_CHANGES,
+    "signed",
+    "signals",
+)
 _MARKS = {"summary.csv": ",".join(_COLUMNS[:3]), "index.html": '<meta name="generator" content="tracequant">'}
 
 
@@ -27,6 +39,7 @@ class Outcome:
     message: str = ""
     warnings: list[str] = field(default_factory=list)
     alarm: bool = False  # Whether a warning needs attention tonight.
+    signals: str = ""  # The control charts that went out of control with this batch.
 
     @property
     def verdict(self) -> str:
@@ -67,7 +80,9 @@ def write_overview(out: Path, outcomes: list[Outcome], lang: str) -> None:
     rows = [_row(out, outcome) for outcome in outcomes]
     links = [row["report"] and _link(outcome.batch) for row, outcome in zip(rows, outcomes, strict=True)]
     texts = {
-        "index.html": render("index.html.j2", lang, rows=list(zip(rows, links, strict=True))),
+        "index.html": render(
+            "index.html.j2", lang, rows=list(zip(rows, links, strict=True)), charted=(out / "trends.html").exists()
+        ),
         "summary.csv": "\ufeff" + to_csv([_COLUMNS, *([row[name] for name in _COLUMNS] for row in rows)]),
     }
     for name, text in texts.items():
@@ -96,6 +111,7 @@ def _row(out: Path, outcome: Outcome) -> dict[str, object]:
         "processed_at": summary.time if summary else "",
         **{name: getattr(summary, name, "") for name in (*_COUNTS, *_CHANGES)},
         "signed": "; ".join(summary.signed) if summary else "",
+        "signals": outcome.signals,
         "report": as_text(report.as_posix()) if (out / report).exists() else "",
         "message": as_text(next(filter(None, said), "")),
     }

@@ -24,3 +24,13 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes
     line = json.dumps({**header, "arrays": listed}, separators=(",", ":")).encode()
     planes = (array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.tobytes() for array in stored)
     return compress(b"".join([line, b"\n", *planes]), 1)
+
+
+def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    line, _, rest = zlib.decompress(data).partition(b"\n")
+    header, arrays, at = json.loads(line), {}, 0
+    for name, kind, shape in header.pop("arrays", ()):
+        dtype = np.dtype(_STORED[kind])
+        planes = np.frombuffer(rest, np.uint8, dtype.itemsize * int(np.prod(shape)), at).reshape(dtype.itemsize, -1)
+        arrays[name], at = planes.T.copy().view(dtype).reshape(shape), at + planes.size
+    return header, arrays

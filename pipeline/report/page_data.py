@@ -101,7 +101,7 @@ def _method_facts(method: Method) -> dict[str, Any]:
         "specs": specs,
         "tef_set": method.result.tef_set,
         "tefs": method.tefs.get(method.result.tef_set or "", {}),
-        "sums": method.sums,
+        "sums": {name: parts for name, parts in method.totals.items() if name in {*method.sums, *method.homologues}},
         "levels": method.levels,
         "types": RUN_TYPES,
         "limits_scale": bool(method.result.limit_sizes),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from typing import Any, NamedTuple
 
@@ -10,12 +11,11 @@ import pandas as pd
 from markupsafe import Markup
 from numpy.typing import NDArray
 
+from pipeline.report.client import qualifiers
 from pipeline.report.pages import render
 from pipeline.report.version import Version, minute
 from quant.method import SIZES
 
-# These tell the lab how a result was reached, and qualify nothing.
-_UNQUALIFYING = {"fitted", "taught", "mean", "calibration_edited", "blank_edited"}
 _SIZE_UNITS = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³"}
 
 
@@ -30,9 +30,6 @@ def sample_pages(version: Version) -> str:
     """Blanks, spikes and other QCs are the lab's own, and get no page."""
     a, t = version.arrays, version.t
 
-    def qualifiers(flags: str) -> str:
-        return t.flags(";".join(flag for flag in flags.split(";") if flag not in _UNQUALIFYING))
-
     cells = {
         "compound": _cells(np.broadcast_to(a["analyte"], a["value"].shape), t.name),
         "reported": _cells(a["reported"], t.reported),
@@ -41,7 +38,7 @@ def sample_pages(version: Version) -> str:
         "lod": _cells(_three_figures(a["lod"]), _limit),
         "loq": _cells(_three_figures(a["loq"]), _limit),
         "lod_fat": _cells(_three_figures(a["lod_fat"]), _limit),
-        "qualifiers": _cells(a["flags"], qualifiers),
+        "qualifiers": _cells(a["flags"], partial(qualifiers, version)),
     }
     # The TEQs are what the client asks for, so they come first.
     order = np.argsort([not name.startswith("TEQ ") for name in a["analyte"]], kind="stable")
@@ -51,7 +48,8 @@ def sample_pages(version: Version) -> str:
         rows = zip(*(cells[name][s, order].tolist() for name in shown), strict=True)
         markup = Markup("".join(f"<tr>{''.join(row)}</tr>" for row in rows))
         pages.append(Page(a["sample"][s], _facts(version, s), [t.term(name) for name in shown], markup))
-    return render("samples.html.j2", t.lang, version=version, pages=pages, signatures=version.signers)
+    signatures = [(t.term(one.role), f"{one.name} ({minute(one.time)})") for one in version.signoff.signatures]
+    return render("samples.html.j2", t.lang, version=version, pages=pages, signatures=signatures)
 
 
 def _cells(values: NDArray[Any], word: Callable[[Any], str]) -> NDArray[Any]:

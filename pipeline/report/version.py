@@ -45,6 +45,10 @@ class Version:
     def exceptions(self) -> list[BatchException]:
         return list_exceptions(self.results, self.signoff)
 
+    @cached_property
+    def has_open_exceptions(self) -> bool:
+        return any(not one.acceptance for one in self.exceptions)
+
     @property
     def batch(self) -> str:
         # A Windows path knows both separators, and the batch may have been processed on either system.
@@ -52,9 +56,14 @@ class Version:
 
     @property
     def method_title(self) -> str:
+        return " · ".join(dict.fromkeys((self.method.name, self.standard_title)))
+
+    @property
+    def standard_title(self) -> str:
+        """For the client, who has no use for a file's name."""
         method = self.method
         title = method.title_zh if self.t.lang == "zh" and method.title_zh else method.title
-        return " · ".join(filter(None, (method.name, method.standard, title)))
+        return " · ".join(filter(None, (method.standard, title))) or method.name
 
     @property
     def processed(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.report.calculation import calculation_table
 from pipeline.report.marks import marks_of
 from pipeline.report.sheets import MAX_ROWS, Book, Column
 from pipeline.report.trail import word_row
@@ -18,7 +19,7 @@ from pipeline.store.signoff import ROLES
 from pipeline.store.tables import Table
 from quant.peak_table import text_array
 
-_CODED = ("type", "status", "check", "clause", "model", "weight", "edited")
+_CODED = ("type", "status", "check", "clause", "model", "weight", "edited", "verdict")
 _MAX_COLUMNS = 16_000
 
 
@@ -36,6 +37,8 @@ def write_workbook(version: Version, path: Path) -> None:
     legend = t("✕ a check failed · ? doubtful · ✎ edited by hand · ↓ below the LOQ or the lowest standard")
     book.table(t("Sample × compound"), _by_sample(version), ("", legend), wide=True)
     book.facts(t("Summary"), _summary(version))
+    if len(version.arrays["sample"]):
+        book.table(t("Calculation"), [Column(*column) for column in calculation_table(version).items()])
     checks = tables.checks_table(results)
     order = np.concatenate(
         [np.flatnonzero(checks["status"] == status) for status in ("fail", "warning", "not_evaluated", "pass")]
@@ -78,11 +81,14 @@ def _column(name: str, values: NDArray[Any], t: Words) -> Column:
 
 def _results(version: Version) -> Table:
     table = tables.results_table(version.results)
-    optional = [name for name in ("empc", "gap_pct", "fat_pct") if np.isfinite(table[name]).any()]
+    optional = [
+        name for name in ("empc", "gap_pct", "fat_pct", "uncertainty", "limit") if np.isfinite(table[name]).any()
+    ]
+    optional += ["verdict"] if "limit" in optional else []
     optional += ["reported_fat", "lod_fat"] if (table["reported_fat"] != "").any() else []
     optional += ["series"] if len(version.arrays["series"]) > 1 else []
     names = ("sample", "type", "compound", "reported", "unit", "flags", "lod", "loq", *optional)
-    carried = list(table)[list(table).index("area_ratio") + 1 :]
+    carried = list(table)[list(table).index("verdict") + 1 :]
     return (
         {name: table[name] for name in names} | {"unrounded": table["value"]} | {name: table[name] for name in carried}
     )

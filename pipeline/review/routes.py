@@ -61,6 +61,10 @@ def _add_views(app: Flask, session: Session) -> None:
     def samples() -> bytes:
         return sample_pages(session.current().version).encode(errors="replace")
 
+    @app.get("/reports.zip")
+    def reports() -> Response:
+        return Response(session.documents(), mimetype="application/zip")
+
     @app.get("/data")
     def data() -> Response:
         seen = session.current()

@@ -1,10 +1,13 @@
 """One output folder under review. All that lasts is in the folder: this only spares reading it again and again."""
 
+import io
 import json
 import threading
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
+from zipfile import ZipFile
 
 from pipeline.batch import signing
 from pipeline.batch.editing import inverse
@@ -111,6 +114,15 @@ class Session:
         return changed_sheets(
             Path(attrs["folder"]), json.loads(attrs["checksums"]), self.current().version.arrays["file"]
         )
+
+    def documents(self) -> bytes:
+        """The PDFs, as a ZIP archive."""
+        from pipeline.printing.documents import print_documents  # Late, because reportlab is slow to import.
+
+        with self._lock, TemporaryDirectory() as folder, ZipFile(data := io.BytesIO(), "w") as archive:
+            for file in print_documents(self.out, Path(folder), lang=self.words.lang).files:
+                archive.write(file, file.name)
+        return data.getvalue()
 
     def write_reports(self) -> bool:
         """Those that live changes left out, if there are any."""

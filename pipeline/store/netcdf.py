@@ -6,7 +6,7 @@ On Windows, netCDF4 cannot open a path with Chinese names in it. Such files pass
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -99,6 +99,14 @@ def damaged(path: Path) -> NoResults:
 def read_attributes(out: Path) -> dict[str, Any]:
     with _opened(out) as file:
         return {name: file.getncattr(name) for name in file.ncattrs()}
+
+
+def read_variables(out: Path, names: Iterable[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The attributes, and those of these variables that it has. Much quicker than reading it all."""
+    with _opened(out) as file:
+        file.set_auto_maskandscale(False)
+        attrs = {name: file.getncattr(name) for name in file.ncattrs()}
+        return attrs, {name: file[name][...] for name in names if name in file.variables}
 
 
 def load_results(out: Path) -> xr.Dataset:

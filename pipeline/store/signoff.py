@@ -10,7 +10,7 @@ from pipeline.store.audit import Entry, read_trail
 from pipeline.store.files import SIGNOFF, digest
 from pipeline.store.publishing import Output
 
-ROLES = ("analyst", "reviewer")
+ROLES = ("analyst", "reviewer", "approver")
 _SHOWN_CHANGES = 20
 # What a reader of a refusal wants first.
 _WEIGHTS = {"edit": 0, "setting changed": 1, "value changed": 2, "verdict changed": 3, "flags changed": 4}
@@ -66,6 +66,12 @@ class Signoff:
         return digest(
             *sorted((one.key, one.state, one.comment, one.user, one.time) for one in self.acceptances.values())
         )
+
+    @property
+    def signed_twice(self) -> list[str]:
+        """The names that stand under more than one role."""
+        names = [one.name.casefold() for one in self.signatures]
+        return list(dict.fromkeys(one.name for one in self.signatures if names.count(one.name.casefold()) > 1))
 
     def write(self, folder: Path) -> None:
         if self.acceptances or self.signatures:

@@ -39,6 +39,9 @@ def arrays(results: xr.Dataset) -> Table:
         }
         a |= {"series_power": np.ones_like(a["series_slope"]), "series_rse": np.full_like(a["series_slope"], np.nan)}
         a |= {f"{name}_fat": a[name] * 100 / a["sample_fat_pct"][:, None] for name in ("lod", "loq")}
+    if "value" in a and "verdict" not in a:
+        a |= {name: np.full(a["value"].shape, np.nan) for name in ("uncertainty", "max_level")}
+        a["verdict"] = np.full(a["value"].shape, "", dtype=object)
     return a
 
 
@@ -77,7 +80,9 @@ def results_table(results: xr.Dataset) -> Table:
     table |= {name: a[name].ravel() for name in ("value_fat", "reported_fat")}
     table |= {
         "series": result_series(a).ravel(),
-        **{name: a[name].ravel() for name in ("gap_pct", "lod_fat", "loq_fat", "area_ratio")},
+        **{name: a[name].ravel() for name in ("gap_pct", "lod_fat", "loq_fat", "area_ratio", "uncertainty")},
+        "limit": a["max_level"].ravel(),
+        "verdict": a["verdict"].ravel(),
     }
     for title, cells in carried_columns(results).items():
         table[f"{title} (sheet)" if title in table else title] = cells[s]
@@ -85,7 +90,12 @@ def results_table(results: xr.Dataset) -> Table:
 
 
 def carried_columns(results: xr.Dataset) -> Table:
-    """The lab's own columns, over the samples. Where a sample's rows differ, all that they say is given."""
+    """The lab's own columns, over the samples."""
+    return by_sample(results, Provenance.of(results.attrs).carried)
+
+
+def by_sample(results: xr.Dataset, columns: dict[str, dict[str, str]]) -> Table:
+    """From cells by run's file. Where a sample's rows differ, all that they say is given."""
     files: dict[str, list[str]] = defaultdict(list)
     for file, sample, reused in zip(
         *(results[name].values.tolist() for name in ("file", "run_sample", "reused")), strict=True
@@ -95,7 +105,7 @@ def carried_columns(results: xr.Dataset) -> Table:
         title: text_array(
             [" | ".join(dict.fromkeys(filter(None, map(cells.get, files[name])))) for name in results["sample"].values]
         )
-        for title, cells in Provenance.of(results.attrs).carried.items()
+        for title, cells in columns.items()
     }
 
 

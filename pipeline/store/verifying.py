@@ -73,7 +73,9 @@ def verify_output(output: Output) -> Verification:
     for name, written in manifest.history.items():
         if folder_digest(version := output.path / HISTORY / name) != written:
             found.faults.append(f"{HISTORY}/{name}: {_how(version)}.")
-    found.signatures = read_signoff(output).signatures
+    signoff = read_signoff(output)
+    found.signatures = signoff.signatures
+    found.notes += [f"{name} has signed in more than one role." for name in signoff.signed_twice]
     found.faults += _signature_faults(output, manifest)
     if manifest.stale:
         found.notes.append("Its reports are still to be written. The next review, signature or night does that.")

@@ -9,6 +9,8 @@ OF_PREPARATION = ("mass_g", "volume_ml", "air_m3", "label_factor", "flask_g", "f
 OF_EXTRACT = ("final_volume_ml", "aliquot_pct")  # A preparation's too, but its fractions may differ in them.
 OF_INSTRUMENT = ("resolving_power", "dynamic_resolving_power", "flow_deviation_pct")
 NUMBERS = (*OF_SAMPLE, *OF_PREPARATION, *OF_EXTRACT, "dilution", "injection_ul", *OF_INSTRUMENT)
+# What the reports say of a sample. `limit` names a table of maximum levels.
+DETAILS = ("sample_name", "client", "matrix", "limit")
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Injection:
     extracted: str = ""
     sources: dict[str, str] = field(default_factory=dict)  # Where each of `numbers` stands.
     carried: dict[str, str] = field(default_factory=dict)  # The cells that only pass through to the outputs.
+    details: dict[str, str] = field(default_factory=dict)  # By the names in DETAILS.
     faulty: bool = False  # Its row has a fault already, from which others would only follow.
     cache: Path | None = None  # Where its conversion is, if it is a vendor's raw data.
     spike_unit: str = ""  # As the sheet states it, until the plan has converted the spike to the result's unit.

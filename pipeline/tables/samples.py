@@ -12,7 +12,7 @@ from pipeline.tables.dialects import dialects
 from pipeline.tables.file_names import FileNames
 from pipeline.tables.headers import languages
 from pipeline.tables.identities import sample_names
-from pipeline.tables.injection import NUMBERS, OF_INSTRUMENT, Injection
+from pipeline.tables.injection import DETAILS, NUMBERS, OF_INSTRUMENT, Injection
 from pipeline.tables.preparations import join_rows
 from pipeline.tables.reader import Findings, Row, Table, read_table
 from pipeline.tables.rows import share_typed_units
@@ -73,6 +73,7 @@ def read_samples(
         injection.faulty |= len(findings.faults) > known or not sized
         injection.level_counts = bool(table.dialect and table.dialect.counts_levels)
         injection.sources = {name: _source(row, name, table) for name in injection.numbers}
+        injection.details = {name: row.text(name) for name in DETAILS if row.filled(name)}
         injection.carried = table.carried(row)
         injections.append(injection)
     if amend:
@@ -96,6 +97,7 @@ def enter_cell(injection: Injection, column: str, text: str, source: str, findin
             injection.numbers.pop(name, None)
         if (value := _number(row, column)) is not None:
             injection.numbers[column], injection.sources[column] = value, source
+        injection.faulty |= bool(text) and value is None
         if column == "spike":
             injection.spike_unit = row.unit_of(column, is_concentration)
     elif column == "sample" and not text:

@@ -55,7 +55,7 @@ def apply_standards(
             in_results.pop(fold(run.level), None)
     compounds = dict(method.compounds) if method else {}
     sums = dict(method.sum_levels) if method else {}
-    names = {fold(name): name for name in (*(method.sums if method else ()), *compounds)}
+    names = {fold(name): name for name in (*(method.totals if method else ()), *compounds)}
     seen: dict[str, str] = {}
     rows: dict[str, str] = {}
     place_level_units(table, levels, names)
@@ -66,7 +66,7 @@ def apply_standards(
             for column in levels:
                 row.number(column, unit=row.unit_of(column, is_concentration))
             continue
-        spec = compounds[name if name in compounds else method.sums[name][0]]
+        spec = compounds[name if name in compounds else method.totals[name][0]]
         spec = _with_tables_unit(
             spec, row, [column for column in levels if fold(levels[column]) not in in_results], method
         )

@@ -71,6 +71,9 @@ SAMPLE_COLUMNS: Columns = {
     "calibration": _words("calibration_set 校准组 曲线名称"),
     "sampled": _words("sampling_date date_sampled collection_date 采样日期 采样时间"),
     "extracted": _words("extraction_date date_extracted 提取日期 前处理日期"),
+    "client": _words("customer 委托单位 委托方 客户 客户名称"),
+    "matrix": _words("基质 样品基质"),
+    "limit": _words("限值表"),
     "only": _words("仅测 仅用于"),
     "unit": _UNIT,
     "note": _NOTE,
@@ -80,7 +83,7 @@ SAMPLE_COLUMNS: Columns = {
 # is read without it, and its rows are flagged.
 LATER_COLUMNS = _words(
     "concentration unit moisture_dry_pct injection_ul preparation prep_batch label_factor calibration only "
-    "sampled extracted"
+    "sampled extracted client matrix limit"
 )
 LATER_HEADERS = _words(
     "sample_no sample_number sample_code lab_id 样品编码 实验室编号 样品id 名称 样品量 称样质量 样品重量 volume_l"
@@ -124,6 +127,7 @@ STANDARD_COLUMNS: Columns = {
 
 COMPOUND_COLUMNS: Columns = {
     "compound": _COMPOUND,
+    "name_zh": _words("中文名 中文名称"),
     "precursor_mz": _words("precursor precursor_ion q1 母离子 前体离子"),
     "product_mz": _words("product product_ion q3 子离子 产物离子"),
     "mz": _words("质荷比 监测离子"),

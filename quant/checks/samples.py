@@ -90,7 +90,7 @@ def _spikes(batch: Batch, results: Results, found: Floats, pairs: _Pairs, analyt
         if rule and analyte.name in rule.compounds:
             of_parts = np.nansum(batch.peaks.nominal[runs][:, [batch.index[part] for part in parts]], axis=1)
             added = np.where(np.isnan(added), np.where(np.isnan(each), of_parts, each * len(parts)), added)
-    else:
+    elif analyte.name in batch.index:
         added = np.where(np.isnan(each), added, each)
     before = np.where(pairs.parents < 0, 0, found[pairs.parents, analyte.column])
     recovery, at = spike_recovery(found[pairs.own, analyte.column], before, added), added > 0

@@ -22,6 +22,8 @@ _SDS, _LEAST_FELLOWS = 4, 3
 _SLIP = 8
 _LEAST_DRY_FRACTION = 0.05
 _TWIN_WIDTHS = 4
+# A neighbour that widens a peak by this much adds far more to its area. Width is only known well from this S/N.
+_WIDER, _SHAPE_SNR = 1.18, 30
 # The carry-over that is assumed from a sample at this multiple of the top level, or more. A saturated peak may hold
 # so many times what it shows.
 _CARRY_OVER, _HOT_TIMES_TOP, _SATURATED_TIMES = 0.005, 2, 5
@@ -46,6 +48,8 @@ def check(batch: Batch, fits: Fits, amounts: Amounts, log: Log) -> None:
         Measure("response of the internal standard", _internal_standards(batch, share)),
         Measure("recovery of all the labels", _labels(batch, share), of_compound=False),
         Measure("response, against what the other ions show", _unshared_response(batch, amounts, share)),
+        Measure("width of the peak", _wider(batch, amounts)),
+        Measure("a blank that is like a sample, against this empty one", _swapped_with_blank(batch, amounts), False),
         Measure("a peak of no compound, against the lowest standard", _moved_peak(batch, fits, amounts)),
         Measure("internal standard in the blanks and samples, against the standards", _added_more(batch, share)),
         Measure("a twin of every peak, against that peak", _split_peaks(batch, share), of_compound=False),
@@ -162,6 +166,28 @@ def _unshared_response(batch: Batch, amounts: Amounts, share: float) -> Floats:
         times = np.fmax(times, odd_multiple(own, standards, share, batch.peaks.noise[:, :, ion] / height))
     reported = np.where(batch.is_target, amounts.detected & ~amounts.saturated, _has_detected_user(batch, amounts))
     return np.where(reported & (times > 1), times, np.nan)
+
+
+def _wider(batch: Batch, amounts: Amounts) -> Floats:
+    """With no second ion or label to tell by, a merged neighbour or a flat top shows only in area over height."""
+    peaks, alone = batch.peaks, np.array([len(spec.ions) == 1 and not spec.label for spec in batch.specs])
+    clear = batch.present & (batch.snr >= _SHAPE_SNR) & ~amounts.over_range & ~peaks.fitted & (peaks.edit == 0)
+    widths = np.where(clear, peaks.area[:, :, 0] / peaks.height[:, :, 0], np.nan)
+    # What widens all of a run's peaks alike changes no area.
+    together = np.nan_to_num(_median((widths / _median(widths, clear)).T, clear.T), nan=1)[:, None]
+    times = odd_multiple(widths / np.maximum(together, 1), clear, _WIDER, own_scatter=0.02)
+    return np.where(alone & batch.is_target & amounts.detected & (times > 1), times, np.nan)
+
+
+def _swapped_with_blank(batch: Batch, amounts: Amounts) -> Floats:
+    """A blank that holds several compounds within the range, and the odd sample that has none of them."""
+    times, samples = np.full(len(batch.files), np.nan), batch.own("sample")
+    for run in batch.runs("blank"):
+        held = amounts.detected[run] & ~amounts.below_range[run] & batch.is_target
+        empty = samples & (amounts.quantifiable & ~amounts.detected)[:, held].all(axis=1) & batch.prepared_with(run)
+        if held.sum() > 1 and empty.sum() <= samples.sum() / 3:
+            times[empty] = np.median((amounts.value / amounts.limits.lod)[run, held])
+    return times[:, None] * np.ones(batch.present.shape)
 
 
 def _has_detected_user(batch: Batch, amounts: Amounts) -> Mask:

@@ -97,7 +97,8 @@ def compared(lab, tmp_path, text):
 def test_each_layout_is_matched_and_its_unit_found(lab, tmp_path, layout):
     found = compared(lab, tmp_path, EXPORTS[layout])
     table = rows(tmp_path / "comparison/comparison.csv")
-    assert len(table) == 2 * len(PEAKS)
+    # LabSolutions' B has no name, and so no concentration.
+    assert len(table) == 2 * len(PEAKS) - len(RUNS) * (layout == "LabSolutions")
     assert [float(one["difference_pct"]) for one in table] == approx([0] * len(table), abs=1)
     assert found.unit.name == UNITS.get(layout.partition(",")[0], "signal × s")
     assert not (found.matches.their_runs or found.matches.their_compounds or found.matches.our_runs)
@@ -130,6 +131,25 @@ def test_an_unknown_unit_is_named_but_concentrations_are_never_scaled(lab, tmp_p
     found = compared(lab, tmp_path, lines(["file", "compound", "area", "conc"], *table))
     assert (found.unit.name, found.unit.times) == ("", approx(3, rel=0.01))
     assert [one.bias_pct for one in found.overall()] == approx([0, -66.7], abs=1)
+
+
+def test_thousands_a_unit_for_a_header_and_another_samples_name(lab, tmp_path):
+    table = (
+        [file, "other" if file == "04" else sample, "A", f'"{area:,.0f}"', f"{amount / 1000:.4f}"]
+        for file, sample, area, amount in RUNS
+    )
+    found = compared(lab, tmp_path, lines(["file", "sample", "compound", "area", "ug/mL"], *table, sign=","))
+    assert ([one.close for one in found.overall()], found.matches.renamed) == ([6, 6], ["04.csv: other ≠ S1"])
+
+
+@pytest.mark.parametrize(("header", "summed"), [("Area", False), ("Total Area", True)])
+def test_a_bias_is_not_explained_away_as_the_sum_of_the_ions(tmp_path, header, summed):
+    run_batch(DEMO, tmp_path / "out", report=False)
+    peaks = [row(tmp_path / "out/peaks.csv", sample="CS6", compound="PFOA", ion=ion) for ion in "12"]
+    whole = sum(float(one["area"]) for one in peaks)
+    (tmp_path / "e.csv").write_text(f"sample,compound,{header}\nCS6,PFOA,{whole}\n")
+    found = compare(tmp_path / "out", [tmp_path / "e.csv"], tmp_path / "c")
+    assert found.unit.all_ions == summed
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,15 @@ def test_every_phrase_and_term_has_its_chinese():
     english, chinese = (catalogue(lang) for lang in ("en", "zh"))
     sources = "".join(
         path.read_text(encoding="utf-8")
-        for pattern in ("*.py", "static/*.js", "templates/*", "../cli/*.py", "../explaining.py", "../comparison/*.py")
+        for pattern in (
+            "*.py",
+            "static/*.js",
+            "templates/*",
+            "../cli/*.py",
+            "../explaining.py",
+            "../comparison/*.py",
+            "../printing/*.py",
+        )
         for path in folder.glob(pattern)
     )
     phrases = set(re.findall(r'\bt\(\s*"([^"]+)"', sources))

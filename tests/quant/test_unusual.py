@@ -201,3 +201,15 @@ def test_a_twin_beside_every_peak_is_warned(split, flags):
     assert table.run("S", area=dict.fromkeys(names, 20_000), cells=twins | {"width": 5}).evaluate().flags(
         "DMA", "S"
     ) == [flags]
+
+
+def test_an_empty_sample_beside_a_blank_that_is_like_a_sample_is_warned():
+    both = {"PFOS": 8000, "PFOA": 8000}
+    found = soils().run("B", "blank", area=both).run("empty", dry_matter_pct=80).evaluate()
+    assert ["unusual_run" in flags for flags in found.flags("PFOS", "empty", "S1")] == [True, False]
+
+
+@pytest.mark.parametrize(("height", "flags"), [(3000, "unusual_run"), (3800, "")])
+def test_a_peak_that_is_wider_than_in_the_other_runs_is_warned(tmp_path, height, flags):
+    table = listed(tmp_path).calibrate().run("S", area={"A": 20_000}, cells={"height": {"A": height}})
+    assert table.evaluate().flags("A", "S") == [flags]

@@ -46,6 +46,7 @@ export function drawHeader() {
     !live && hint(t("A saved copy. To edit live and sign:"), " ", make("code", {}, "tracequant review")),
     live && button(`${t("Undo")} (U)`, undo, { id: "undo", disabled: !canUndo() }),
     batch.summary.results > 0 && make("a", pages, t("Sample pages")),
+    live && make("a", { ...pages, id: "pdfs", href: `/reports.zip?token=${token}`, target: "" }, t("PDF reports")),
     button(t("Print"), () => print()),
     live && batch.signatures.length > 0 && button(t("Reopen"), reopen, { id: "reopen" }),
     live && button(t("Sign"), sign, { id: "sign", className: "primary" }),

@@ -23,7 +23,7 @@ export async function agreesTo(lesson) {
   });
   const slopes = curves.map((one) => [one.compound, signed(one.percent), change(one.r), change(one.points)]);
   const content = [
-    make("p", {}, t("Results that would change: {}.", results.length)),
+    make("p", {}, t("Reported results that would change: {}.", results.length)),
     lost + gained > 0 &&
       make(
         "p",

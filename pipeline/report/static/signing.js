@@ -3,7 +3,7 @@ import { send } from "actions";
 import { isOpen } from "causes";
 import { batch, t, term } from "data";
 import { ask, askText, notify, textField } from "dialogs";
-import { make, select } from "dom";
+import { $, make, select } from "dom";
 import { minute } from "numbers";
 import { request } from "server";
 import { choose } from "state";
@@ -11,13 +11,14 @@ import { choose } from "state";
 export const signatureOf = ({ role, name, user, time }) => `${term(role)}: ${name} (${user}, ${minute(time)})`;
 
 export async function sign() {
+  if (!$("outdated").hidden) return notify("refused", $("outdated").firstChild.textContent);
   const open = batch.exceptions.filter(isOpen).length;
   if (open) {
     choose({ list: "exceptions" });
     return notify("refused", t("Open exceptions: {}. Mend or accept each before signing.", open));
   }
-  const roles = ["analyst", "reviewer"].map((role) => [role, term(role)]);
-  const role = select(roles, batch.signatures.length ? "reviewer" : "analyst", null, { name: "role" });
+  const roles = ["analyst", "reviewer", "approver"].map((role) => [role, term(role)]);
+  const role = select(roles, roles[Math.min(batch.signatures.length, 2)][0], null, { name: "role" });
   const answer = await ask(t("Sign this batch"), {
     note: t("Your name, your login and the time are recorded with the results' checksums. Nothing then changes them."),
     fields: [
@@ -26,7 +27,10 @@ export async function sign() {
     ],
     confirm: t("Sign"),
   });
-  if (answer && (await send("/sign", { role: answer.role, name: answer.text }))) notify("done", t("Signed."));
+  if (!answer || !(await send("/sign", { role: answer.role, name: answer.text }))) return;
+  const { name } = batch.signatures.at(-1);
+  const twice = batch.signatures.filter((one) => one.name.toLowerCase() === name.toLowerCase()).length > 1;
+  notify(twice ? "worse" : "done", t("Signed."), twice && make("p", {}, t("{} has signed in more than one role.", name)));
 }
 
 export async function reopen() {

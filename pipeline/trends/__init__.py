@@ -1,0 +1,1 @@
+"""`tracequant trends`: control charts over many outputs."""
