@@ -64,7 +64,7 @@ def find_limits(
     lowest = fits.in_force(batch, "bottom") * factor
     shown = np.where(np.isnan(stated), _SHOWN_SHARE * lowest, np.nan)
     lod = np.fmax(edl + unseen, shown)
-    loq = np.fmax(edl * _QUANTITATION_SNR / DETECTION_SNR + unseen, shown)
+    loq = np.fmax(edl * _QUANTITATION_SNR / DETECTION_SNR + unseen, shown * _QUANTITATION_SNR / DETECTION_SNR)
     if batch.method.result.noise_limit:
         lod, loq = np.fmax(stated, lod), np.fmax(stated_loq, loq)
     else:

@@ -78,7 +78,7 @@ def tables(
     needs = [max(map(measure, column)) for column in zip(*rows, strict=True)]
     for i, title in enumerate(titles):
         words = [word for word in title.split() if latin_characters().issuperset(word)]
-        needs[i] = max(needs[i], measure(title) / 4, *map(measure, words))
+        needs[i] = max(needs[i], measure(title) / (4 if words else 1.8), *map(measure, words))
     widths, red = _shared(needs, room), set(failed)
     head = [[paragraph(title, size) for title in titles]] if titles else []
     for start in range(0, len(rows), _PIECE_ROWS):

@@ -49,7 +49,7 @@ def write_raw_record(view: ClientView, picture: Callable[[int], str], path: Path
 
 
 def _heading(text: str, size: float = 11) -> list[Flowable]:
-    return [CondPageBreak(130), paragraph(text, size, bold=True, heads=True)]
+    return [CondPageBreak(17 * size), paragraph(text, size, bold=True, heads=True)]
 
 
 def _cells(values: np.ndarray) -> list[str]:
