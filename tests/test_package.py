@@ -59,7 +59,15 @@ def test_the_api_example_prints_what_the_docs_show(batch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["method-files.md", "factors.md", "methods/hj1270.md", "methods/gb5009.205.md", "methods/gbt43968.md"]
+    "page",
+    [
+        "method-files.md",
+        "factors.md",
+        "reports.md",
+        "methods/hj1270.md",
+        "methods/gb5009.205.md",
+        "methods/gbt43968.md",
+    ],
 )
 def test_the_docs_method_files_load(tmp_path, page):
     for text in blocks(page, "toml"):

@@ -120,7 +120,7 @@ def test_names_stay_text_everywhere(visit, batch, out, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("lang", "title", "absent", "signer"), [("en", "Results", "ND", "Reviewer"), ("zh", "测定结果", "未检出", "审核人")]
+    ("lang", "title", "absent", "signer"), [("en", "Results", "ND", "Approver"), ("zh", "测定结果", "未检出", "批准人")]
 )
 def test_workbook(batch, out, lang, title, absent, signer):
     run_batch(batch, out, lang=lang)
@@ -129,7 +129,7 @@ def test_workbook(batch, out, lang, title, absent, signer):
     reported = {(line[0].value, line[2].value): line[3] for line in sheet}
     assert (reported["SOIL-1", "PFOA"].value, reported["SOIL-1", "PFOA"].number_format) == (3.2, "0.0")
     assert reported["BLANK", "PFOA"].value == absent
-    assert (len(book.sheetnames), sheet.freeze_panes) == (9, "B2")
+    assert (len(book.sheetnames), sheet.freeze_panes) == (10, "B2")
     assert signer in sheet.cell(sheet.max_row, 1).value
 
 
