@@ -1,23 +1,27 @@
 """The raw record's small plots: chromatograms with their borders, and calibration curves."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
+from pipeline.printing.fonts import width as text_width
 from pipeline.printing.layout import FAIL, FAINT, LINE, draw_text
 from quant.peak_table import Floats
 
 PER_ROW, _HEIGHT, _CAPTION, _AXIS, _SIZE = 6, 98, 24, 9, 5.8
+_LINE, _MOST_LINES = 7, 5
 _ION_COLOURS = ("#1f2933", "#d55e00", "#009e73", "#cc79a7")
 
 
 class Plot(NamedTuple):
     """Arrays are over (point, 2). `area` is the outline of what was integrated."""
 
-    captions: tuple[str, str, str]
+    captions: tuple[str, str]
     lines: Sequence[Floats] = ()
     area: Floats | None = None
     dots: Sequence[tuple[float, float, bool]] = ()  # Filled if they are in the curve.
@@ -28,23 +32,35 @@ class Plot(NamedTuple):
 class PlotRow(Flowable):  # type: ignore[misc]
     """Its plots are only made when it is drawn, so that a large batch's are never in memory together."""
 
-    def __init__(self, room: float, plots: Sequence[Callable[[], Plot]]) -> None:
+    def __init__(self, room: float, plots: Sequence[tuple[str, Callable[[], Plot]]], label: str) -> None:
+        """Each plot has a name. The `label` stands in the margin, because the row's heading may be pages away."""
         super().__init__()
-        self.width, self.height, self._plots = room, _HEIGHT, plots
+        self._plots, self._label = [(_lines(name, room / PER_ROW - 5), plot) for name, plot in plots], label
+        self.width, self.height = room, _HEIGHT + _LINE * (max(len(name) for name, _ in self._plots) - 1)
 
     def draw(self) -> None:
-        for i, plot in enumerate(self._plots):
+        for i, (name, plot) in enumerate(self._plots):
             self.canv.saveState()
             self.canv.translate(i * self.width / PER_ROW, 0)
-            _draw(self.canv, plot(), self.width / PER_ROW - 5)
+            _draw(self.canv, name, plot(), self.width / PER_ROW - 5)
             self.canv.restoreState()
+        self.canv.rotate(90)
+        draw_text(self.canv, _AXIS, 4, self._label, _SIZE, room=self.height - 2 * _AXIS)
 
 
-def _draw(canvas: Canvas, plot: Plot, width: float) -> None:
+@lru_cache(maxsize=1024)
+def _lines(name: str, room: float) -> list[str]:
+    """In equal pieces, since a chemical name has few spaces to break at."""
+    count = min(ceil(text_width(name, _SIZE) / room), _MOST_LINES) or 1
+    length = ceil(len(name) / count) or 1
+    return [name[start : start + length] for start in range(0, len(name) or 1, length)]
+
+
+def _draw(canvas: Canvas, name: list[str], plot: Plot, width: float) -> None:
     height = _HEIGHT - _CAPTION - _AXIS - 2
     canvas.setFillColor(FAIL if plot.failed else "black")
-    for i, caption in enumerate(plot.captions):
-        draw_text(canvas, 0, _HEIGHT - 7 * (i + 1), caption, _SIZE, room=width)
+    for i, caption in enumerate([*name, *plot.captions], 2 - len(name)):
+        draw_text(canvas, 0, _HEIGHT - _LINE * i, caption, _SIZE, room=width)
     canvas.setStrokeColor(LINE)
     canvas.setLineWidth(0.4)
     canvas.rect(0, _AXIS, width, height)

@@ -91,10 +91,8 @@ def _calculations(version: Version) -> Iterator[Flowable]:
     names, totals = table.pop(t.term("sample")), version.method.totals
     for s, name in enumerate(a["sample"].tolist()):
         columns = {title: cells for title, values in table.items() if any(cells := _cells(values[names == name]))}
-        # What all of a sample's rows share stands above them.
-        shared = [
-            columns.pop(title)[0] for title in map(t.term, ("file", "unit")) if len(set(columns.get(title, ()))) == 1
-        ]
+        # A unit that all of a sample's rows share stands above them.
+        shared = [columns.pop(t.term("unit"))[0]] if len(set(columns.get(t.term("unit"), ()))) == 1 else []
         yield from _heading(" · ".join([name, t.term(a["sample_type"][s]), *shared]), 8.5)
         yield from tables(list(columns), list(zip(*columns.values(), strict=True)), _ROOM, _SIZE - 0.5)
         own = (
@@ -106,8 +104,8 @@ def _calculations(version: Version) -> Iterator[Flowable]:
             yield paragraph(line, 7)
 
 
-def _rows_of(plots: list[Callable[[], Plot]]) -> list[Flowable]:
-    return [PlotRow(_ROOM, plots[start : start + PER_ROW]) for start in range(0, len(plots), PER_ROW)]
+def _rows_of(plots: list[tuple[str, Callable[[], Plot]]], label: str = "") -> list[Flowable]:
+    return [PlotRow(_ROOM, plots[start : start + PER_ROW], label) for start in range(0, len(plots), PER_ROW)]
 
 
 def _calibration(version: Version) -> list[Flowable]:
@@ -121,7 +119,7 @@ def _calibration(version: Version) -> list[Flowable]:
     return [
         *_heading(t("Calibration")),
         *_table(version, curves, f"{columns} range_low range_high range_note note"),
-        *_rows_of([partial(_curve, version, series, c) for series, c in fitted.tolist()]),
+        *_rows_of([(t.name(a["compound"][c]), partial(_curve, version, series, c)) for series, c in fitted.tolist()]),
         *_heading(t("Calibration levels")),
         *_table(
             version,
@@ -141,13 +139,14 @@ def _curve(version: Version, series: int, c: int) -> Plot:
     )
     grid = np.linspace(0, top, 30)
     line = np.column_stack([grid, intercept + slope * grid**power + quadratic * grid**2])
-    captions = t.name(a["compound"][c]), f"{t.term(a['series_model'][series, c])} [{a['series'][series]}]", ""
+    captions = f"{t.term(a['series_model'][series, c])} [{a['series'][series]}]", ""
     return Plot(captions, [line], dots=[(x[run], y[run], bool(a["in_curve"][run, c])) for run in runs])
 
 
 def _checks(version: Version) -> list[Flowable]:
     a, table = version.arrays, checks_table(version.results)
-    shown = np.flatnonzero(np.isin(table["status"], ("fail", "warning")) | ~np.isin(table["check"], _OF_EACH_PEAK))
+    elsewhere = np.isin(table["check"], (*_OF_EACH_PEAK, "file")) | (a["check_rule"] == "calibration_accuracy")
+    shown = np.flatnonzero(np.isin(table["status"], ("fail", "warning")) | ~elsewhere)
     shown = shown[
         np.lexsort((table["check"][shown], table["status"][shown] != "warning", table["status"][shown] != "fail"))
     ]
@@ -196,12 +195,14 @@ def _chromatograms(version: Version, picture: Callable[[int], str]) -> Iterator[
     for run in np.flatnonzero(~a["reused"].astype(bool)).tolist():
         if compounds := np.flatnonzero(a["home"][run] & a["located"][run]).tolist():
             yield from _heading(f"{a['file'][run]} · {a['run_sample'][run]} · {t.term(a['type'][run])}", 8.5)
-            yield from _rows_of([partial(plot, run, c) for c in compounds])
+            names = (t.name(a["compound"][c]) + " ✎" * bool(a["edit"][run, c]) for c in compounds)
+            plots = [partial(plot, run, c) for c in compounds]
+            yield from _rows_of(list(zip(names, plots, strict=True)), a["file"][run])
 
 
 def _chromatogram(version: Version, run: int, c: int, traces: list[Floats], checks: list[int]) -> Plot:
     a, t, first = version.arrays, version.t, (run, c, 0)
-    name, area = t.name(a["compound"][c]) + " ✎" * bool(a["edit"][run, c]), a["area"][first]
+    area = a["area"][first]
     failed = any(a["check_status"][row] == "fail" for row in checks)
     figures = [
         f"{t.term('short:' + a['check_name'][row])} {a['check_value'][row]:.3g}"
@@ -219,11 +220,11 @@ def _chromatogram(version: Version, run: int, c: int, traces: list[Floats], chec
     view = span + np.array([-0.6, 0.6]) * (span[1] - span[0])
     lines = [trace[(trace[:, 0] >= view[0]) & (trace[:, 0] <= view[1])] for trace in traces]
     if not area > 0:
-        return Plot((name, t.term("no_peak"), "" if traces else t("Its trace is not available.")), lines, failed=failed)
+        return Plot((t.term("no_peak"), "" if traces else t("Its trace is not available.")), lines, failed=failed)
     snr = a["height"][first] / a["noise"][first] if a["noise"][first] > 0 else np.inf
-    captions = name, f"{a['rt'][first] / 60:.3f} min · {area:.6g} · S/N {snr:.0f}", " · ".join(figures)
+    captions = f"{a['rt'][first] / 60:.3f} min · {area:.6g} · S/N {snr:.0f}", " · ".join(figures)
     if not traces or len(lines[0]) < 2:
-        return Plot((*captions[:2], t("Its trace is not available.")), failed=failed)
+        return Plot((captions[0], t("Its trace is not available.")), failed=failed)
     time, signal = traces[0].T
     inside = np.array([span[0], *time[(time > span[0]) & (time < span[1])], span[1]])
     base = [(span[1], a["baseline_end"][first]), (span[0], a["baseline_start"][first])]

@@ -31,10 +31,13 @@ _NO_AMOUNT = re.compile(r"[(/]\s*(°C|[ckm]?m|[hk]?Pa|d|米)\)?$")
 
 
 def query_unused_columns(file: str, table: Table, injections: list[Injection], findings: Findings) -> None:
-    for column in table.other:
+    # The matrix is only for the report, but standards that were made in several may have to be kept apart.
+    for column in [*table.other, *{"matrix"} & {*table.columns}]:
         texts = [unicodedata.normalize("NFKC", row.cells[column]) if row.filled(column) else "" for row in table.rows]
         if rows := _read_from_other_standards(texts, injections):
             could = "could name sets of standards"
+        elif column == "matrix":
+            continue
         elif is_about_use(column):
             rows = [i for i, text in enumerate(texts) if text and text.lower() not in ("否", "no", "n", "false", "0")]
             could = "could say which runs count"
