@@ -58,7 +58,6 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     word()
     excel()
-    lims = (
-        "SampleID,Analyte,Result,Units,LOD,Report\n{{sample}},{{compound}},{{reported}},{{unit}},{{lod}},{{number}}\n"
-    )
+    lims = "SampleID,Analyte,Result,Units,LOD,Report,Revision,Status\n"
+    lims += "{{sample}},{{compound}},{{reported}},{{unit}},{{lod}},{{number}},{{revision}},{{status}}\n"
     (FOLDER / "lims.csv").write_text(lims, encoding="utf-8")

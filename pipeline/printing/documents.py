@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pipeline.batch.remeasuring import picture_again
 from pipeline.batch.reports import read_pictures
 from pipeline.errors import InputError, Refusal
-from pipeline.printing.fonts import lacks_chinese_font
+from pipeline.printing.fonts import lacks_chinese_font, unprintable
 from pipeline.printing.forms import Form
 from pipeline.printing.raw_record import write_raw_record
 from pipeline.printing.sample_report import write_test_report
@@ -72,7 +72,10 @@ def print_documents(out: Path, to: Path, *, template: Path | None = None, lang: 
         write_raw_record(
             view, lambda run: pictures.get(a["file"][run]) or picture_again(output.results, run, out), draft
         )
-    return Printed(files, [NO_FONT] * lacks_chinese_font())
+    texts = [*a["analyte"], *(text for s in view.samples for text in view.of_sample(s).values())]
+    lost = " ".join(sorted(unprintable(printable("".join(texts)))))
+    warnings = [f"These characters cannot be set, and are printed as □: {lost}. Give another font, or a Word form."]
+    return Printed(files, [NO_FONT] * lacks_chinese_font() + warnings * bool(lost))
 
 
 def file_names(samples: list[str]) -> list[str]:

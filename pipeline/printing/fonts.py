@@ -1,6 +1,7 @@
 """The PDFs' two fonts: DejaVu Sans, which matplotlib brings, and a Chinese one for all that it lacks."""
 
 import os
+import unicodedata
 from contextlib import suppress
 from functools import cache
 from itertools import groupby
@@ -54,9 +55,22 @@ def lacks_chinese_font() -> bool:
 def spans(text: str, font: str = LATIN) -> list[tuple[str, str]]:
     """The text in pieces, each with its font."""
     known = latin_characters()
-    if known.issuperset(text):
+    if text.isascii():
         return [(font, text)]
+    text = text.translate(dict.fromkeys(map(ord, unprintable(text)), "□"))
     return [(font if latin else chinese_font(), "".join(own)) for latin, own in groupby(text, known.__contains__)]
+
+
+def unprintable(text: str) -> set[str]:
+    """The characters that neither font has, and those of scripts that run from the right, which we cannot set."""
+    lacking = {letter for letter in {*text} - latin_characters() if not _is_chinese(letter)}
+    return lacking | {letter for letter in text if unicodedata.bidirectional(letter) in ("R", "AL")}
+
+
+def _is_chinese(letter: str) -> bool:
+    if chinese_font() == READERS_OWN:
+        return bool(letter.encode("gbk", errors="ignore"))
+    return ord(letter) in pdfmetrics.getFont(chinese_font()).face.charToGlyph
 
 
 def width(text: str, size: float, font: str = LATIN) -> float:

@@ -98,18 +98,34 @@ class Form:
         pieces = [text.text or "" for text in texts]
         letters = list(whole := "".join(pieces))
         for field in _FIELD.finditer(whole):
-            if field[1] in RESULT_FIELDS and not result and not isinstance(result, _Asked):
-                raise InputError(f"{self.path.name}: {field[0]} is of one result. Put it in a row of a table.")
-            letters[field.start() : field.end()] = [_fill(field[0], sample, result), *[""] * (len(field[0]) - 1)]
+            value = (
+                _fill(field[0], sample, result)
+                if result or isinstance(result, _Asked)
+                else self._alone(field[0], sample)
+            )
+            letters[field.start() : field.end()] = [value, *[""] * (len(field[0]) - 1)]
         for text, piece, end in zip(texts, pieces, accumulate(map(len, pieces)), strict=True):
             text.text = "".join(letters[end - len(piece) : end])
             text.set("{http://www.w3.org/XML/1998/namespace}space", "preserve")
+
+    def _alone(self, field: str, sample: Fields) -> str:
+        """A field that stands in no row of a table."""
+        if _repeats([field]):
+            raise InputError(f"{self.path.name}: {field} is of one result. Put it in a row of a table.")
+        return _fill(field, sample, {})
 
     def _excel(self, sample: Fields, results: Sequence[Fields]) -> bytes:
         from openpyxl import load_workbook
 
         book, saved = load_workbook(io.BytesIO(self.data), keep_links=False), io.BytesIO()
         for sheet in book.worksheets:
+            for page in ("odd", "even", "first"):
+                for margin in (getattr(sheet, f"{page}Header"), getattr(sheet, f"{page}Footer")):
+                    for part in (part for part in (margin.left, margin.center, margin.right) if part.text):
+                        # There, & starts a code.
+                        part.text = _FIELD.sub(
+                            lambda field: self._alone(field[0], sample).replace("&", "&&"), part.text
+                        )
             for row in reversed(list(sheet.iter_rows())):
                 fields = {
                     cell.column: cell.value for cell in row if cell.data_type == "s" and _FIELD.search(cell.value)

@@ -96,8 +96,7 @@ def tables(
             style += [("TEXTCOLOR", (0, at + len(head)), (-1, at + len(head)), FAIL)] * (start + at in red)
             # A plain string is many times quicker than a paragraph, but has one font and one line.
             plain = (
-                measure(cell) <= own and latin_characters().issuperset(cell)
-                for cell, own in zip(row, widths, strict=True)
+                measure(cell) <= own and spans(cell) == [(LATIN, cell)] for cell, own in zip(row, widths, strict=True)
             )
             body.append(
                 [cell if fits else paragraph(cell, size, colour=colour) for cell, fits in zip(row, plain, strict=True)]
@@ -134,11 +133,11 @@ def write_pdf(
     def decorate(canvas: Canvas, _: object) -> None:
         canvas.saveState()
         canvas.setFillColor(FAINT)
-        draw_text(canvas, MARGIN, up - 30, heading, 7.5, room=across - 2 * MARGIN - 95)
+        draw_text(canvas, MARGIN, up - 30, heading, 7.5, room=across - 2 * MARGIN - 145)
         draw_text(canvas, MARGIN, 24, t("Audit trail {}", trail or "–"), _SMALL)
         canvas.doForm(f"page{canvas.getPageNumber()}")
         canvas.setFillColor(FAIL)
-        draw_text(canvas, across - MARGIN, up - 30, status, 7.5, room=90, right=True)
+        draw_text(canvas, across - MARGIN, up - 30, status, 7.5, room=140, right=True)
         canvas.restoreState()
 
     class Numbered(Canvas):  # type: ignore[misc]

@@ -12,7 +12,19 @@ from pipeline.store.signoff import ROLES
 # These stand even when they are empty, so that their lack is seen.
 _ALWAYS = ("number", "client", "sample", "matrix", "analysed", "issued", "method", "instrument")
 _FACTS = (
-    *("number", "revision", "client", "sample", "sample_name", "matrix", "size", "sampled", "extracted", "analysed"),
+    *(
+        "number",
+        "revision",
+        "revision_reason",
+        "client",
+        "sample",
+        "sample_name",
+        "matrix",
+        "size",
+        "sampled",
+        "extracted",
+        "analysed",
+    ),
     *("issued", "method", "instrument", "limit_table"),
 )
 _ROOM = page_size(wide=False)[0] - 2 * MARGIN

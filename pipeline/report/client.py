@@ -15,7 +15,7 @@ from quant.provenance import Provenance
 from quant.rounding import round_result
 
 # These tell the lab how a result was reached, and qualify nothing.
-_HOW_REACHED = {"fitted", "taught", "mean", "edited", "confirmed", "calibration_edited", "blank_edited", "below_lod"}
+_HOW_REACHED = {"fitted", "taught", "edited", "confirmed", "calibration_edited", "blank_edited", "below_lod"}
 # These ask the reviewer to look. Once every exception is accepted, they have been answered.
 _REVIEW_NOTES = {"doubtful", "unusual_run", "unused_input", "large_intercept", "order", "assumed_amount"}
 _REVIEW_NOTES |= {*doubts_about("absence")}
@@ -23,7 +23,7 @@ _SIZE_UNITS = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³"}
 SAMPLE_FIELDS = (
     *("number", "revision", "status", "laboratory", "address", "accreditation", "statement", "client", "sample"),
     *("sample_name", "matrix", "size", "sampled", "extracted", "analysed", "issued", "batch", "method", "instrument"),
-    *("column", "standard_lots", "limit_table", "decision_rule", *ROLES, "hash"),
+    *("column", "standard_lots", "limit_table", "decision_rule", *ROLES, "hash", "revision_reason"),
 )
 RESULT_FIELDS = (
     *("compound", "reported", "value", "unit", "basis", "reported_fat", "lod", "loq", "uncertainty", "limit"),
@@ -33,7 +33,9 @@ RESULT_FIELDS = (
 
 def qualifiers(version: Version, flags: str) -> str:
     hidden = _HOW_REACHED if version.has_open_exceptions else _HOW_REACHED | _REVIEW_NOTES
-    return version.t.flags(";".join(flag for flag in flags.split(";") if flag not in hidden))
+    # To a client, "range failed" would speak of the calibration.
+    own = ("above_range" if flag == "range" else flag for flag in flags.split(";") if flag not in hidden)
+    return version.t.flags(";".join(own))
 
 
 def _figures(value: float, significant: int) -> str:
@@ -68,12 +70,17 @@ class ClientView:
     def of_batch(self) -> dict[str, str]:
         version, t, lab = self.version, self.version.t, self.version.method.laboratory
         signatures = version.signoff.signatures
+        missing = [t.term(role) for role in ROLES if all(one.role != role for one in signatures)]
+        reasons = [row["reason"] for row in version.log if row["action"] == "reopened"]
         return {
-            "revision": str(sum(row["action"] == "reopened" for row in version.log)),
-            "status": "" if signatures else t("DRAFT: not signed"),
+            "revision": str(len(reasons)),
+            "revision_reason": "".join(reasons[-1:]),
+            "status": (t("Still to sign: {}", ", ".join(missing)) if missing else "")
+            if signatures
+            else t("DRAFT: not signed"),
             "laboratory": lab.name,
             **lab.model_dump(include={"address", "accreditation", "statement"}),
-            "issued": max((one.time[:10] for one in signatures), default=""),
+            "issued": max((one.time[:10] for one in signatures if one.role == "approver"), default=""),
             "batch": version.batch,
             "method": version.standard_title,
             **version.method.equipment.model_dump(),
@@ -124,7 +131,14 @@ class ClientView:
             if self.version.method.result.decision_rule == "guarded"
             else t("Simple acceptance: a result is held against the maximum level without its uncertainty.")
         )
-        return f"{rule} {t('A non-detect complies if its limit is not above that level.')}"
+        notes = [
+            rule,
+            t("Results are judged unrounded."),
+            t("A non-detect complies if its limit is not above that level."),
+        ]
+        if self.version.method.sums:
+            notes.append(t("A sum complies only if it would with its non-detects at their limits."))
+        return " ".join(notes)
 
     def results(self, s: int) -> list[dict[str, str]]:
         """By the names in RESULT_FIELDS. The TEQs are what the client asks for, so they come first."""

@@ -102,12 +102,14 @@ def chart_outputs(
         raise InputError(f"{root}: there is no output folder under it. Give the folder that holds the results.")
     trends, kept = Trends(), {} if baseline else _read_limits(to / "trend-limits.csv")
     batches: list[Charted] = []
+    holders: dict[tuple[str, str], list[str]] = defaultdict(list)
     numbers: dict[tuple[str, ...], MutableSequence[int]] = defaultdict(lambda: array("i"))
     values: dict[tuple[str, ...], MutableSequence[float]] = defaultdict(lambda: array("d"))
     for name, points in _read_all(root, names, workers):
         if points.error:
             trends.warnings.append(points.error)
             continue
+        holders[points.method, points.runs].append(as_text(name))
         for subject, value in points.values.items():
             numbers[points.method, points.instrument, *subject].append(len(batches))
             values[points.method, points.instrument, *subject].append(value)
@@ -117,6 +119,11 @@ def chart_outputs(
         own, series = [batches[numbers[key][i]] for i in order], np.array(values[key])[order]
         trends.charts.append(Chart(key, own, series, kept.get(key) or _limits(own, series, baseline)))
     trends.batches = len(batches)
+    trends.warnings += [
+        f"{' | '.join(same[:3])}: {len(same)} outputs hold the same runs, and each counts. Move the copies away."
+        for same in holders.values()
+        if len(same) > 1
+    ]
     if baseline and not any(chart.limits for chart in trends.charts):
         raise InputError(f"--baseline: no chart has {_LEAST_BASELINE} batches in that period. Give a longer one.")
     _write(trends, kept, to, lang)

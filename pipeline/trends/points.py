@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.errors import InputError
+from pipeline.store.files import digest
 from pipeline.store.netcdf import read_variables
 from quant.order import stamp_hours
 
 _VARIABLES = (
-    *("type", "compound", "reused", "acquired_at", "home", "excluded", "rt", "amount_ratio", "nominal_ratio"),
+    *("type", "compound", "reused", "acquired_at", "home", "excluded", "rt", "amount_ratio", "nominal_ratio", "sha256"),
     *("run_value", "series_slope", "curve_slope", "check_name", "check_run", "check_compound", "check_value"),
 )
 Key = tuple[str, str, str]  # The run's type, the compound and the measure.
@@ -26,6 +27,7 @@ class Points(NamedTuple):
     method: str = ""
     instrument: str = ""
     values: dict[Key, float] = {}
+    runs: str = ""  # One checksum for its raw data.
     error: str = ""
 
 
@@ -68,4 +70,5 @@ def read_points(out: Path) -> Points:
         method["name"].partition(" (")[0],
         method.get("equipment", {}).get("instrument", ""),
         {key: sum(values) / len(values) for key, values in found.items()},
+        digest(sorted(a["sha256"][own].tolist())),
     )

@@ -47,10 +47,10 @@ def test_a_report_is_a_draft_then_signed_then_a_revision(tmp_path):
     before = snapshot(lab.out)
     signed, other = printed()
     assert (snapshot(lab.out), "DRAFT" in signed, "input that was not used" in other) == (before, False, False)
-    assert "calibration range failed" in signed
+    assert all(words in signed for words in ("above the calibration range", "Still to sign: Reviewer"))
     assert all(verify(lab.out).trail in page for page in [signed, *pages(tmp_path / "to/record.pdf")])
     reopen(lab.out, "a wrong dilution")
-    assert all(words in printed()[0] for words in (number, "Revision 1", "DRAFT"))
+    assert all(words in printed()[0] for words in (number, "Revision 1", "a wrong dilution", "DRAFT"))
     (lab.out / "results.csv").write_text("changed")
     assert tracequant("report", lab.out, "--to", tmp_path / "to").status == 3
 
@@ -123,6 +123,15 @@ def test_a_word_form_is_filled_though_its_fields_are_split(hostile, tmp_path):
         ["B", "10.0"],
     ]
     assert verify(hostile.out).trail in filled.sections[0].footer.paragraphs[0].text
+
+
+def test_excels_page_header_is_filled_and_a_character_with_no_font_is_named(tmp_path):
+    lab, form = Lab(tmp_path / "lab").calibrate().inject("S", 10, client="A&B 𓀀").run(), openpyxl.Workbook()
+    form.active.oddHeader.center.text = "{{client}}"
+    form.save(tmp_path / "f.xlsx")
+    assert "□: 𓀀" in print_documents(lab.out, tmp_path / "to", template=tmp_path / "f.xlsx").warnings[-1]
+    assert "A&B □" in pages(tmp_path / "to/S.pdf")[0]
+    assert openpyxl.load_workbook(tmp_path / "to/S.xlsx").active.oddHeader.center.text == "A&&B 𓀀"
 
 
 def test_a_csv_form_has_every_sample(hostile, tmp_path):

@@ -65,3 +65,11 @@ def test_nightly_prints_again_once_a_batch_is_signed(tmp_path):
     assert printed() == first
     sign(tmp_path / "out/a", "analyst", "An Analyst")
     assert printed() != first
+
+
+def test_a_copied_output_is_named(root, tmp_path):
+    for name in "ab":
+        shutil.copytree(root / "10-out", tmp_path / "root" / name)
+    assert (
+        chart_outputs(tmp_path / "root", tmp_path / "charts").warnings[0].startswith("a | b: 2 outputs hold the same")
+    )
