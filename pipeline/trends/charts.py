@@ -25,6 +25,8 @@ from quant.peak_table import Floats, Texts
 BASELINE_BATCHES, _LEAST_BASELINE, _SHOWN_POINTS = 20, 5, 60
 # So many outputs are read at a time, and then only their values are kept.
 _PIECE = 250
+# Of the mean. Scatter under this is rounding, and a change of that size tells nobody anything.
+_LEAST_SD_SHARE = 2e-4
 _KEYS = ("method", "instrument", "qc", "compound", "measure")
 _COLUMNS = ("batch", "time", "qc", "compound", "measure", "value", "mean", "sd", "rule", "method", "instrument")
 _LIMIT_COLUMNS = (*_KEYS, "mean", "sd", "n", "first", "last")
@@ -151,10 +153,8 @@ def _limits(batches: list[Charted], values: Floats, baseline: tuple[str, str] | 
     if len(values) < len(used) or len(used) < _LEAST_BASELINE:
         return None
     own = values[list(used)]
-    sd = float(own.std(ddof=1)) if np.ptp(own) else 0.0
-    return Limits(
-        float(own.mean() if sd else own[0]), sd, len(own), batches[used[0]].time[:10], batches[used[-1]].time[:10]
-    )
+    sd = float(max(own.std(ddof=1), _LEAST_SD_SHARE * abs(own.mean())))
+    return Limits(float(own.mean()), sd, len(own), batches[used[0]].time[:10], batches[used[-1]].time[:10])
 
 
 def _read_limits(path: Path) -> dict[tuple[str, ...], Limits]:
