@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from configs.basis import split_basis
 from quant.batch import Batch
-from quant.method import SIZES
+from quant.method import SIZE_UNITS, SIZES
 from quant.peak_table import Floats, Mask, Texts, text_array
 from quant.provenance import METHOD_FILE
 from quant.units import derived_unit, unit_scale
 
-_SIZE_UNITS = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³", "": ""}
 _WATER = {
     "dry_matter_pct": "dry matter {:g} %",
     "moisture_pct": "moisture {:g} % of the wet mass",
@@ -60,7 +59,7 @@ def find_factors(batch: Batch) -> Factors:
         -1,
         sized,
         sizes[:, None],
-        _per_run([_SIZE_UNITS[name] for name in kinds]),
+        _per_run([SIZE_UNITS[name] if name else "" for name in kinds]),
         _per_run([_size_source(batch, run, name) for run, name in enumerate(kinds)]),
     )
     basis = _basis_factors(batch, kind == "mass_g")

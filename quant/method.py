@@ -19,6 +19,7 @@ Limits = Annotated[tuple[PositiveFloat, ...], BeforeValidator(lambda x: x if isi
 # The share of its limit that a non-detect counts as in a TEQ.
 BOUNDS = {"LB": 0.0, "MB": 0.5, "UB": 1.0}
 SIZES: tuple[Size, ...] = ("mass_g", "volume_ml", "air_m3")
+SIZE_UNITS: dict[str, str] = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³"}
 SAMPLE_TYPES = ("sample", "duplicate", "spike", "reference")
 BLANK_TYPES = ("blank", "field_blank", "solvent")
 EXTRACT_TYPES = (*SAMPLE_TYPES, "blank", "field_blank")

@@ -10,7 +10,7 @@ from pipeline.report.version import Version
 from pipeline.store.files import digest
 from pipeline.store.signoff import ROLES
 from pipeline.store.tables import Table, by_sample, carried_columns
-from quant.method import SIZES
+from quant.method import SIZE_UNITS, SIZES
 from quant.provenance import Provenance
 from quant.rounding import round_result
 
@@ -19,7 +19,6 @@ _HOW_REACHED = {"fitted", "taught", "edited", "confirmed", "calibration_edited",
 # These ask the reviewer to look. Once every exception is accepted, they have been answered.
 _REVIEW_NOTES = {"doubtful", "unusual_run", "unused_input", "large_intercept", "order", "assumed_amount"}
 _REVIEW_NOTES |= {*doubts_about("absence")}
-_SIZE_UNITS = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³"}
 SAMPLE_FIELDS = (
     *("number", "revision", "status", "laboratory", "address", "accreditation", "statement", "client", "sample"),
     *("sample_name", "matrix", "size", "sampled", "extracted", "analysed", "issued", "batch", "method", "instrument"),
@@ -94,7 +93,7 @@ class ClientView:
         name = a["sample"][s]
         runs = np.flatnonzero((a["run_sample"] == name) & ~a["reused"].astype(bool))
         used = a["source_run"][s][a["source_run"][s] >= 0].tolist() or runs.tolist()
-        sizes = (f"{a[size][run]:g} {_SIZE_UNITS[size]}" for size in SIZES for run in used if a[size][run] > 0)
+        sizes = (f"{a[size][run]:g} {SIZE_UNITS[size]}" for size in SIZES for run in used if a[size][run] > 0)
         details = {
             key: self._details[key][s] if key in self._details else ""
             for key in ("sample_name", "client", "matrix", "limit")

@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 from pipeline.report.client import qualifiers
 from pipeline.report.pages import render
 from pipeline.report.version import Version, minute
-from quant.method import SIZES
-
-_SIZE_UNITS = {"mass_g": "g", "volume_ml": "mL", "air_m3": "m³"}
+from quant.method import SIZE_UNITS, SIZES
 
 
 class Page(NamedTuple):
@@ -73,7 +71,7 @@ def _facts(version: Version, s: int) -> list[tuple[str, str]]:
     a, t = version.arrays, version.t
     run = int(np.argmax(a["run_sample"] == a["sample"][s]))
     used = a["source_run"][s][a["source_run"][s] >= 0].tolist() or [run]
-    sizes = dict.fromkeys(f"{a[size][one]:g} {_SIZE_UNITS[size]}" for size in SIZES for one in used if a[size][one] > 0)
+    sizes = dict.fromkeys(f"{a[size][one]:g} {SIZE_UNITS[size]}" for size in SIZES for one in used if a[size][one] > 0)
     facts = [
         (t("Sample"), a["sample"][s]),
         (t("Sample size"), ", ".join(sizes)),

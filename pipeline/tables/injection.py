@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+WATER = ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")  # Three ways to state one figure.
 # What belongs to the sample, and so must agree between all its rows; to one preparation of it; and to one injection.
-OF_SAMPLE = ("spike", "dry_matter_pct", "moisture_pct", "moisture_dry_pct", "fat_pct")
+OF_SAMPLE = ("spike", *WATER, "fat_pct")
 OF_PREPARATION = ("mass_g", "volume_ml", "air_m3", "label_factor", "flask_g", "flask_with_fat_g")
 OF_EXTRACT = ("final_volume_ml", "aliquot_pct")  # A preparation's too, but its fractions may differ in them.
 OF_INSTRUMENT = ("resolving_power", "dynamic_resolving_power", "flow_deviation_pct")

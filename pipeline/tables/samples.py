@@ -12,7 +12,7 @@ from pipeline.tables.dialects import dialects
 from pipeline.tables.file_names import FileNames
 from pipeline.tables.headers import languages
 from pipeline.tables.identities import sample_names
-from pipeline.tables.injection import DETAILS, NUMBERS, OF_INSTRUMENT, Injection
+from pipeline.tables.injection import DETAILS, NUMBERS, OF_INSTRUMENT, WATER, Injection
 from pipeline.tables.preparations import join_rows
 from pipeline.tables.reader import Findings, Row, Table, read_table
 from pipeline.tables.rows import share_typed_units
@@ -29,10 +29,9 @@ from quant.method import SIZES, STANDARD_TYPES, Method
 
 __all__ = ["NUMBERS", "Injection", "enter_cell", "read_samples", "run_stem"]
 
-_WATER = ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")
-_OF_MATERIAL = (*_WATER, "fat_pct", "flask_g", "flask_with_fat_g")
-_ALTERNATIVES = (_WATER, ("size", *SIZES))
-_SHARES = (*_WATER, "fat_pct", "aliquot_pct")
+_OF_MATERIAL = (*WATER, "fat_pct", "flask_g", "flask_with_fat_g")
+_ALTERNATIVES = (WATER, ("size", *SIZES))
+_SHARES = (*WATER, "fat_pct", "aliquot_pct")
 _SAME_FRACTION = 0.00051  # Each may have been rounded to 0.1 %.
 _TYPES = {fold(word): kind for kind, words in RUN_TYPE_WORDS.items() for word in (kind, *words)}
 
@@ -204,7 +203,7 @@ def _date(row: Row, column: str) -> str:
 
 def _require_one_dry_fraction(row: Row, numbers: dict[str, float]) -> None:
     """Beside dry matter, a moisture may be of either mass: HJ 613 gives both."""
-    given = {name: numbers[name] for name in _WATER if name in numbers}
+    given = {name: numbers[name] for name in WATER if name in numbers}
     as_of_dry = dry_fraction(moisture_dry_pct=given.get("moisture_pct", math.nan))
     if abs(as_of_dry - given.get("dry_matter_pct", math.nan) / 100) <= _SAME_FRACTION:
         del given["moisture_pct"]

@@ -9,7 +9,7 @@ from itertools import pairwise
 from pipeline.tables.clauses import is_about_use, statements_in
 from pipeline.tables.findings import Findings
 from pipeline.tables.headers import Header, header_key, known_headers, read_header
-from pipeline.tables.injection import OF_EXTRACT, OF_PREPARATION, Injection
+from pipeline.tables.injection import OF_EXTRACT, OF_PREPARATION, WATER, Injection
 from pipeline.tables.reader import Table
 from pipeline.tables.rows import Row, Stated
 from pipeline.tables.vocabulary import SAMPLE_COLUMNS, is_label_header
@@ -24,8 +24,7 @@ _POSITION = re.compile(r"\d+(:\d+)?")
 # A lab number, or a date such as 20260301.
 _CODE = re.compile(r"\d{6,}|0\d+")
 _LEAST_RUNNING = 3
-_WATER = ("dry_matter_pct", "moisture_pct", "moisture_dry_pct")
-_FACTORS = (*OF_PREPARATION, *OF_EXTRACT, *_WATER, "fat_pct", "dilution")
+_FACTORS = (*OF_PREPARATION, *OF_EXTRACT, *WATER, "fat_pct", "dilution")
 _AMOUNT = re.compile(r"[(/]\s*[kmμu]?[glL克升]\)?$")
 _NO_AMOUNT = re.compile(r"[(/]\s*(°C|[ckm]?m|[hk]?Pa|d|米)\)?$")
 
@@ -71,11 +70,11 @@ def _contradicted(sheet: Sheet, injections: list[Injection]) -> list[str]:
 
 
 def _has(run: Injection, name: str, value: float) -> bool:
-    if name not in _WATER:
+    if name not in WATER:
         return math.isclose(run.numbers.get(name, 1), value, rel_tol=0.005)
     # The same water may be given in another way, and a moisture may be of either mass.
-    own = float(dry_fraction(**{key: run.numbers[key] for key in _WATER if key in run.numbers}))
-    readings = _WATER[1:] if name == "moisture_pct" else (name,)
+    own = float(dry_fraction(**{key: run.numbers[key] for key in WATER if key in run.numbers}))
+    readings = WATER[1:] if name == "moisture_pct" else (name,)
     return any(math.isclose(own, float(dry_fraction(**{key: value})), rel_tol=0.005) for key in readings)
 
 
