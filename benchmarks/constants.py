@@ -20,7 +20,7 @@ from benchmarks.sweep import CASES, errors
 from data.synthetic.crowded import CrowdedBatch
 from integrate import constants
 from pipeline import run_batch
-from pipeline.batch import sources
+from pipeline.batch.folder import sources
 
 _NO_COMPOUNDS = ("dioxin-hrms", "vendor-peak-tables")
 

@@ -21,7 +21,7 @@ KINDS = (
 )
 
 
-class Outcome(NamedTuple):
+class ScoredPeak(NamedTuple):
     sample: str
     compound: str
     truth: float
@@ -39,21 +39,21 @@ class Outcome(NamedTuple):
         return "right but flagged" if self.right else "wrong and flagged"
 
 
-def outcomes(batch: CrowdedBatch, scratch: Path, *, calibrated: bool, samples: int = 12) -> Iterator[Outcome]:
+def outcomes(batch: CrowdedBatch, scratch: Path, *, calibrated: bool, samples: int = 12) -> Iterator[ScoredPeak]:
     run_batch(batch.write(scratch / "batch", samples, calibrated=calibrated), scratch / "out", report=False, workers=1)
     return scored(batch, scratch / "out", calibrated=calibrated)
 
 
-def scored(batch: CrowdedBatch, out: Path, *, calibrated: bool) -> Iterator[Outcome]:
+def scored(batch: CrowdedBatch, out: Path, *, calibrated: bool) -> Iterator[ScoredPeak]:
     """The results where there is a calibration, and otherwise the areas."""
     if calibrated:
         for row in read_csv(out / "results.csv"):
             found = float(row["value"]) if row["detected"] == "true" else 0.0
             truth = batch.truth[row["sample"], row["compound"]]
-            yield Outcome(row["sample"], row["compound"], truth.amount, found, row["flags"])
+            yield ScoredPeak(row["sample"], row["compound"], truth.amount, found, row["flags"])
     for row in () if calibrated else read_csv(out / "peaks.csv"):
         if truth := batch.truth.get((f"S{int(row['sample']) + 1}", row["compound"])):
-            yield Outcome(row["sample"], row["compound"], truth.area, float(row["area"] or 0), row["flags"])
+            yield ScoredPeak(row["sample"], row["compound"], truth.area, float(row["area"] or 0), row["flags"])
 
 
 def main(batches: int) -> None:

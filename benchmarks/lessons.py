@@ -27,12 +27,12 @@ class Accepted(NamedTuple):
     baseline: str = "found"
 
 
-class Agreement(NamedTuple):
+class Closeness(NamedTuple):
     within: float  # The share of areas within 10 %.
     border_seconds: float  # The median distance between the borders.
 
 
-def agreement(out: Path, accepted: list[Accepted]) -> Agreement:
+def agreement(out: Path, accepted: list[Accepted]) -> Closeness:
     ours = {(row["file"], row["compound"]): row for row in read_csv(out / "peaks.csv") if row["ion"] == "1"}
     pairs = [(peak, ours[peak.file, peak.compound]) for peak in accepted]
     within = [abs(float(row["area"] or 0) / peak.area - 1) <= 0.1 for peak, row in pairs]
@@ -41,10 +41,10 @@ def agreement(out: Path, accepted: list[Accepted]) -> Agreement:
         for peak, row in pairs
         for border in ("start_min", "end_min")
     ]
-    return Agreement(sum(within) / len(within), median(apart))
+    return Closeness(sum(within) / len(within), median(apart))
 
 
-def before_and_after(folder: Path, out: Path, accepted: list[Accepted]) -> tuple[Agreement, Agreement]:
+def before_and_after(folder: Path, out: Path, accepted: list[Accepted]) -> tuple[Closeness, Closeness]:
     """Each compound is taught from its first run, and judged on the others."""
     first = {peak.compound: peak for peak in reversed(accepted)}
     others = [peak for peak in accepted if peak is not first[peak.compound]]

@@ -63,7 +63,7 @@ class Peak(NamedTuple):
 
 
 @dataclass(eq=False)
-class Columns:
+class ArrayTable:
     """Arrays of one length, indexed together like the rows of a table.
 
     A run's traces are worked on all at once, because Python is too slow to visit each.
@@ -81,7 +81,7 @@ class Columns:
 
 
 @dataclass(eq=False)
-class SettingsTable(Columns):
+class SettingsTable(ArrayTable):
     """The settings of each trace."""
 
     baseline: NDArray[np.str_]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import SIDES, Columns, Floats, Indices
+from integrate.model import SIDES, ArrayTable, Floats, Indices
 from integrate.traces import Traces
 
 _STRETCHES, _POINTS = 48, 8
@@ -22,7 +22,7 @@ _ROUNDING = 1e-7
 
 
 @dataclass(eq=False)
-class Noise(Columns):
+class Noise(ArrayTable):
     """`sd` is the baseline's. Ion counts get noisier as they rise: each unit of height adds `shot` to the variance."""
 
     sd: Floats

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from configs.flags import RESULT_FLAGS
-from pipeline.batch.editing import find_injection
-from pipeline.batch.sheet_rows import injection_of
+from pipeline.batch.edits.editing import find_injection
+from pipeline.batch.measurement.sheet_rows import injection_of
 from pipeline.errors import InputError, suggestion
 from pipeline.report.words import Words
 from pipeline.store.publishing import Output, open_results

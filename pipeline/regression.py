@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pipeline.batch.finding import find_batches
 from pipeline.batch.flow import run_batch
+from pipeline.batch.folder.discovery import find_batches
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import sheets
 from pipeline.text.csvfile import read_csv
@@ -33,13 +33,13 @@ class Tolerance:
 
 
 @dataclass
-class Comparison:
+class Regression:
     batch: str
     differences: list[str] = field(default_factory=list)
     updated: bool = False
 
 
-def regress(root: Path, *, method: str | None, tolerance: Tolerance, update: bool) -> Iterator[Comparison]:
+def regress(root: Path, *, method: str | None, tolerance: Tolerance, update: bool) -> Iterator[Regression]:
     def unreadable(folder: Path, error: OSError) -> None:
         raise InputError(f"{folder}: it cannot be listed ({error.strerror}). Check the path and its permissions.")
 
@@ -49,7 +49,7 @@ def regress(root: Path, *, method: str | None, tolerance: Tolerance, update: boo
             f"{root}: there is no batch under it. Give a folder that holds instrument files, or folders of them."
         )
     for batch in batches:
-        comparison = Comparison(batch.relative_to(root).as_posix() if batch != root else root.resolve().name)
+        comparison = Regression(batch.relative_to(root).as_posix() if batch != root else root.resolve().name)
         with tempfile.TemporaryDirectory() as scratch:
             out = Path(scratch) / "out"
             try:
@@ -111,7 +111,7 @@ def _moved(column: str, before: str, after: str, tolerance: Tolerance) -> str | 
     return None if abs(percent) <= tolerance.percent else f" ({percent:+.3g} %)"
 
 
-def write_junit(path: Path, comparisons: list[Comparison]) -> None:
+def write_junit(path: Path, comparisons: list[Regression]) -> None:
     failed = [comparison for comparison in comparisons if comparison.differences and not comparison.updated]
     suite = ElementTree.Element(
         "testsuite", name="tracequant regress", tests=str(len(comparisons)), failures=str(len(failed))

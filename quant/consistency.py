@@ -78,7 +78,7 @@ def _compound_faults(method: Method, name: str, compound: Compound) -> Iterator[
         yield f"{place}: lod and loq need one value, or one for each of result.limit_sizes."
 
 
-class Verification(NamedTuple):
+class StatedValue(NamedTuple):
     compound: str
     quantity: str
     stated: float
@@ -86,7 +86,7 @@ class Verification(NamedTuple):
     agrees: bool
 
 
-def verify_ions(method: Method) -> list[Verification]:
+def verify_ions(method: Method) -> list[StatedValue]:
     """Each m/z and theoretical ratio that has a formula, against pyteomics. Raises ValueError on a bad formula."""
     rows = []
     for name, compound in method.compounds.items():
@@ -100,13 +100,13 @@ def verify_ions(method: Method) -> list[Verification]:
                     exact = _weigh(name, formula)[0]
                     allowed = exact * _MASS_PPM * 1e-6 if method.acquisition.tolerance_ppm else 0.15
                     rows.append(
-                        Verification(name, f"ion {number} {quantity}", stated, exact, abs(stated - exact) <= allowed)
+                        StatedValue(name, f"ion {number} {quantity}", stated, exact, abs(stated - exact) <= allowed)
                     )
         formulas = [ion.formula for ion in compound.ions[:2] if ion.formula]
         if compound.ratio and len(formulas) == 2:
             ratio = _weigh(name, formulas[0])[1] / _weigh(name, formulas[1])[1]
             rows.append(
-                Verification(
+                StatedValue(
                     name, "ratio", compound.ratio, ratio, abs(compound.ratio / ratio - 1) <= _RATIO_PERCENT / 100
                 )
             )

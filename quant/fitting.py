@@ -8,7 +8,7 @@ from quant.batch import FIRM_SNR, Batch, mean_or_nan
 from quant.calibration import POWERS, Curve, fit_curve
 from quant.equations import relative_error
 from quant.method import SAMPLE_TYPES, Calibration
-from quant.narrowing import Points, best_range, out_of_the_noise, still_rising, trim_unsound
+from quant.narrowing import CurvePoints, best_range, out_of_the_noise, still_rising, trim_unsound
 from quant.order import Indices
 from quant.peak_table import Floats, Mask
 from quant.rules import within
@@ -74,11 +74,11 @@ def calibrate(batch: Batch, identified: Mask) -> Fits:
     return fits
 
 
-def _points(batch: Batch, runs: Mask, c: int, sound: Mask) -> Points:
+def _points(batch: Batch, runs: Mask, c: int, sound: Mask) -> CurvePoints:
     """No peak in the zero standard is a response of zero; at any other level it is a missing point."""
     x = batch.nominal_ratio[runs, c]
     y = np.where((x == 0) & ~batch.present[runs, c], 0, batch.response_ratio[runs, c])
-    return Points(x, y, sound[runs], batch.snr[runs, c] < FIRM_SNR)
+    return CurvePoints(x, y, sound[runs], batch.snr[runs, c] < FIRM_SNR)
 
 
 def _fit_series(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask, sound: Mask) -> None:
@@ -104,12 +104,12 @@ def _fit_series(batch: Batch, fits: Fits, at: tuple[int, int], standards: Mask, 
         fits.range_notes[at] = _range_note(batch, np.flatnonzero(runs), c, points, kept)
 
 
-def _good(batch: Batch, name: str, points: Points, curve: Curve) -> Mask:
+def _good(batch: Batch, name: str, points: CurvePoints, curve: Curve) -> Mask:
     errors = relative_error(curve.amount(points.y), points.x)
     return (points.x > 0) & points.sound & within(batch.method.rule("calibration_accuracy", name), errors)
 
 
-def _fit_in_range(batch: Batch, c: int, points: Points, forced: Mask) -> tuple[Curve, Mask]:
+def _fit_in_range(batch: Batch, c: int, points: CurvePoints, forced: Mask) -> tuple[Curve, Mask]:
     """The curve, and the points in its range. The `forced` points are among them, whatever they read."""
     method, name = batch.method, batch.names[c]
     choice, kept = method.calibration_of(name), np.ones_like(points.sound)
@@ -151,7 +151,7 @@ def _fit_in_range(batch: Batch, c: int, points: Points, forced: Mask) -> tuple[C
     return best[1], best[2]
 
 
-def _with_forced(points: Points, kept: Mask, forced: Mask) -> Mask:
+def _with_forced(points: CurvePoints, kept: Mask, forced: Mask) -> Mask:
     levels = points.x[(kept | forced) & (points.x > 0)]
     return points.between(levels.min(), levels.max()) if forced.any() else kept
 
@@ -162,7 +162,7 @@ def _is_constant(batch: Batch, c: int) -> bool:
     return len(set(levels.tolist())) > 2
 
 
-def _fit_choice(batch: Batch, name: str, points: Points, kept: Mask, choice: Calibration) -> Curve:
+def _fit_choice(batch: Batch, name: str, points: CurvePoints, kept: Mask, choice: Calibration) -> Curve:
     """The method's model, or its fallback where only that is acceptable."""
     x, y = (values[kept & np.isfinite(points.y)] for values in (points.x, points.y))
     curve = fit_curve(x, y, model=choice.model, weight=choice.weight)
@@ -183,7 +183,7 @@ def _acceptable(batch: Batch, name: str, curve: Curve) -> bool:
     return all(not np.isfinite(value) or within(batch.method.rule(key, name), value) for key, value in figures.items())
 
 
-def _range_note(batch: Batch, runs: Indices, c: int, points: Points, kept: Mask) -> str:
+def _range_note(batch: Batch, runs: Indices, c: int, points: CurvePoints, kept: Mask) -> str:
     reasons: dict[str, dict[str, None]] = {}
     for i in sorted(np.flatnonzero(~kept), key=lambda i: points.x[i]):
         if not np.isfinite(points.y[i]):

@@ -45,7 +45,7 @@ class SampleRuns:
         return np.asarray(among & (keys == self.over_sample(np.minimum, keys)))
 
 
-class Choice(NamedTuple):
+class ChosenInjections(NamedTuple):
     """Over (run, compound)."""
 
     chosen: Mask  # The injections to average.
@@ -53,7 +53,7 @@ class Choice(NamedTuple):
     replaced: Mask  # Over range, where another injection gives a result within it.
 
 
-def choose_injections(batch: Batch, amounts: Amounts, samples: SampleRuns, given_way: Mask) -> Choice:
+def choose_injections(batch: Batch, amounts: Amounts, samples: SampleRuns, given_way: Mask) -> ChosenInjections:
     """The least diluted in which the compound is within range, so a diluted rerun supplies only what was over range.
 
     A peak above the range yields to one within it, but not to a non-detect or to one that is far too low to be true.
@@ -77,7 +77,7 @@ def choose_injections(batch: Batch, amounts: Amounts, samples: SampleRuns, given
     # A peak that a bent curve never reaches has no value at all.
     beyond = over | (batch.measured & np.isfinite(batch.response_ratio) & np.isnan(amounts.ratio))
     settled = samples.over_sample(np.logical_or, chosen & detected & ~over) & (samples.of_run >= 0)[:, None]
-    return Choice(chosen, missed | apart | (detected & ~over & too_low), beyond & settled & batch.is_target)
+    return ChosenInjections(chosen, missed | apart | (detected & ~over & too_low), beyond & settled & batch.is_target)
 
 
 def _bounds(amounts: Amounts, chosen: Mask) -> tuple[Floats, Floats]:

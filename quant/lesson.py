@@ -9,7 +9,7 @@ from quant.rules import Part
 PROFILE_CELLS = 36
 
 
-class Lesson(Part):
+class SavedLesson(Part):
     """`rt_min` is the usual time of the peak, and the borders are those of a peak at that time."""
 
     rt_min: NonNegativeFloat

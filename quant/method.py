@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from configs.basis import split_basis
-from quant.lesson import Lesson
+from quant.lesson import SavedLesson
 from quant.rules import DEFAULT, DEFAULT_RULES, LAB, RULES, Frequency, Part, Role, Rule, TuneIon
 
 Model = Literal["mean_rrf", "linear", "quadratic", "origin", "log_log", "one_point", "area_ratio"]
@@ -193,7 +193,7 @@ class Compound(Part):
     checks: dict[str, Rule] = {}
     integration: Integration | None = None
     calibration: Calibration | None = None
-    lesson: Lesson | None = None
+    lesson: SavedLesson | None = None
     homologue: Homologue | None = None
 
     @property

@@ -18,7 +18,7 @@ _LEVELS_ABOVE_NOISE = 5
 _FALL = 0.8
 
 
-class Points(NamedTuple):
+class CurvePoints(NamedTuple):
     """One compound in the standards of one series. `sound` peaks are identified and not saturated."""
 
     x: Floats
@@ -31,14 +31,14 @@ class Points(NamedTuple):
         return np.asarray((self.x == 0) | ((self.x >= bottom) & (self.x <= top)))
 
 
-def still_rising(points: Points) -> Points:
+def still_rising(points: CurvePoints) -> CurvePoints:
     """A level that reads far under a lower one lacks the compound, as when the top standards are another mixture."""
     lower = (points.x[:, None] > points.x) & (points.x > 0) & points.sound
     # Two lower levels must say so, because a single one may be contaminated.
     return points._replace(sound=points.sound & ((lower & (points.y[:, None] < points.y / 2)).sum(axis=1) < 2))
 
 
-def out_of_the_noise(points: Points, least: int) -> Points:
+def out_of_the_noise(points: CurvePoints, least: int) -> CurvePoints:
     """Where a series reaches into the noise, a level that happens to pass there is no place to start a range."""
     positive = points.x > 0
     lowest = positive & (points.x == points.x[positive].min(initial=np.inf))
@@ -48,20 +48,20 @@ def out_of_the_noise(points: Points, least: int) -> Points:
     return points._replace(sound=firm)
 
 
-def trim_unsound(points: Points, least: int) -> Mask:
+def trim_unsound(points: CurvePoints, least: int) -> Mask:
     """The points that remain without the end levels that have no sound peak; all, if too few would."""
     levels = np.unique(points.x[points.sound & (points.x > 0)])
     return points.between(levels[0], levels[-1]) if len(levels) >= max(least, 1) else np.ones_like(points.sound)
 
 
-def _falls_inside(points: Points) -> bool:
+def _falls_inside(points: CurvePoints) -> bool:
     """Whether a level reads clearly under the one below it, away from the ends. No range mends swapped vials."""
     firm = points.sound & ~points.weak & (points.x > 0)
     means = np.array([points.y[firm & (points.x == level)].mean() for level in np.unique(points.x[firm])])[1:-1]
     return bool((means[1:] < _FALL * means[:-1]).any())
 
 
-def best_range(points: Points, curve: Curve, accuracy: Rule | None, least: int) -> Mask | None:
+def best_range(points: CurvePoints, curve: Curve, accuracy: Rule | None, least: int) -> Mask | None:
     """The points of the stretch with the most good levels, of those whose ends are good on their own curve.
 
     Every stretch is tried. Dropping the worst end in turn goes wrong, because a bent top shows first at the bottom.
@@ -93,7 +93,7 @@ def best_range(points: Points, curve: Curve, accuracy: Rule | None, least: int) 
     return points.between(levels[first[best]], levels[last[best]])
 
 
-def _errors(points: Points, inside: Mask, curve: Curve) -> Floats:
+def _errors(points: CurvePoints, inside: Mask, curve: Curve) -> Floats:
     """Over (stretch, point): the back-calculation in %, on a curve like `curve` that is fitted to the stretch."""
     x, y = points.x / points.x.max(), np.nan_to_num(points.y)
     divisor = np.where(x > 0, x, 1)

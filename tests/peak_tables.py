@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline import load_method
-from pipeline.batch.sheet_rows import sheet_row
+from pipeline.batch.measurement.sheet_rows import sheet_row
 from pipeline.store.tables import calibration_table, checks_table, qc_table, results_table
 from pipeline.tables.samples import Injection
 from quant import peak_table

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 
 import pytest
 
@@ -108,3 +109,10 @@ def test_the_manual_has_a_sound_example_of_every_mode(tmp_path):
 def test_no_constant_of_integration_is_defined_twice():
     names = re.findall(r"^([A-Z_0-9]+) =", (ROOT / "integrate/constants.py").read_text("utf-8"), re.MULTILINE)
     assert len(names) == len(set(names)) > 100
+
+
+def test_no_two_classes_have_one_name():
+    files = [path for package in ("pipeline", "integrate", "quant") for path in (ROOT / package).rglob("*.py")]
+    names = Counter(name for path in files for name in re.findall(r"(?m)^class (\w+)", path.read_text("utf-8")))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

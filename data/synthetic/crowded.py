@@ -18,7 +18,7 @@ LEVELS = {"L1": 1.0, "L2": 3.0, "L3": 10.0, "L4": 30.0, "L5": 100.0, "L6": 300.0
 _LABEL_LEVEL, _START = 30.0, datetime(2026, 2, 2, 8)
 
 
-class Form(NamedTuple):
+class PeakForm(NamedTuple):
     """A Gaussian of this width at half height, under an exponential tail of so many of its s.d."""
 
     width: float
@@ -36,17 +36,17 @@ class Form(NamedTuple):
 
 class Neighbour(NamedTuple):
     offset: float
-    form: Form
+    form: PeakForm
     amount: float
     chance: float  # That an extract has it.
 
 
 @dataclass
-class Compound:
+class CrowdedCompound:
     name: str
     mz: float
     rt: float
-    form: Form
+    form: PeakForm
     response: float  # Area for each unit of amount.
     background: float
     points: int
@@ -84,10 +84,10 @@ class CrowdedBatch:
         self.compounds = [self._compound(i, compounds, i < labelled * compounds) for i in range(compounds)]
         self.truth: dict[tuple[str, str], Truth] = {}
 
-    def _compound(self, i: int, count: int, labelled: bool) -> Compound:
+    def _compound(self, i: int, count: int, labelled: bool) -> CrowdedCompound:
         uniform = self.random.uniform
-        form = Form(uniform(2.5, 6), uniform(0.2, 1.2))
-        compound = Compound(
+        form = PeakForm(uniform(2.5, 6), uniform(0.2, 1.2))
+        compound = CrowdedCompound(
             f"c{i}",
             200 + 40 * i,
             uniform(120, 900),
@@ -101,7 +101,7 @@ class CrowdedBatch:
         # One compound in three has a neighbour that is fused with it.
         nearest = uniform(1.1, 2.5) if self.random.random() < 1 / 3 else uniform(2.5, 5)
         for widths in (nearest, *uniform(3, self.reach, self.random.integers(self.fewest - 1, 9))):
-            other = Form(form.width * uniform(0.8, 1.5), uniform(0.1, 2))
+            other = PeakForm(form.width * uniform(0.8, 1.5), uniform(0.1, 2))
             offset = widths * form.width * self.random.choice([-1, 1])
             compound.neighbours.append(Neighbour(offset, other, 10 ** uniform(0, 2), uniform(0.5, 1.5)))
         return compound
@@ -156,7 +156,7 @@ class CrowdedBatch:
                 traces.append(Chromatogram(compound.mz + 4, 90, time, self._counted(label + compound.background)))
         return traces
 
-    def _times(self, compound: Compound) -> Any:
+    def _times(self, compound: CrowdedCompound) -> Any:
         """A scheduled window, in which the cycle time changes where other transitions open and close."""
         steps = np.repeat(np.random.default_rng(int(compound.mz)).uniform(1, 2.5, 4), compound.points // 4)
         reach = min(30 + compound.points / 16, 110)

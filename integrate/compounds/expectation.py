@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import DEFAULTS, NONE, Columns, Floats, Indices, Mask, Settings, SettingsTable, Span
+from integrate.model import DEFAULTS, NONE, ArrayTable, Floats, Indices, Mask, Settings, SettingsTable, Span
 from integrate.peaks.shapes import PLACES
 from integrate.traces import Traces
 
@@ -139,7 +139,7 @@ Models = dict[int, CompoundModel]
 
 
 @dataclass(eq=False)
-class Sought(Columns):
+class Sought(ArrayTable):
     """The queries and models of the compounds that one run holds, as a row each. NaN stands for unknown."""
 
     compound: Indices
@@ -229,7 +229,7 @@ class Sought(Columns):
 
 
 @dataclass(eq=False)
-class Expected(Columns):
+class Expected(ArrayTable):
     """Where each compound should be in one run."""
 
     time: Floats

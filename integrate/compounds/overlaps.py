@@ -6,8 +6,8 @@ import numpy as np
 
 from integrate import constants as const
 from integrate.compounds.locating import Located
-from integrate.compounds.run_peaks import FittedIon, RunPeaks, Verdict
-from integrate.model import NONE, Columns, Floats, Indices, Mask
+from integrate.compounds.run_peaks import FitOutcome, FittedIon, RunPeaks
+from integrate.model import NONE, ArrayTable, Floats, Indices, Mask
 from integrate.peaks.background import around, background_slope, lowest_near
 from integrate.peaks.baselines import baseline, level_at
 from integrate.peaks.fitting import (
@@ -30,7 +30,7 @@ _OF_OVERLAP = ("fused", "shoulder", "skimmed", "baseline", "broad", "wide")
 
 
 @dataclass(eq=False)
-class _Patterns(Columns):
+class _Patterns(ArrayTable):
     """The shape that each of some rows should have, and where."""
 
     row: Indices
@@ -148,19 +148,19 @@ def _judge(
             present & (np.abs(area / drawn - 1) < const.FIT_WORTH_SHARE),
             ~(shown | by_label & ~close),
         ],
-        [Verdict.UNEXPLAINED, Verdict.NO_PEAK, Verdict.AGREES, Verdict.INSEPARABLE],
-        Verdict.TAKEN,
+        [FitOutcome.UNEXPLAINED, FitOutcome.NO_PEAK, FitOutcome.AGREES, FitOutcome.INSEPARABLE],
+        FitOutcome.TAKEN,
     )
-    disputed = present & np.isin(verdict, (Verdict.NO_PEAK, Verdict.INSEPARABLE))
+    disputed = present & np.isin(verdict, (FitOutcome.NO_PEAK, FitOutcome.INSEPARABLE))
     # A peak that is only off its time has that doubt already.
     disputed &= ~result.doubts["off_retention"][rows]
     result.ranges["shoulder"][rows[disputed]] = toward((area / drawn - 1)[disputed])
     # With no peak there, the fit bounds what the flank could hide.
-    bounded = ~present & (verdict == Verdict.NO_PEAK) & ~close & ~result.doubts["hidden_by_peak"][rows]
+    bounded = ~present & (verdict == FitOutcome.NO_PEAK) & ~close & ~result.doubts["hidden_by_peak"][rows]
     bound = np.minimum(height + 3 * error, result.hidden[rows])
     result.hidden[rows[bounded]] = np.where(bound > least, bound, np.nan)[bounded]
     result.settle(rows[bounded & (bound <= least)], "hidden_by_flank")
-    taken, agrees = verdict == Verdict.TAKEN, verdict == Verdict.AGREES
+    taken, agrees = verdict == FitOutcome.TAKEN, verdict == FitOutcome.AGREES
     lowest = area.copy()
     if taken.any():
         lowest[taken] = stretches[taken].area(fit(stretches[taken], close=True, least=True))

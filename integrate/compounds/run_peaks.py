@@ -15,7 +15,7 @@ from integrate.peaks.borders import Bounds
 from integrate.peaks.ranges import Ranges
 
 
-class Verdict(IntEnum):
+class FitOutcome(IntEnum):
     """What became of a fit."""
 
     TAKEN = auto()
@@ -98,7 +98,7 @@ class RunPeaks:
 
     @property
     def fitted(self) -> Mask:
-        return np.asarray(self.verdict == Verdict.TAKEN)
+        return np.asarray(self.verdict == FitOutcome.TAKEN)
 
     def take(self, bounds: Bounds, peaks: Measures, ranges: Ranges) -> None:
         """Make these the peaks of their rows."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import SIDES, WIDTH_PER_SD, Columns, Floats, Indices, Mask, SettingsTable, vertex
+from integrate.model import SIDES, WIDTH_PER_SD, ArrayTable, Floats, Indices, Mask, SettingsTable, vertex
 from integrate.noise import Despiked, Noise, counting_noise
 from integrate.peaks.background import background_slope
 from integrate.traces import Traces
@@ -18,7 +18,7 @@ _FILTER_SDS = 3
 
 
 @dataclass(eq=False)
-class Apexes(Columns):
+class Apexes(ArrayTable):
     """In order of row and time. Heights are over the background, so a slope is no flank."""
 
     row: Indices

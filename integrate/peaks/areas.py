@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import Columns, Floats, Indices, Mask, vertex
+from integrate.model import ArrayTable, Floats, Indices, Mask, vertex
 from integrate.peaks.apexes import Survey
 from integrate.peaks.baselines import baseline, level_at
 from integrate.peaks.borders import Bounds
@@ -13,7 +13,7 @@ from integrate.traces import Traces
 
 
 @dataclass(eq=False)
-class Measures(Columns):
+class Measures(ArrayTable):
     """One ion of each peak."""
 
     apex: Floats

@@ -6,7 +6,7 @@ from enum import IntEnum, auto
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import SIDES, Columns, Floats, Indices, Mask, pick
+from integrate.model import SIDES, ArrayTable, Floats, Indices, Mask, pick
 from integrate.peaks.apexes import Survey
 from integrate.peaks.background import around, background_slope
 from integrate.peaks.flanks import (
@@ -45,7 +45,7 @@ class Baseline(IntEnum):
 
 
 @dataclass(eq=False)
-class Bounds(Columns):
+class Bounds(ArrayTable):
     """Where each peak is, for all its ions. Each ion's baseline rests on its own signal at the `anchors`."""
 
     row: Indices

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import Columns, Floats, Mask
+from integrate.model import ArrayTable, Floats, Mask
 from integrate.peaks.shapes import PLACES
 
 # The signal is fitted at these places, in widths from where the compound should be.
@@ -33,7 +33,7 @@ OWN, OTHERS, BACKGROUND = slice(len(_MOVES)), slice(len(_MOVES), -len(_BACKGROUN
 
 
 @dataclass(eq=False)
-class Stretches(Columns):
+class Stretches(ArrayTable):
     """What is fitted."""
 
     curves: Floats  # (row, curve, place)

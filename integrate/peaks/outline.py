@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from integrate import constants as const
-from integrate.model import SIDES, Columns, Floats, Indices, Mask
+from integrate.model import SIDES, ArrayTable, Floats, Indices, Mask
 from integrate.peaks.apexes import Survey
 
 
 @dataclass(eq=False)
-class Outline(Columns):
+class Outline(ArrayTable):
     """A peak before its borders are drawn. Two columns are the two sides, as distances from the apex."""
 
     row: Indices

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pipeline.batch.curve_edits import evaluate_edited
-from pipeline.batch.layout import Layout
+from pipeline.batch.edits.curve_edits import evaluate_edited
+from pipeline.batch.measurement.layout import Layout
 from pipeline.batch.reports import write_reports
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum

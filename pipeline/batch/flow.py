@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from integrate.model import LATE_MODULES
-from pipeline.batch import editing
-from pipeline.batch.amendments import Amendments, as_written, setting_edits
-from pipeline.batch.conversions import CACHE
-from pipeline.batch.converter import DEFAULT_SECONDS, Converter
-from pipeline.batch.earlier import earlier_edits, with_curves
+from pipeline.batch.edits import editing
+from pipeline.batch.edits.earlier import earlier_edits, with_curves
+from pipeline.batch.edits.teaching import with_lessons
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store_pass
-from pipeline.batch.layout import Layout
-from pipeline.batch.learning import learn
-from pipeline.batch.measuring import Measured, Measurer, unmeasured
-from pipeline.batch.pictures import points_per_run
-from pipeline.batch.plan import Plan, read_plan
-from pipeline.batch.reuse import EarlierBatch, join_calibrations, read_earlier
-from pipeline.batch.sources import Sources
-from pipeline.batch.teaching import with_lessons
+from pipeline.batch.folder.conversions import CACHE
+from pipeline.batch.folder.converter import DEFAULT_SECONDS, Converter
+from pipeline.batch.folder.sources import Sources
+from pipeline.batch.measurement.layout import Layout
+from pipeline.batch.measurement.learning import learn
+from pipeline.batch.measurement.measurer import Measured, Measurer, unmeasured
+from pipeline.batch.measurement.pictures import points_per_run
+from pipeline.batch.planning.amendments import Amendments, as_written, setting_edits
+from pipeline.batch.planning.plan import Plan, read_plan
+from pipeline.batch.planning.reuse import EarlierBatch, join_calibrations, read_earlier
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, option_text
 from pipeline.parallel import Progress, spread, while_importing, worker_count

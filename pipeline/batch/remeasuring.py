@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
-from pipeline.batch.channels import Channels, Key
-from pipeline.batch.conversions import CACHE
 from pipeline.batch.finishing import Work
-from pipeline.batch.layout import Layout, Setup
-from pipeline.batch.measuring import Measured, Measurer
-from pipeline.batch.pictures import points_per_run
-from pipeline.batch.queries import Matched
-from pipeline.batch.sheet_rows import injection_of
+from pipeline.batch.folder.conversions import CACHE
+from pipeline.batch.measurement.channels import Channels, Key
+from pipeline.batch.measurement.layout import Layout, Setup
+from pipeline.batch.measurement.measurer import Measured, Measurer
+from pipeline.batch.measurement.pictures import points_per_run
+from pipeline.batch.measurement.queries import Matched
+from pipeline.batch.measurement.sheet_rows import injection_of
 from pipeline.errors import InputError
 from pipeline.readers.model import Run, Trace
 from pipeline.store.edits import edits_from_json

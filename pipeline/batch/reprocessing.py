@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.batch import editing
-from pipeline.batch.amendments import setting_edits
+from pipeline.batch.edits import editing
+from pipeline.batch.edits.teaching import with_lessons
 from pipeline.batch.finishing import Work, evaluate_work, stamp, store_pass
 from pipeline.batch.flow import process_again
-from pipeline.batch.layout import Layout
+from pipeline.batch.measurement.layout import Layout
+from pipeline.batch.planning.amendments import setting_edits
 from pipeline.batch.remeasuring import measure_again, stored_injection
 from pipeline.batch.reports import read_pictures
-from pipeline.batch.teaching import with_lessons
 from pipeline.errors import InputError, suggestion
 from pipeline.store.audit import Change
 from pipeline.store.edits import DRAWING_ACTIONS, Edit, edits_from_json

@@ -8,7 +8,7 @@ import os
 from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 
-from pipeline.batch.inputs import absent_inputs, differing_inputs
+from pipeline.batch.folder.checksums import absent_inputs, differing_inputs
 from pipeline.batch.reports import read_pictures, write_reports
 from pipeline.errors import InputError, NoResults, NotSignable
 from pipeline.store import audit

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.batch.converter import DEFAULT_SECONDS, Converter
+from pipeline.batch.folder.converter import DEFAULT_SECONDS, Converter
 from pipeline.cli import options
 from pipeline.cli.options import CHECK_FAILED, OK
 from pipeline.errors import InputError

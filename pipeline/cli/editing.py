@@ -95,7 +95,7 @@ def lessons(
     to: Annotated[Path, typer.Option(metavar="FILE", help="Your method's .toml file, or a new one that extends it.")],
 ) -> None:
     """Save a batch's lessons, curves and compounds' settings in a method file, for later batches."""
-    from pipeline.batch.teaching import save_lessons
+    from pipeline.batch.edits.teaching import save_lessons
     from pipeline.report.words import Words, language_of
     from pipeline.text.decoding import printable
 

@@ -83,7 +83,7 @@ def check(name: Name) -> None:
     """Validate a method: its limits against their modes, and each ion's mass and ratio against its formula."""
     from pipeline.cli.terminal import print_table
     from pipeline.methods.loading import load_method
-    from quant.consistency import Verification, verify_ions
+    from quant.consistency import StatedValue, verify_ions
     from quant.plausibility import unlikely_limits
 
     method = load_method(name)
@@ -92,7 +92,7 @@ def check(name: Name) -> None:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     if wrong := [row[:-1] for row in rows if not row.agrees]:
-        print_table(Verification._fields[:-1], wrong)
+        print_table(StatedValue._fields[:-1], wrong)
     bare = sum(
         bool(ion.mz or ion.precursor_mz) and not ion.formula for spec in method.compounds.values() for ion in spec.ions
     )

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.batch.edits.teaching import method_source
 from pipeline.batch.finishing import Work
 from pipeline.batch.remeasuring import stored_injection
 from pipeline.batch.reprocessing import stored_work
-from pipeline.batch.teaching import method_source
 from pipeline.comparison.agreement import (
     Agreement,
     AreaUnit,

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.batch.edits.teaching import saved_lessons, with_lessons
 from pipeline.batch.finishing import Work
-from pipeline.batch.layout import Layout
-from pipeline.batch.learning import learn
-from pipeline.batch.measuring import Measurer
-from pipeline.batch.teaching import saved_lessons, with_lessons
+from pipeline.batch.measurement.layout import Layout
+from pipeline.batch.measurement.learning import learn
+from pipeline.batch.measurement.measurer import Measurer
 from pipeline.comparison.agreement import CLOSE_PCT, AreaUnit, median_of
 from pipeline.comparison.borders import Shown, propose_borders
 from pipeline.comparison.matching import Matches

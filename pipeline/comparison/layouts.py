@@ -40,12 +40,12 @@ class Line(NamedTuple):
     units: dict[str, str]
 
 
-class Columns(NamedTuple):
+class ExportColumns(NamedTuple):
     at: dict[str, int]
     units: dict[str, str]
 
     @classmethod
-    def of(cls, titles: list[str], first: int = 0) -> "Columns":
+    def of(cls, titles: list[str], first: int = 0) -> "ExportColumns":
         parts = [re.split(r"[(\[]", unicodedata.normalize("NFKC", title), maxsplit=1) for title in titles]
         plain = [re.sub(r"[\W_]", "", part[0].lower()) for part in parts]
         at = {
@@ -86,7 +86,7 @@ def _labsolutions(rows: Rows) -> Iterator[Line]:
         elif not in_table and len(row) > 1 and row[0] in ("Data File Name", "Sample Name"):
             run["file" if "File" in row[0] else "sample"] = row[1]
         elif in_table and columns is None:
-            columns = found if (found := Columns.of(row)).measures else None
+            columns = found if (found := ExportColumns.of(row)).measures else None
         elif columns and row:
             line = columns.line(number, row, name_is="compound", **run)
             same = f"{line.cells.get('rt_min')} {line.cells.get('area')}"
@@ -104,7 +104,7 @@ def _targetlynx(rows: Rows) -> Iterator[Line]:
             block, columns = {"compound": compound[1]}, None
         elif sample := re.match(r"(?:Sample )?Name: (.+?)(?:,? Sample ID:|,? Date:|$)", text):
             block, columns = {"file": sample[1]}, None
-        elif block and (found := Columns.of(row)).measures and "name" in found.at:
+        elif block and (found := ExportColumns.of(row)).measures and "name" in found.at:
             columns = found
         elif columns and len(row) > columns.at["name"]:
             yield columns.line(number, row, name_is="file" if "compound" in block else "compound", **block)
@@ -117,13 +117,13 @@ def _masshunter(rows: Rows) -> Iterator[Line]:
         spans = list(pairwise([*starts, len(titles)]))
         named = [(re.fullmatch(r"(.+?) ?(?:\(ISTD\) ?)?(?:Results|结果)", groups[a]), a, b) for a, b in spans]
         compounds = [
-            (name[1], Columns.of(titles[a:b], a))
+            (name[1], ExportColumns.of(titles[a:b], a))
             for name, a, b in named
             if name and not re.match("Qualifier|定性", name[1])
         ]
         if not any(own.measures for _, own in compounds):
             continue
-        of_run = Columns.of(titles[: spans[0][1]])
+        of_run = ExportColumns.of(titles[: spans[0][1]])
         for number, row in enumerate(rows[at + 2 :], at + 3):
             run = of_run.line(number, row, name_is="sample").cells
             yield from (own.line(number, row, name_is="compound", compound=name, **run) for name, own in compounds)
@@ -133,7 +133,7 @@ def _masshunter(rows: Rows) -> Iterator[Line]:
 def _table(rows: Rows) -> Iterator[Line]:
     """A row for each peak, as MultiQuant, SCIEX OS, Analyst and Skyline write it."""
     for at, titles in enumerate(rows[:_HEAD_ROWS]):
-        columns = Columns.of(titles)
+        columns = ExportColumns.of(titles)
         name_is = "sample" if "compound" in columns.at else "compound"
         names = {name_is if name == "name" else name for name in columns.at}
         # Repeated columns are those of several compounds, whose names are lost.

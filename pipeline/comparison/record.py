@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.batch.measuring import Measurer
+from pipeline.batch.measurement.measurer import Measurer
 from pipeline.comparison.agreement import CLOSE_PCT, LARGE_PCT, Agreement, Pair
 from pipeline.comparison.comparing import Comparison
 from pipeline.comparison.traces import first_ions
@@ -20,7 +20,7 @@ from pipeline.store import audit
 _MOST_CHROMATOGRAMS, _MOST_POINTS, _MOST_PCT = 300, 400, 100
 
 
-class Chromatogram(NamedTuple):
+class PairPlot(NamedTuple):
     pair: Pair
     frame: Frame | None = None  # None if the raw file is out of reach.
     signal: str = ""
@@ -125,18 +125,18 @@ def _difference_frame(row: Agreement, pairs: list[Pair]) -> Frame | None:
     return Frame((min(sizes) / 1.3, max(sizes) * 1.3), (-reach, reach), log=True)
 
 
-def _chromatograms(found: Comparison, pairs: list[Pair]) -> list[Chromatogram]:
-    work, by_run, drawn = found.work, defaultdict(list), dict[tuple[int, int], Chromatogram | None]()
+def _chromatograms(found: Comparison, pairs: list[Pair]) -> list[PairPlot]:
+    work, by_run, drawn = found.work, defaultdict(list), dict[tuple[int, int], PairPlot | None]()
     measurer = Measurer(work.folder, work.method, work.layout)
     for pair in pairs:
         by_run[pair.run].append(pair)
     for run, own in by_run.items():
         traces = first_ions(measurer, found.injections[run], work.peaks.expected_rt[run], work.peaks.sha256[run])
         drawn |= {(run, pair.c): _chromatogram(found, pair, traces[pair.c]) for pair in own if pair.c in traces}
-    return [drawn.get((pair.run, pair.c)) or Chromatogram(pair) for pair in pairs]
+    return [drawn.get((pair.run, pair.c)) or PairPlot(pair) for pair in pairs]
 
 
-def _chromatogram(found: Comparison, pair: Pair, trace: Trace) -> Chromatogram | None:
+def _chromatogram(found: Comparison, pair: Pair, trace: Trace) -> PairPlot | None:
     peaks, at, peak = found.work.peaks, (pair.run, pair.c), found.matches.peaks[pair.run, pair.c]
     span, theirs = np.array([peaks.start[at][0], peaks.end[at][0]]) / 60, (peak.rt_min, peak.start_min, peak.end_min)
     window = span if np.isfinite(span).all() else np.array([peaks.window_start[at], peaks.window_end[at]]) / 60
@@ -153,4 +153,4 @@ def _chromatogram(found: Comparison, pair: Pair, trace: Trace) -> Chromatogram |
     if np.isfinite(span).all():
         under = np.array([span[0], *time[(time > span[0]) & (time < span[1])], span[1]])
         outline = frame.path(np.append(under, span[::-1]), np.append(np.interp(under, time, signal), base[::-1]))
-    return Chromatogram(pair, frame, frame.path(time, signal), outline, theirs)
+    return PairPlot(pair, frame, frame.path(time, signal), outline, theirs)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pipeline.batch.layout import sought_traces
-from pipeline.batch.measuring import Measurer
-from pipeline.batch.queries import match_traces
-from pipeline.batch.sources import read_injection
+from pipeline.batch.folder.sources import read_injection
+from pipeline.batch.measurement.layout import sought_traces
+from pipeline.batch.measurement.measurer import Measurer
+from pipeline.batch.measurement.queries import match_traces
 from pipeline.errors import UnreadableFile
 from pipeline.readers.model import Trace
 from pipeline.tables.samples import Injection

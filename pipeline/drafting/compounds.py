@@ -1,7 +1,7 @@
 """Drafts compounds from one run's peaks, and tells the internal standards among them."""
 
 from integrate import Peak, find_peaks
-from pipeline.drafting.survey import CLEAR_SNR, DEFAULT_WINDOW_MIN, Seen
+from pipeline.drafting.survey import CLEAR_SNR, DEFAULT_WINDOW_MIN, SurveyedRun
 from pipeline.readers.model import Run, Trace
 from quant.method import Compound, Ion
 
@@ -49,7 +49,7 @@ def _is_sibling(one: Ion, other: Ion) -> bool:
     return one.precursor_mz is not None and one.precursor_mz == other.precursor_mz and one != other
 
 
-def mark_standards(compounds: dict[str, Compound], series: list[Seen]) -> dict[str, Compound]:
+def mark_standards(compounds: dict[str, Compound], series: list[SurveyedRun]) -> dict[str, Compound]:
     """What stays level while the rest grows is an internal standard, for the compound that elutes with it."""
     heights = {name: [run.heights[name] for run in series if run.heights] for name in compounds}
     if not any(max(own, default=0) > _STEADY**2 * min(own, default=0) for own in heights.values()):

@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.drafting.survey import Seen
+from pipeline.drafting.survey import SurveyedRun
 from pipeline.text.decoding import fold
 from pipeline.text.names import run_stem
 from pipeline.text.units import factor
@@ -32,7 +32,7 @@ _DILUTION = re.compile(
 )
 
 
-def read_names(runs: list[Seen], levels: list[str]) -> None:
+def read_names(runs: list[SurveyedRun], levels: list[str]) -> None:
     """`levels` are the method's."""
     names = {fold(run.name): run.name for run in runs}
     for run in runs:
@@ -58,7 +58,7 @@ def _parent(child: str, names: dict[str, str]) -> str:
     return alike[0] if len(alike) == 1 else ""
 
 
-def _guess_type(run: Seen, levels: list[str]) -> None:
+def _guess_type(run: SurveyedRun, levels: list[str]) -> None:
     words = f"{run.name} {run_stem(run.file)}".lower().replace("_", " ")
     pieces = {fold(piece) for sign in (r"[ .]|-(?!\d)", r" (?!\d)|[.-]") for piece in re.split(sign, words)}
     run.level = next((level for level in levels if fold(level) in pieces), "")
@@ -66,7 +66,7 @@ def _guess_type(run: Seen, levels: list[str]) -> None:
     run.type = hinted or ("calibration" if run.level or run.amounts else "sample")
 
 
-def _read_dilution(run: Seen, names: dict[str, str]) -> None:
+def _read_dilution(run: SurveyedRun, names: dict[str, str]) -> None:
     """A diluted rerun is another injection of its sample, and so gets its name."""
     if said := _DILUTION.search(run.name) or _DILUTION.search(run_stem(run.file)):
         run.dilution = float(next(filter(None, said.groups())).lower().replace("p", "."))

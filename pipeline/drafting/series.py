@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise, permutations
 from statistics import pstdev
 
-from pipeline.drafting.survey import Seen
+from pipeline.drafting.survey import SurveyedRun
 from pipeline.tables.vocabulary import POOL_WORDS
 from pipeline.text.decoding import fold
 from quant.method import Method
@@ -22,7 +22,7 @@ _SAME = 1.25
 _GAINSAYS = 1.8
 
 
-def find_levels(runs: list[Seen], method: Method, remarks: list[str]) -> dict[str, float | None]:
+def find_levels(runs: list[SurveyedRun], method: Method, remarks: list[str]) -> dict[str, float | None]:
     """Give the standards their levels. Returns the new ones, with the concentration where names tell it."""
     series = [run for run in runs if run.type == "calibration"]
     if not series and (series := _numbered(runs) or _growing([run for run in runs if run.type == "sample"])):
@@ -54,11 +54,11 @@ def find_levels(runs: list[Seen], method: Method, remarks: list[str]) -> dict[st
     return levels
 
 
-def _is_pool(run: Seen) -> bool:
+def _is_pool(run: SurveyedRun) -> bool:
     return any(fold(word) in fold(f"{run.name} {run.file}") for word in POOL_WORDS)
 
 
-def _settle_amounts(series: list[Seen], remarks: list[str]) -> None:
+def _settle_amounts(series: list[SurveyedRun], remarks: list[str]) -> None:
     """Leave each name the reading that its peaks bear out. If they gainsay the names, no name counts."""
     named = [run for run in series if run.amounts]
     if not named:
@@ -91,20 +91,20 @@ def _nearest(amounts: list[float], expected: float) -> float:
     return min(amounts, key=lambda amount: abs(math.log(amount / expected)) if amount and expected else amount)
 
 
-def _total(run: Seen) -> float:
+def _total(run: SurveyedRun) -> float:
     return sum(run.heights.values())
 
 
-def _grows(low: Seen, high: Seen) -> bool:
+def _grows(low: SurveyedRun, high: SurveyedRun) -> bool:
     """Whether a good part of the peaks grow and hardly any shrinks. Internal standards do neither."""
     ratios = [high.heights.get(name, 0) / height for name, height in low.heights.items() if height]
     rises = sum(ratio > _STEP for ratio in ratios)
     return rises >= max(1, len(ratios) / 4) and sum(ratio < 1 / _STEP**2 for ratio in ratios) <= len(ratios) / 10
 
 
-def _growing(runs: list[Seen]) -> list[Seen]:
+def _growing(runs: list[SurveyedRun]) -> list[SurveyedRun]:
     """The longest stretch of the sequence that grows, or falls, from each run to the next; lowest first."""
-    stretches: list[list[Seen]] = []
+    stretches: list[list[SurveyedRun]] = []
     for ordered in (runs, runs[::-1]):
         for i, run in enumerate(ordered):
             if i and _grows(ordered[i - 1], run):
@@ -124,7 +124,7 @@ def _last_number(name: str) -> float | None:
     return float(numbers[-1].replace("p", ".")) if numbers else None
 
 
-def _numbered(runs: list[Seen]) -> list[Seen]:
+def _numbered(runs: list[SurveyedRun]) -> list[SurveyedRun]:
     """Runs whose names differ only in a number, with peaks that grow as it does: L1 to L5, or "mix 0.5" to "mix 20"."""
     families = defaultdict(list)
     for run in (run for run in runs if run.type == "sample" and _last_number(run.name) is not None):
@@ -138,7 +138,7 @@ def _numbered(runs: list[Seen]) -> list[Seen]:
     return []
 
 
-def _new_levels(series: list[Seen]) -> dict[str, float | None]:
+def _new_levels(series: list[SurveyedRun]) -> dict[str, float | None]:
     """A name's number is a concentration if it has a unit, or if the numbers do not merely count."""
     numbers = [_last_number(run.name) for run in series]
     distinct = sorted({number for number in numbers if number is not None})
@@ -162,7 +162,7 @@ def _new_levels(series: list[Seen]) -> dict[str, float | None]:
     return {run.level: levels[run.level] for run in ordered}
 
 
-def _ranks(series: list[Seen]) -> dict[Seen, int]:
+def _ranks(series: list[SurveyedRun]) -> dict[SurveyedRun, int]:
     """From 1, by size; a standard that was injected twice has one rank."""
     ordered = sorted(series, key=_total)
     ranks = dict.fromkeys(ordered[:1], 1)
@@ -177,13 +177,13 @@ def _spread(heights: list[float], values: list[float]) -> float:
     return pstdev(logs) if len(logs) > 1 else math.inf
 
 
-def _in_proportion(series: list[Seen]) -> bool:
+def _in_proportion(series: list[SurveyedRun]) -> bool:
     numbers = [_last_number(run.name) or 0 for run in series]
     compounds = {name for run in series for name in run.heights}
     return any(_spread([run.heights.get(name, 0) for run in series], numbers) < math.log(_SAME) for name in compounds)
 
 
-def _match_levels(series: list[Seen], method: Method) -> None:
+def _match_levels(series: list[SurveyedRun], method: Method) -> None:
     """To the method's own levels: by the concentration in a name, or else the stretch of them that fits the heights."""
     targets = {name: spec.levels for name, spec in method.compounds.items() if spec.role == "target" and spec.levels}
     name = max(targets, key=lambda name: sum(bool(run.heights.get(name)) for run in series))

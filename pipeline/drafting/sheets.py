@@ -5,7 +5,7 @@ from pathlib import Path
 from pipeline.drafting.compounds import find_compounds, mark_standards
 from pipeline.drafting.names import read_names
 from pipeline.drafting.series import find_levels
-from pipeline.drafting.survey import Seen, measure_heights, survey
+from pipeline.drafting.survey import SurveyedRun, measure_heights, survey
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import run_files, sheets, unread_runs
 from pipeline.methods.loading import load_method
@@ -70,7 +70,7 @@ def _existing(stem: str, folder: Path) -> Path | None:
     return next(iter(sheets(folder, stem)), None) if folder.is_dir() else None
 
 
-def _from_peaks(folder: Path, runs: list[Seen]) -> Method:
+def _from_peaks(folder: Path, runs: list[SurveyedRun]) -> Method:
     """From the strongest standard, which has every compound and no matrix; or else from the strongest run."""
     best = max(runs, key=lambda run: (run.strength is not None, run.type == "calibration", run.strength or 0))
     if not (compounds := find_compounds(read_file(folder / best.file))):
@@ -121,7 +121,7 @@ def _compound_rows(method: Method) -> Rows:
     return rows
 
 
-def _sample_rows(runs: list[Seen], method: Method) -> Rows:
+def _sample_rows(runs: list[SurveyedRun], method: Method) -> Rows:
     columns: list[str] = list(method.result.units) or ["mass_g"]
     if not any(spec.added_ng for spec in method.compounds.values()):
         columns.append("final_volume_ml")

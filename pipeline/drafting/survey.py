@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.batch.channels import Channels
+from pipeline.batch.measurement.channels import Channels
 from pipeline.errors import UnreadableFile
 from pipeline.methods.batch_files import run_files
 from pipeline.readers.model import Trace
@@ -18,7 +18,7 @@ DEFAULT_WINDOW_MIN = 0.3
 
 
 @dataclass(eq=False)
-class Seen:
+class SurveyedRun:
     """A run, and what is guessed about it. `heights` are by compound, and zero where there is no clear peak."""
 
     file: str
@@ -35,7 +35,7 @@ class Seen:
     heights: dict[str, float] = field(default_factory=dict)
 
 
-def survey(folder: Path, remarks: list[str]) -> list[Seen]:
+def survey(folder: Path, remarks: list[str]) -> list[SurveyedRun]:
     """The runs, in the order of their acquisition if all state it."""
     runs = []
     for file in (run for path in (run_files(folder) if folder.is_dir() else ()) for run in runs_in(path)):
@@ -43,11 +43,11 @@ def survey(folder: Path, remarks: list[str]) -> list[Seen]:
             run = read_file(folder / file)
         except UnreadableFile as error:
             remarks.append(str(error))
-            runs.append(Seen(file))
+            runs.append(SurveyedRun(file))
         else:
             remarks += [f"{file}: {note}" for note in run.notes]
             tops = (float(trace.signal.max()) for trace in run.traces if len(trace.signal) and trace.kind != "other")
-            runs.append(Seen(file, run.sample, run.acquired, sum(tops)))
+            runs.append(SurveyedRun(file, run.sample, run.acquired, sum(tops)))
     # A converter's own run id is often the same in every file, and then names nothing.
     named = len({run.name for run in runs}) > len(runs) / 3 + (len(runs) > 1)
     for seen in runs:
@@ -57,7 +57,7 @@ def survey(folder: Path, remarks: list[str]) -> list[Seen]:
     return runs
 
 
-def measure_heights(folder: Path, runs: list[Seen], method: Method) -> None:
+def measure_heights(folder: Path, runs: list[SurveyedRun], method: Method) -> None:
     """Roughly, which is enough to tell which runs grow."""
     channels = Channels(method)
     for run in (run for run in runs if run.strength is not None):

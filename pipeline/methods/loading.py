@@ -24,7 +24,7 @@ from pipeline.text.names import as_text
 from quant import method as model
 from quant import rules
 from quant.consistency import method_faults
-from quant.lesson import Lesson
+from quant.lesson import SavedLesson
 from quant.method import Method
 from quant.provenance import LABS_VALUES, METHOD_FILE, OUR_DEFAULT, Settings
 
@@ -188,7 +188,7 @@ _PARTS: dict[object, type[rules.Part]] = {
     "homologue": model.Homologue,
     "sheet": model.SheetSettings,
     "run_headers": model.RunHeaders,
-    "lesson": Lesson,
+    "lesson": SavedLesson,
     "checks": rules.Rule,
     "tune": rules.TuneIon,
     "frequency": rules.Frequency,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pipeline.batch.finding import find_batches, find_outputs
+from pipeline.batch.folder.discovery import find_batches, find_outputs
 from pipeline.errors import InputError
 from pipeline.methods.builtin import builtin_path
 from pipeline.nightly.documents import update_documents

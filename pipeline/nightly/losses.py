@@ -8,7 +8,7 @@ import json
 from datetime import datetime
 from typing import NamedTuple
 
-from pipeline.batch.finding import find_outputs
+from pipeline.batch.folder.discovery import find_outputs
 from pipeline.nightly.memory import Memory
 from pipeline.nightly.night import Night
 from pipeline.report.index import Outcome
@@ -16,7 +16,7 @@ from pipeline.store.audit import Trail, now, read_trail
 from pipeline.store.rollback import GOING_ON
 
 
-class Seen(NamedTuple):
+class RememberedWork(NamedTuple):
     head: str
     edits: int
     signed: list[str]
@@ -54,18 +54,18 @@ def remember_work(night: Night, memory: Memory, outcomes: list[Outcome]) -> None
             continue
         worked = outcome.summary and outcome.summary.has_work
         if worked and (manifest := night.manifest(outcome.batch)) and manifest.trail:
-            seen = Seen(manifest.trail, manifest.summary.edits, manifest.summary.signed)
+            seen = RememberedWork(manifest.trail, manifest.summary.edits, manifest.summary.signed)
             memory.note("work", outcome.batch, "", json.dumps(seen))
 
 
-def _recall(memory: Memory, name: str) -> Seen | None:
+def _recall(memory: Memory, name: str) -> RememberedWork | None:
     try:
-        return Seen(*json.loads(memory.recall("work", name, "") or ""))
+        return RememberedWork(*json.loads(memory.recall("work", name, "") or ""))
     except (ValueError, TypeError):
         return None
 
 
-def _has_gone_on(trail: Trail, seen: Seen) -> bool:
+def _has_gone_on(trail: Trail, seen: RememberedWork) -> bool:
     if not seen.missed_at or trail.head == seen.head_then:
         return False
     times = [row["time"] for row in trail.rows() if row["action"] in GOING_ON]
@@ -75,7 +75,7 @@ def _has_gone_on(trail: Trail, seen: Seen) -> bool:
         return False
 
 
-def _has_moved(night: Night, name: str, seen: Seen) -> bool:
+def _has_moved(night: Night, name: str, seen: RememberedWork) -> bool:
     """Whether the output now serves a renamed batch, or has made way for one."""
     for other in find_outputs(night.out):
         manifest = night.manifest(other)

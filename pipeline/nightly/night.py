@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.batch.converter import Converter
+from pipeline.batch.folder.converter import Converter
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import sheets
 from pipeline.store.manifest import Manifest, Summary

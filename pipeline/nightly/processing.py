@@ -6,7 +6,7 @@ from importlib import import_module
 from itertools import groupby
 from typing import TypeVar
 
-from pipeline.batch.converter import DEFAULT_SECONDS
+from pipeline.batch.folder.converter import DEFAULT_SECONDS
 from pipeline.errors import InputError, SignedBatch
 from pipeline.nightly.night import Night
 from pipeline.nightly.triage import signed_outcome

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.batch.finding import is_output
+from pipeline.batch.folder.discovery import is_output
 from pipeline.methods.batch_files import checksum, input_files, run_files
 from pipeline.nightly.night import Night
 from pipeline.report.index import Outcome

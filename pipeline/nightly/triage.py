@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from pipeline.batch.conversions import CACHE, cached, convert
-from pipeline.batch.inputs import differing_inputs
+from pipeline.batch.folder.checksums import differing_inputs
+from pipeline.batch.folder.conversions import CACHE, cached, convert
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, is_own_sheet, run_files
 from pipeline.nightly.memory import Memory, Stamps, stamps_in, stamps_of, state_of

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from reportlab.platypus import CondPageBreak, Flowable, KeepTogether
 
-from pipeline.batch.pictures import unpack_traces
+from pipeline.batch.measurement.pictures import unpack_traces
 from pipeline.printing.figures import PER_ROW, Plot, PlotRow
 from pipeline.printing.layout import FAINT, MARGIN, page_size, paragraph, tables, write_pdf
 from pipeline.printing.sample_report import end_mark, signatures

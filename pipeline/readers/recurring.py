@@ -19,12 +19,12 @@ _OPEN, _CLOSE = b"<chromatogram ", b"</chromatogram>"
 _LENGTHS = re.compile(rb'Length="\d+"')
 
 
-class Split(NamedTuple):
+class SplitDocument(NamedTuple):
     traces: list[Trace]
     rest: bytes  # The document without its chromatograms.
 
 
-def split_off_chromatograms(data: bytes, wanted: IonFilter | None) -> Split | None:
+def split_off_chromatograms(data: bytes, wanted: IonFilter | None) -> SplitDocument | None:
     first, last = data.find(_OPEN), data.rfind(_CLOSE)
     if not 0 < first < last or b"<!" in data[:first] or b"<spectrum " in data[:first]:
         return None
@@ -41,7 +41,7 @@ def split_off_chromatograms(data: bytes, wanted: IonFilter | None) -> Split | No
                 traces.append(Described(*one[:6], filled(one.time), filled(one.signal)).trace(words, notes))
     except (ValueError, IndexError, etree.XMLSyntaxError):
         return None
-    return None if notes else Split(traces, data[:first] + data[last + len(_CLOSE) :])
+    return None if notes else SplitDocument(traces, data[:first] + data[last + len(_CLOSE) :])
 
 
 def _without_arrays(data: bytes, start: int, stop: int) -> tuple[bytes, list[bytes]]:

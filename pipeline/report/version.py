@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Verdict(NamedTuple):
+class BatchVerdict(NamedTuple):
     kind: str  # pass, fail or open.
     text: str
 
@@ -70,17 +70,17 @@ class Version:
         return f"{minute(self.results.attrs['time'])}, {self.results.attrs['user']}"
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> BatchVerdict:
         t, summary = self.t, self.summary
         if summary.failed:
-            return Verdict("fail", t("Failed checks: {}", summary.failed))
+            return BatchVerdict("fail", t("Failed checks: {}", summary.failed))
         if not summary.results:
-            return Verdict("open", t("Peaks only: the batch has no calibration or no samples"))
+            return BatchVerdict("open", t("Peaks only: the batch has no calibration or no samples"))
         if summary.not_computed:
-            return Verdict("open", t("No check failed, but results are missing"))
+            return BatchVerdict("open", t("No check failed, but results are missing"))
         if summary.warned:
-            return Verdict("open", t("No check failed, but there are warnings"))
-        return Verdict("pass", t("No check failed"))
+            return BatchVerdict("open", t("No check failed, but there are warnings"))
+        return BatchVerdict("pass", t("No check failed"))
 
     @property
     def signers(self) -> list[tuple[str, str]]:

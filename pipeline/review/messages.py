@@ -34,30 +34,30 @@ class Asked(_Message):
         return cls.model_construct(**{name: getattr(edit, name) for name in cls.model_fields})
 
 
-class Change(_Message):
+class ChangeRequest(_Message):
     """`revision` is the one that the page was showing."""
 
     revision: str
     reason: str = ""
 
 
-class Edits(Change):
+class Edits(ChangeRequest):
     edits: list[Asked] = Field(min_length=1)
 
     def made(self) -> list[Edit]:
         return [Edit(**one.model_dump() | {"reason": one.reason or self.reason}) for one in self.edits]
 
 
-class Exceptions(Change):
+class Exceptions(ChangeRequest):
     keys: list[str] = Field(min_length=1)
     comment: str = ""
     opened: list[str] = []
 
 
-class Signer(Change):
+class Signer(ChangeRequest):
     role: str
     name: str
 
 
-class Destination(Change):
+class Destination(ChangeRequest):
     path: str

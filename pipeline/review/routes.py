@@ -7,19 +7,19 @@ from flask import Flask, Response, request
 from pydantic import ValidationError
 
 from pipeline.batch import signing
-from pipeline.batch.teaching import lessons_file, save_lessons
+from pipeline.batch.edits.teaching import lessons_file, save_lessons
 from pipeline.errors import InputError, Outdated, SignedBatch
 from pipeline.report.batch_page import live_page
 from pipeline.report.page_data import page_data
 from pipeline.report.sample_pages import sample_pages
 from pipeline.review.guard import HEADERS, Guard
-from pipeline.review.messages import Asked, Change, Destination, Edits, Exceptions, Signer
+from pipeline.review.messages import Asked, ChangeRequest, Destination, Edits, Exceptions, Signer
 from pipeline.review.session import Session
 from pipeline.store.publishing import revision_of
 from pipeline.store.verifying import verify
 
 Answer = dict[str, Any]
-Message = TypeVar("Message", bound=Change)
+Message = TypeVar("Message", bound=ChangeRequest)
 MOST_BYTES = 16 * 2**20
 _BAD_REQUEST, _FORBIDDEN, _CONFLICT = 400, 403, 409
 
@@ -109,7 +109,7 @@ def _add_changes(app: Flask, session: Session) -> None:
 
     @app.post("/process")
     def process() -> Answer:
-        return {"changed": session.edit([], _read(Change).revision).changed}
+        return {"changed": session.edit([], _read(ChangeRequest).revision).changed}
 
     @app.post("/accept")
     def accept() -> Answer:
@@ -129,7 +129,7 @@ def _add_changes(app: Flask, session: Session) -> None:
 
     @app.post("/reopen")
     def reopen() -> Answer:
-        asked = _read(Change)
+        asked = _read(ChangeRequest)
         return {"revision": signing.reopen(out, asked.reason, revision=asked.revision, live=True)}
 
     @app.post("/lessons")

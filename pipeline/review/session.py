@@ -10,10 +10,10 @@ from typing import NamedTuple
 from zipfile import ZipFile
 
 from pipeline.batch import signing
-from pipeline.batch.editing import inverse
+from pipeline.batch.edits.editing import inverse
 from pipeline.batch.finishing import store_pass
 from pipeline.batch.flow import process_again
-from pipeline.batch.inputs import changed_sheets
+from pipeline.batch.folder.checksums import changed_sheets
 from pipeline.batch.remeasuring import picture_again
 from pipeline.batch.reports import read_pictures
 from pipeline.batch.reprocessing import edited
@@ -30,7 +30,7 @@ from pipeline.tables.reader import Findings
 
 
 @dataclass(frozen=True)
-class Seen:
+class Snapshot:
     """The folder at one revision. `checksum` is that of its results, which accepting and signing leave alone."""
 
     revision: str
@@ -49,18 +49,18 @@ class Session:
         """Raises InputError unless `out` is a batch's output. `lang` is the page's, if not the batch's own."""
         self.out = out.resolve()
         self.words = Words(lang or language_of(out))
-        self._seen: Seen | None = None
+        self._seen: Snapshot | None = None
         self._lock = threading.RLock()
         self.current()
 
-    def current(self) -> Seen:
+    def current(self) -> Snapshot:
         with self._lock:
             if self._seen is None or self._seen.revision != revision_of(self.out):
                 with open_existing(self.out) as output:
                     return self._read(output)
             return self._seen
 
-    def _read(self, output: Output) -> Seen:
+    def _read(self, output: Output) -> Snapshot:
         manifest, seen = own_manifest(output), self._seen
         checksum = manifest.files.get(RESULTS, "")
         if seen and checksum and checksum == seen.checksum:
@@ -69,7 +69,7 @@ class Session:
             results, pictures = output.results, read_pictures(output)
         log = read_trail(output.path, manifest)[0].rows()
         version = Version(results, manifest.summary, log, read_signoff(output), self.words)
-        self._seen = Seen(manifest.revision, checksum, version, pictures)
+        self._seen = Snapshot(manifest.revision, checksum, version, pictures)
         return self._seen
 
     def picture(self, run: int) -> str:
@@ -92,7 +92,7 @@ class Session:
             after = Output(output.path)
             # Without a revision, so that nothing takes it for current before it has been read.
             version = replace(seen.version, results=results)
-            self._seen = Seen("", own_manifest(after).files[RESULTS], version, work.pictures)
+            self._seen = Snapshot("", own_manifest(after).files[RESULTS], version, work.pictures)
             self._read(after)
         return Edited(stored.summary.changed_values, inverse(earlier, work.edits) if edits else [])
 
@@ -102,7 +102,7 @@ class Session:
             seen, new = self._held(output, revision), [("the edit", edit) for edit in edits]
             return preview(output.results, edited(output, dict(seen.pictures), new, Findings())[1], self.words)
 
-    def _held(self, output: Output, revision: str) -> Seen:
+    def _held(self, output: Output, revision: str) -> Snapshot:
         seen = self._seen if self._seen and self._seen.revision == revision else self._read(output)
         if not output.is_altered(RESULTS):
             output.results = seen.version.results

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.batch.finding import find_outputs
+from pipeline.batch.folder.discovery import find_outputs
 from pipeline.errors import InputError
 from pipeline.parallel import spread, worker_count
 from pipeline.report.frames import Frame, short
 from pipeline.report.pages import write_page
 from pipeline.text.csvfile import cell, read_csv, write_csv
 from pipeline.text.names import as_text
-from pipeline.trends.points import Points, read_points
+from pipeline.trends.points import BatchPoints, read_points
 from quant.control import broken_rules
 from quant.peak_table import Floats, Texts
 
@@ -37,7 +37,7 @@ _MARKS = {
 }
 
 
-class Limits(NamedTuple):
+class ControlLimits(NamedTuple):
     mean: float
     sd: float
     n: int
@@ -58,7 +58,7 @@ class Chart:
     key: tuple[str, ...]
     batches: list[Charted]
     values: Floats
-    limits: Limits | None
+    limits: ControlLimits | None
 
     @cached_property
     def rules(self) -> Texts:
@@ -132,7 +132,7 @@ def chart_outputs(
     return trends
 
 
-def _read_all(root: Path, names: list[str], workers: int | None) -> Iterator[tuple[str, Points]]:
+def _read_all(root: Path, names: list[str], workers: int | None) -> Iterator[tuple[str, BatchPoints]]:
     for start in range(0, len(names), _PIECE):
         piece = names[start : start + _PIECE]
         count = worker_count(workers, small=len(piece) < _PIECE / 5)
@@ -140,11 +140,11 @@ def _read_all(root: Path, names: list[str], workers: int | None) -> Iterator[tup
         yield from zip(piece, read, strict=True)
 
 
-def _crashed(out: Path) -> Points:
-    return Points(error=f"{out}: the process that read it died. Verify it.")
+def _crashed(out: Path) -> BatchPoints:
+    return BatchPoints(error=f"{out}: the process that read it died. Verify it.")
 
 
-def _limits(batches: list[Charted], values: Floats, baseline: tuple[str, str] | None) -> Limits | None:
+def _limits(batches: list[Charted], values: Floats, baseline: tuple[str, str] | None) -> ControlLimits | None:
     used = (
         [i for i, one in enumerate(batches) if baseline[0] <= one.time[:10] <= baseline[1]]
         if baseline
@@ -154,13 +154,13 @@ def _limits(batches: list[Charted], values: Floats, baseline: tuple[str, str] | 
         return None
     own = values[list(used)]
     sd = float(max(own.std(ddof=1), _LEAST_SD_SHARE * abs(own.mean())))
-    return Limits(float(own.mean()), sd, len(own), batches[used[0]].time[:10], batches[used[-1]].time[:10])
+    return ControlLimits(float(own.mean()), sd, len(own), batches[used[0]].time[:10], batches[used[-1]].time[:10])
 
 
-def _read_limits(path: Path) -> dict[tuple[str, ...], Limits]:
+def _read_limits(path: Path) -> dict[tuple[str, ...], ControlLimits]:
     try:
         return {
-            tuple(row[name] for name in _KEYS): Limits(
+            tuple(row[name] for name in _KEYS): ControlLimits(
                 float(row["mean"]), float(row["sd"]), int(row["n"]), row["first"], row["last"]
             )
             for row in (read_csv(path) if path.exists() else ())
@@ -171,7 +171,7 @@ def _read_limits(path: Path) -> dict[tuple[str, ...], Limits]:
         ) from None
 
 
-def _write(trends: Trends, kept: dict[tuple[str, ...], Limits], to: Path, lang: str) -> None:
+def _write(trends: Trends, kept: dict[tuple[str, ...], ControlLimits], to: Path, lang: str) -> None:
     to.mkdir(parents=True, exist_ok=True)
     limits = kept | {chart.key: chart.limits for chart in trends.charts if chart.limits}
     write_csv(to / ".trend-limits.new", [_LIMIT_COLUMNS, *((*key, *own) for key, own in limits.items())])

@@ -19,7 +19,7 @@ _VARIABLES = (
 Key = tuple[str, str, str]  # The run's type, the compound and the measure.
 
 
-class Points(NamedTuple):
+class BatchPoints(NamedTuple):
     """`time` is that of its first run, or else of its processing. With an `error` it has no values."""
 
     time: str = ""
@@ -31,12 +31,12 @@ class Points(NamedTuple):
     error: str = ""
 
 
-def read_points(out: Path) -> Points:
+def read_points(out: Path) -> BatchPoints:
     """Where a batch has several runs of one type, their mean."""
     try:
         attrs, a = read_variables(out, _VARIABLES)
     except InputError as error:
-        return Points(error=error.faults[0])
+        return BatchPoints(error=error.faults[0])
     method, own = json.loads(attrs["method"]), ~a["reused"].astype(bool)
     targets = np.array([spec.get("role", "target") == "target" for spec in method["compounds"].values()])
     measured = own[:, None] & a["home"].astype(bool) & ~a["excluded"].astype(bool)
@@ -64,7 +64,7 @@ def read_points(out: Path) -> Points:
             found[a["type"][run], a["check_compound"][row], measure].append(value + 100 * (name == "reference"))
     stamps = [stamp for stamp in a["acquired_at"][own].tolist() if stamp] or [attrs["time"]]
     hours = stamp_hours(stamps)
-    return Points(
+    return BatchPoints(
         stamps[hours.argmin()],
         float(hours.min()),
         method["name"].partition(" (")[0],

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from data.synthetic.crowded import Form
+from data.synthetic.crowded import PeakForm
 from integrate import Settings
 from integrate.batch_model.sightings import Example
 from integrate.batch_model.summaries import learn_models
@@ -20,7 +20,7 @@ from integrate.traces import Traces
 from pipeline.readers.model import Run, Trace
 
 TIME = np.arange(200, 400, 0.4)
-FORM = Form(5, 0.4)
+FORM = PeakForm(5, 0.4)
 HEIGHT_PER_AREA = FORM.density(np.linspace(-5, 5, 201)).max()
 HIDDEN = {"hidden_by_flank", "hidden_by_hump", "hidden_by_peak"}
 TARGET, LABEL = Query(rt=300, mass=300), Query(internal=True, rt=300, mass=304)
@@ -201,7 +201,7 @@ def test_a_label_shows_that_an_isomer_nearby_is_not_the_compound(labelled):
 
 @pytest.mark.parametrize(
     ("peak", "why"),
-    [((289, 1e8, Form(5, 1.5)), {"hidden_by_flank"}), ((330, 3e6, Form(50, 0.2)), {"hidden_by_hump"})],
+    [((289, 1e8, PeakForm(5, 1.5)), {"hidden_by_flank"}), ((330, 3e6, PeakForm(50, 0.2)), {"hidden_by_hump"})],
 )
 def test_a_non_detect_says_what_is_in_its_way(labelled, peak, why):
     found = labelled.measure([peak], [(300, 3e4)])
@@ -213,7 +213,7 @@ neighbours = st.lists(
     st.tuples(
         st.floats(260, 340),
         st.floats(2, 7).map(lambda power: 10**power),
-        st.builds(Form, st.floats(3, 12), st.floats(0.1, 3)),
+        st.builds(PeakForm, st.floats(3, 12), st.floats(0.1, 3)),
     ),
     max_size=5,
 )
@@ -228,7 +228,7 @@ def test_a_planted_peak_is_never_an_unflagged_non_detect(labelled, alone, snr, o
 
 @pytest.mark.parametrize(
     "others",
-    [[(293, 2e4), (307, 1.5e4)], [(291, 2e5)], [(294, 4000)], [(306, 5e4)], [(292, 3e4, Form(6.5, 0.8))]],
+    [[(293, 2e4), (307, 1.5e4)], [(291, 2e5)], [(294, 4000)], [(306, 5e4)], [(292, 3e4, PeakForm(6.5, 0.8))]],
     ids=["between", "on a flank", "branched", "before a large one", "beside another shape"],
 )
 def test_an_overlap_is_fitted_with_the_labels_shape(others):
@@ -250,14 +250,14 @@ def test_the_standards_shape_serves_without_a_label_and_a_method_can_forbid_it(a
 
 
 def test_a_peak_that_is_only_broadened_is_doubted_and_not_split(labelled):
-    found = labelled.measure([(300, 1e5, Form(7.5, 0.4))], [(300, 3e4)])
+    found = labelled.measure([(300, 1e5, PeakForm(7.5, 0.4))], [(300, 3e4)])
     assert (found.area, found.fitted) == (approx(1e5, rel=0.01), False)
     assert found.doubts & {"wide", "shoulder"}
 
 
 def test_a_doubled_top_that_the_label_shares_is_one_peak(labelled):
     def doubled(area):
-        return [(297.5, area / 2, Form(3.5, 0.4)), (302.5, area / 2, Form(3.5, 0.4))]
+        return [(297.5, area / 2, PeakForm(3.5, 0.4)), (302.5, area / 2, PeakForm(3.5, 0.4))]
 
     run = labelled.run(doubled(1e4), doubled(3e4))
     assert [labelled.of(run, c).area for c in (0, 1)] == approx([1e4, 3e4], rel=0.01)

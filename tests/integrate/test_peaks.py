@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from benchmarks.sweep import Case, errors
-from data.synthetic.crowded import Form
+from data.synthetic.crowded import PeakForm
 from integrate import Settings, find_peak, find_peaks
 from integrate.noise import estimate_noise
 
@@ -225,7 +225,7 @@ def test_a_peak_on_the_flank_of_a_hump(at):
 
 
 def tailing(height, width, tail):
-    density = Form(width, tail).density(TIME - 150)
+    density = PeakForm(width, tail).density(TIME - 150)
     return height * density / density.max()
 
 

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from pipeline import InputError
-from pipeline.batch.plan import read_plan
+from pipeline.batch.planning.plan import read_plan
 from pipeline.tables.reader import Findings
 from tests.support import LIST, STANDARDS
 

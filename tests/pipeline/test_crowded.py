@@ -12,7 +12,7 @@ from benchmarks.steadiness import moved_results
 from data.synthetic.batches import Simulator, Vial
 from data.synthetic.crowded import CrowdedBatch
 from pipeline import open_results, run_batch
-from pipeline.batch.layout import Layout
+from pipeline.batch.measurement.layout import Layout
 from tests.support import failures, result, row, tables, value
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 from configs.flags import PEAK_FLAGS, RESULT_FLAGS
 from data.synthetic.files import Chromatogram, write_mzml
 from integrate.compounds.choosing import Fate
-from integrate.compounds.run_peaks import Verdict
+from integrate.compounds.run_peaks import FitOutcome
 from integrate.peaks.borders import Baseline, Border
 from pipeline import Edit, reprocess, run_batch
 from pipeline.report.words import catalogue
@@ -107,7 +107,7 @@ def test_an_edit_settles_the_range(tmp_path, out):
 
 
 def test_the_stored_codes_mean_what_integration_decided():
-    kinds = dict(zip(DECISIONS, (Fate, Border, Baseline, Verdict), strict=True))
+    kinds = dict(zip(DECISIONS, (Fate, Border, Baseline, FitOutcome), strict=True))
     assert {name: tuple(each.name.lower() for each in kind) for name, kind in kinds.items()} == DECISIONS
     for lang in ("en", "zh"):
         assert {f"{name}:{code}" for name in DECISIONS for code in DECISIONS[name]} <= catalogue(lang)["terms"].keys()

@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 from data.synthetic import files
 from data.synthetic.files import mzml, spectrum_xml, term
 from pipeline import InputError, run_batch
-from pipeline.batch.channels import Channels, choose
+from pipeline.batch.measurement.channels import Channels, choose
 from pipeline.readers import numpress
 from pipeline.readers.read import read_file, runs_in
 from quant.method import Acquisition, Compound, Ion, Method

@@ -5,7 +5,7 @@ from pytest import approx
 
 from pipeline import Edit, InputError, load_method, reprocess, run_batch, verify
 from pipeline.batch import signing
-from pipeline.batch.teaching import save_lessons
+from pipeline.batch.edits.teaching import save_lessons
 from pipeline.store.exceptions import list_exceptions
 from pipeline.store.publishing import open_results
 from pipeline.store.signoff import Signoff

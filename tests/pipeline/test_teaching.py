@@ -9,7 +9,7 @@ from pytest import approx
 
 from data.synthetic.crowded import CrowdedBatch
 from pipeline import Edit, InputError, load_method, open_results, reprocess, run_batch
-from pipeline.batch.editing import inverse, merge
+from pipeline.batch.edits.editing import inverse, merge
 from pipeline.tables.reader import Findings
 from tests.small_lab import TIME, Lab
 from tests.support import ROOT, failures, result, row, rows, snapshot, tables, tracequant, value

@@ -1,4 +1,4 @@
-// Reads what report/packing.py and batch/pictures.py write.
+// Reads what report/packing.py and batch/measurement/pictures.py write.
 const TYPES = { f: Float32Array, i: Int32Array, u: Uint16Array, b: Uint8Array };
 const NEW_LINE = 10;
 

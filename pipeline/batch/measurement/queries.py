@@ -6,7 +6,7 @@ from typing import NamedTuple
 from integrate import Settings
 from integrate.compounds.expectation import Injected, Kind, Lesson, Limit, Query
 from integrate.model import MIN_POINTS, NONE, Span
-from pipeline.batch.channels import Channels, Key, choose
+from pipeline.batch.measurement.channels import Channels, Key, choose
 from pipeline.readers.model import Run, Trace
 from quant.method import STANDARD_TYPES, Compound, Method
 from quant.rules import Rule

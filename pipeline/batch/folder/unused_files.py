@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipeline.batch.finding import is_output
+from pipeline.batch.folder.discovery import is_output
 from pipeline.methods.batch_files import stray_sheets, unread_runs, visible
 from pipeline.readers.formats import INSTRUMENT_SUFFIXES, looks_like_run
 from pipeline.vendors import UNREAD_SUFFIXES, is_raw

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pipeline.batch.plan import Plan
-from pipeline.batch.reuse import EarlierBatch
+from pipeline.batch.planning.plan import Plan
+from pipeline.batch.planning.reuse import EarlierBatch
 from pipeline.methods.batch_files import checksum
 from pipeline.store.audit import Entry
 from pipeline.store.edits import CURVE_ACTIONS, Edit

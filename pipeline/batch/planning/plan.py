@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from pipeline.batch.amendments import Amendments
-from pipeline.batch.leftovers import misnamed_standards, passed_over
-from pipeline.batch.reuse import EarlierBatch, bring_values, differing_method
-from pipeline.batch.sheet_checks import fit_to_method, missing_levels
-from pipeline.batch.sources import Sources
+from pipeline.batch.folder.sources import Sources
+from pipeline.batch.folder.unused_files import misnamed_standards, passed_over
+from pipeline.batch.planning.amendments import Amendments
+from pipeline.batch.planning.reuse import EarlierBatch, bring_values, differing_method
+from pipeline.batch.planning.sheet_checks import fit_to_method, missing_levels
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, input_files, run_files, sheets, unread_runs
 from pipeline.methods.builtin import builtin_names

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.batch.layout import Layout
+from pipeline.batch.measurement.layout import Layout
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum
 from pipeline.store.edits import CURVE_ACTIONS, Edit, edits_from_json

@@ -12,10 +12,10 @@ from integrate.batch_model.order import Mismatch, StandardRun, assign
 from integrate.batch_model.sightings import Example
 from integrate.batch_model.summaries import learn_models
 from integrate.compounds.expectation import CompoundModel, Models, Query
-from pipeline.batch.channels import Channels, Key
-from pipeline.batch.layout import Layout, setup_of, sought_traces
-from pipeline.batch.queries import injected, match_traces, queries_of
-from pipeline.batch.sources import read_injection
+from pipeline.batch.folder.sources import read_injection
+from pipeline.batch.measurement.channels import Channels, Key
+from pipeline.batch.measurement.layout import Layout, setup_of, sought_traces
+from pipeline.batch.measurement.queries import injected, match_traces, queries_of
 from pipeline.parallel import keep_freed_memory
 from pipeline.readers.model import Trace
 from pipeline.tables.samples import Injection

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import get_args
 
-from pipeline.batch.amendments import COMPOUND_SETTINGS, SHEET_SETTINGS
+from pipeline.batch.planning.amendments import COMPOUND_SETTINGS, SHEET_SETTINGS
 from pipeline.errors import suggestion
 from pipeline.store.edits import ACTIONS, BASELINES, DRAWING_ACTIONS, LEVEL_ACTIONS, Edit
 from pipeline.tables.reader import Findings, read_table

@@ -14,15 +14,15 @@ from integrate.compounds.given_borders import Drawn
 from integrate.compounds.lessons import moved
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
-from pipeline.batch.channels import Channels, Key
-from pipeline.batch.homologues import enter_homologues
-from pipeline.batch.layout import Layout, Setup, setup_of, sought_traces
-from pipeline.batch.monitors import tune_spectrum
-from pipeline.batch.peak_rows import enter_decisions, enter_monitors, enter_peaks, enter_surroundings
-from pipeline.batch.pictures import pack_traces
-from pipeline.batch.queries import Matched, injected, match_traces, queries_of
-from pipeline.batch.sheet_rows import sheet_row
-from pipeline.batch.sources import read_injection
+from pipeline.batch.folder.sources import read_injection
+from pipeline.batch.measurement.channels import Channels, Key
+from pipeline.batch.measurement.homologues import enter_homologues
+from pipeline.batch.measurement.layout import Layout, Setup, setup_of, sought_traces
+from pipeline.batch.measurement.monitors import tune_spectrum
+from pipeline.batch.measurement.peak_rows import enter_decisions, enter_monitors, enter_peaks, enter_surroundings
+from pipeline.batch.measurement.pictures import pack_traces
+from pipeline.batch.measurement.queries import Matched, injected, match_traces, queries_of
+from pipeline.batch.measurement.sheet_rows import sheet_row
 from pipeline.errors import UnreadableFile
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.model import Run, Trace

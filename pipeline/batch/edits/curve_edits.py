@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.batch.amendments import setting_edits
+from pipeline.batch.planning.amendments import setting_edits
 from pipeline.store.edits import CURVE_ACTIONS, Edit
 from quant.evaluation import evaluate
 from quant.method import Method

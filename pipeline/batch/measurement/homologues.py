@@ -4,7 +4,7 @@ import numpy as np
 
 from integrate import Peak, find_peaks
 from integrate.compounds.run_peaks import RunPeaks
-from pipeline.batch.queries import Matched
+from pipeline.batch.measurement.queries import Matched
 from quant.limits import DETECTION_SNR
 from quant.method import Method
 from quant.peak_table import PeakTable

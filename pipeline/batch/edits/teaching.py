@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from integrate.compounds.lessons import make_lesson
-from pipeline.batch.amendments import compound_settings
-from pipeline.batch.layout import Layout, Taught, setup_of, sought_traces
-from pipeline.batch.measuring import Measurer, drawn_by
-from pipeline.batch.sources import read_injection
+from pipeline.batch.folder.sources import read_injection
+from pipeline.batch.measurement.layout import Layout, Taught, setup_of, sought_traces
+from pipeline.batch.measurement.measurer import Measurer, drawn_by
+from pipeline.batch.planning.amendments import compound_settings
 from pipeline.errors import InputError, UnreadableFile
 from pipeline.methods.batch_files import sheets
 from pipeline.store.edits import Edit, edits_from_json
@@ -15,7 +15,7 @@ from pipeline.store.manifest import Manifest
 from pipeline.store.netcdf import read_attributes
 from pipeline.tables.findings import Findings
 from pipeline.tables.samples import Injection
-from quant.lesson import Lesson
+from quant.lesson import SavedLesson
 from quant.method import Method
 
 
@@ -46,7 +46,7 @@ def with_lessons(
     return replace(layout, lessons=lessons)
 
 
-def saved_lessons(layout: Layout, method: Method, edits: list[Edit]) -> dict[str, Lesson]:
+def saved_lessons(layout: Layout, method: Method, edits: list[Edit]) -> dict[str, SavedLesson]:
     """By compound, as the `lesson` table of a method file has them."""
     reasons = {edit.compound: edit.reason for edit in edits if edit.action == "teach"}
     saved = {}
@@ -54,7 +54,7 @@ def saved_lessons(layout: Layout, method: Method, edits: list[Edit]) -> dict[str
         name, spec = method.names[c], method.compounds[method.names[c]]
         learnt = next((models[c].rt for models in layout.setups.values() if c in models), 60 * (spec.rt_min or 0))
         rt = learnt + shift
-        saved[name] = Lesson(
+        saved[name] = SavedLesson(
             rt_min=round(rt / 60, 4),
             start_min=round((rt + lesson.start) / 60, 4),
             end_min=round((rt + lesson.end) / 60, 4),

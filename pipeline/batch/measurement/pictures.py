@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from integrate.compounds.run_peaks import RunPeaks
 from integrate.model import Floats
-from pipeline.batch.queries import Matched
+from pipeline.batch.measurement.queries import Matched
 from pipeline.readers.model import Trace
 from pipeline.report.packing import pack, unpack
 

@@ -10,9 +10,9 @@ from integrate.compounds.surroundings import surroundings
 from integrate.constants import CLEAR_SNR
 from integrate.model import AREA_PER_BOX, NONE, best_of_rows
 from integrate.peaks.ranges import with_noise
-from pipeline.batch.channels import Channels, Key, choose
-from pipeline.batch.monitors import baseline_figures, lock_deviation, worst
-from pipeline.batch.queries import Matched
+from pipeline.batch.measurement.channels import Channels, Key, choose
+from pipeline.batch.measurement.monitors import baseline_figures, lock_deviation, worst
+from pipeline.batch.measurement.queries import Matched
 from pipeline.readers.model import Trace
 from quant.method import Method
 from quant.peak_table import DOUBTS, PeakTable, doubt_bits

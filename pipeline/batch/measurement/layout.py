@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from integrate.compounds.expectation import CompoundModel, Landmark, Lesson, Split
-from pipeline.batch.channels import Channels, Key
+from pipeline.batch.measurement.channels import Channels, Key
 from pipeline.readers.model import Run, Trace
 from pipeline.tables.injection import Injection
 

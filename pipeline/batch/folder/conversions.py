@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from pipeline.batch.converter import ConversionError, Converter
+from pipeline.batch.folder.converter import ConversionError, Converter
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.formats import looks_like_run
 from pipeline.store.files import CONVERTED

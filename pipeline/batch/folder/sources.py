@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.batch.conversions import Conversion, convert
-from pipeline.batch.converter import Converter
+from pipeline.batch.folder.conversions import Conversion, convert
+from pipeline.batch.folder.converter import Converter
 from pipeline.errors import UnreadableFile
 from pipeline.methods.batch_files import visible
 from pipeline.readers.model import Run

@@ -1,0 +1,1 @@
+"""From the method, the sheets and earlier calibrations to a checked plan of the batch."""
