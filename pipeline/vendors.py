@@ -1,5 +1,6 @@
 """Vendors' raw formats, which must be converted before they can be read, and other formats that are not read."""
 
+import re
 from pathlib import Path
 
 _MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert {name} --mzML --zlib"
@@ -35,6 +36,16 @@ def raw_parts(path: Path) -> list[Path]:
         return sorted((part for part in path.rglob("*") if part.is_file()), key=Path.as_posix)
     scans = path.with_suffix(".wiff.scan")
     return [path, scans] if path.suffix.lower() in SEVERAL_SAMPLES and scans.is_file() else [path]
+
+
+def converted_stem(raw_stem: str, sample: str) -> str:
+    """What msconvert calls a sample of a .wiff: "file-sample", or the sample alone if that holds the file's name."""
+    return re.sub(r'[\\/*:?<>|"]', "_", sample if raw_stem in sample else f"{raw_stem}-{sample}")
+
+
+def converted_sample(raw_stem: str, stem: str) -> str:
+    """The name that a sample of a .wiff has here, from what msconvert calls it."""
+    return stem.removeprefix(f"{raw_stem}-")
 
 
 def vendor_advice(path: Path) -> str | None:

@@ -53,6 +53,7 @@ class Acquisition(Part):
     tolerance_ppm: PositiveFloat | None = None
     lock_series: tuple[Literal["PFK", "FC-43"], ...] = ()
     lock_masses: tuple[PositiveFloat, ...] = ()
+    time_unit: Literal["min", "s", "ms", "h"] | None = None  # Of text exports that state none.
 
     def tolerance(self, mz: float) -> float:
         return mz * self.tolerance_ppm * 1e-6 if self.tolerance_ppm else self.tolerance_da

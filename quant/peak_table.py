@@ -104,6 +104,7 @@ class PeakTable:
     error: Texts = _over(missing="")
     unused: Texts = _over(missing="")  # What the file holds that could not be used.
     stale_edits: Texts = _over(missing="")
+    time_doubt: Texts = _over(missing="")  # Why its times may be in another unit than was assumed.
     reused: Mask = _over(missing=False)
     origin: Texts = _over(missing="")  # The name of the output that a reused run came from.
     # What the file's own header says.

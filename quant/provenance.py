@@ -27,6 +27,7 @@ class Provenance(BaseModel):
     carried: dict[str, dict[str, str]] = {}  # The lab's own columns: by header, then by run's file.
     details: dict[str, dict[str, str]] = {}  # Ours that no calculation uses, such as the client, likewise.
     unused: list[UnusedInput] = []
+    unread_sheets: list[str] = []  # Files that may be why the batch has no results.
 
     @classmethod
     def of(cls, attrs: Mapping[Any, Any]) -> Self:

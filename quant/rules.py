@@ -94,7 +94,7 @@ class Rule(Part):
         return self
 
 
-# What holds in every method that does not set or disable it. docs/checks.md gives the reasons.
+# What holds in every method that does not set or disable it. docs/checks.md explains them.
 DEFAULT_RULES = {
     "calibration_levels": Rule(low=3),
     "calibration_accuracy": Rule(low=-30, high=30),

@@ -5,7 +5,8 @@ output's. Each returns the new revision. With `live`, the reports are left to `r
 """
 
 import os
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 
 from pipeline.batch.folder.checksums import absent_inputs, differing_inputs
@@ -14,7 +15,7 @@ from pipeline.errors import InputError, NoResults, NotSignable
 from pipeline.store import audit
 from pipeline.store.audit import Entry
 from pipeline.store.exceptions import BatchException, list_exceptions
-from pipeline.store.files import AUDIT, DATA, PICTURES, REPORTS, SIGNOFF, SPARE_AUDIT, sha256_of
+from pipeline.store.files import AUDIT, DATA, PICTURES, REPORTS, SIGNOFF, SPARE_AUDIT, is_held, sha256_of
 from pipeline.store.manifest import Manifest, Summary
 from pipeline.store.publishing import WHOLE, Output, open_existing
 from pipeline.store.recording import own_manifest, recording
@@ -90,7 +91,8 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
         # A signed version goes to the history whole, whatever follows it.
         manifest.live, manifest.folder = False, output.results.attrs["folder"]
         entries += [Entry("input left out", file, reason=accept or "") for file in unused]
-        entries.append(Entry("signed", detail=signature.signer, before=signature.trail, after=signature.digest))
+        caveats = "; ".join(_caveats(output, manifest, signature))
+        entries.append(Entry("signed", "", "", signature.signer, signature.trail, signature.digest, caveats))
         return _amend(output, manifest, signoff, entries)
 
 
@@ -112,6 +114,11 @@ def refresh_reports(out: str | Path) -> bool:
     with open_existing(Path(out)) as output:
         manifest = own_manifest(output)
         if stale := manifest.stale:
+            if held := [file.name for file in output.current(REPORTS) if is_held(file)]:
+                raise InputError(
+                    f"{output.path}: every change is saved, but {held[0]} is open in another program, so the reports"
+                    " wait. Close it; the next review, signature or night writes them."
+                )
             _amend(output, manifest, read_signoff(output), [])
         return stale
 
@@ -173,10 +180,22 @@ def _require_same_inputs(output: Output, manifest: Manifest, accept: str | None)
     return changed
 
 
-def unchecked_inputs(out: str | Path) -> list[str]:
-    """The inputs that signing cannot hold against their checksums, because they are no longer where they were."""
-    with open_existing(Path(out)) as output:
-        return absent_inputs(Path(output.results.attrs["folder"]), own_manifest(output).checksums)
+def _caveats(output: Output, manifest: Manifest, signature: Signature) -> Iterator[str]:
+    """What limits a signature without forbidding it."""
+    if absent := absent_inputs(Path(output.results.attrs["folder"]), manifest.checksums):
+        yield f"{len(absent)} of its input files, such as {absent[0]}, were not found, and so not checked"
+    times = [output.results.attrs["time"], *(row["time"] for row in audit.read_trail(output.path, manifest)[0].rows())]
+    last = max(times, key=_seconds)
+    if _seconds(signature.time) < _seconds(last):
+        yield f"it is dated before what it signs, which is of {last}, so one of the two clocks was wrong"
+
+
+def _seconds(time: str) -> float:
+    """A trail that was pieced together may hold times as a spreadsheet saved them."""
+    try:
+        return datetime.fromisoformat(time).timestamp()
+    except ValueError:
+        return 0
 
 
 def _open_exceptions(output: Output, exceptions: list[BatchException]) -> NotSignable:

@@ -36,7 +36,7 @@ def sign(
     from pipeline.batch import signing
     from pipeline.cli.terminal import warn
     from pipeline.store.publishing import Output
-    from pipeline.store.signoff import read_signoff
+    from pipeline.store.signoff import signing_warnings
 
     if reopen and not (role or accept):
         signing.reopen(out, f"{reason} ({name})" if name and reason.strip() else reason)
@@ -44,12 +44,7 @@ def sign(
     elif role and not (reopen or reason):
         signing.sign(out, str(role), name, accept=accept)
         _say(out, "{} is signed by {} as {}.", out, name, role)
-        warn(
-            [f"{one} has signed in more than one role." for one in read_signoff(Output(out)).signed_twice],
-            _words(out).lang,
-        )
-        if absent := signing.unchecked_inputs(out):
-            _say(out, "{} of its input files, such as {}, were not found, and so not checked.", len(absent), absent[0])
+        warn(signing_warnings(Output(out)), _words(out).lang)
     else:
         raise InputError("Give --role and --name to sign, or --reopen and --reason to lift the signatures.")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from pipeline.comparison.layouts import LAYOUTS, Line
 from pipeline.errors import InputError
 from pipeline.methods.batch_files import checksum, visible
+from pipeline.text.cells import is_table
 from pipeline.text.decoding import decimal_sign, parse_number
 from pipeline.text.sheets import read_sheets
 from pipeline.text.units import factor, is_concentration
@@ -21,7 +22,6 @@ _NOTHING = re.compile(
     re.IGNORECASE,
 )
 _MOST_FAULTS = 10
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @dataclass
@@ -56,7 +56,7 @@ def read_exports(paths: Sequence[Path]) -> list[Export]:
     """A folder stands for the tables in it. Raises InputError."""
     files = []
     for path in paths:
-        own = [one for one in visible(path) if one.suffix.lower() in _SUFFIXES] if path.is_dir() else [path]
+        own = [one for one in visible(path) if is_table(one)] if path.is_dir() else [path]
         files += own or [path]
     return [read_export(path) for path in files]
 

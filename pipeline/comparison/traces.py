@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pipeline.batch.folder.sources import read_injection
 from pipeline.batch.measurement.layout import sought_traces
 from pipeline.batch.measurement.measurer import Measurer
 from pipeline.batch.measurement.queries import match_traces
@@ -15,7 +14,7 @@ from quant.peak_table import Floats
 def first_ions(measurer: Measurer, injection: Injection, expected_rt: Floats, sha256: str = "") -> dict[int, Trace]:
     """By compound; none if the run cannot be read, or no longer has the checksum `sha256`."""
     try:
-        run = read_injection(measurer.folder, injection, wanted=measurer.channels.wanted)
+        run = measurer.channels.read(measurer.folder, injection)
     except UnreadableFile:
         return {}
     if sha256 not in ("", run.sha256):

@@ -5,21 +5,22 @@ import re
 from pathlib import Path
 
 from pipeline.methods.builtin import builtin_path
-from pipeline.readers.formats import looks_like_run
+from pipeline.readers.formats import HEAD_BYTES, detect_format, looks_like_run
+from pipeline.text.cells import LATER_TABLE_SUFFIXES, TABLE_SUFFIXES
 from pipeline.text.names import file_of, run_stem
 from pipeline.vendors import SEVERAL_SAMPLES, UNREAD_SUFFIXES, is_raw, raw_parts
 
-_TABLES = (".csv", ".xlsx", ".xls", ".tsv", ".txt")
+_TABLES = (*TABLE_SUFFIXES, *LATER_TABLE_SUFFIXES)
 _SUFFIXES = {"samples": _TABLES, "standards": _TABLES, "method": (".toml", *_TABLES), "edits": _TABLES}
-_SPREADSHEETS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".et", ".toml")
+_SPREADSHEETS = {*_TABLES, ".xlsb", ".xltx", ".ett", ".fods", ".numbers", ".toml"} - {".txt"}
+_HUGE_BYTES = 2**30
 _SHEET_WORDS = re.compile(r"sample|standard|method|sequence|worklist|样品|标准|方法|序列", re.IGNORECASE)
 
 
 def sheets(folder: Path, stem: str) -> list[Path]:
     """The files that could be the folder's samples, standards or method."""
-    return sorted(
-        path for path in folder.iterdir() if path.stem.lower() == stem and path.suffix.lower() in _SUFFIXES[stem]
-    )
+    found = sorted(path for path in folder.iterdir() if path.stem.lower() == stem and is_own_sheet(path))
+    return [path for path in found if path.suffix.lower() not in LATER_TABLE_SUFFIXES] or found
 
 
 def visible(folder: Path) -> list[Path]:
@@ -43,13 +44,14 @@ def is_own_sheet(path: Path) -> bool:
 
 
 def _has_twin(raw: Path, converted: set[str]) -> bool:
-    """Whether another file holds the same runs. msconvert names a .wiff's "file-sample"; SCIEX OS writes two."""
+    """Whether another file holds the same runs. msconvert's names hold a .wiff's own; SCIEX OS writes two."""
     stem, suffix = raw.stem.lower(), raw.suffix.lower()
     if stem in converted or raw.name.lower() in converted:
         return True
     if suffix == ".wiff2" and raw.with_suffix(".wiff").exists():
         return True
-    return suffix in SEVERAL_SAMPLES and any(name.startswith(f"{stem}-") for name in converted)
+    within = re.compile(rf"(?<![^\W_]){re.escape(stem)}(?![^\W_])")
+    return suffix in SEVERAL_SAMPLES and any(map(within.search, converted))
 
 
 def unread_runs(folder: Path) -> list[Path]:
@@ -62,14 +64,14 @@ def unread_runs(folder: Path) -> list[Path]:
 
 def stray_sheets(folder: Path, runs: list[Path]) -> list[Path]:
     """Files that look like a sheet, but have a name under which none is read."""
-    taken = set(runs)
+    taken = {*runs, *(path for stem in _SUFFIXES for path in sheets(folder, stem))}
     return [
         path
         for path in visible(folder)
         if path not in taken
-        and not is_own_sheet(path)
         and (
             path.suffix.lower() in _SPREADSHEETS
+            or path.stem.lower() in _SUFFIXES
             or (path.suffix.lower() in ("", ".txt") and _SHEET_WORDS.search(path.name))
         )
         and path.is_file()
@@ -92,7 +94,7 @@ def checksum(path: Path) -> str:
     try:
         parts = raw_parts(path) if is_raw(path) else [path]
         if parts == [path]:
-            return _sha256(path)
+            return (not is_raw(path) and _of_huge_foreign(path)) or _sha256(path)
         listing = "".join(
             f"{_sha256(part)}  {part.relative_to(path).as_posix() if path.is_dir() else part.suffix}\n"
             for part in parts
@@ -100,6 +102,15 @@ def checksum(path: Path) -> str:
         return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
     except OSError:
         return ""
+
+
+def _of_huge_foreign(path: Path) -> str:
+    """A file of gigabytes that no reader takes gives no result, so its size and its start stand for it."""
+    if (size := path.stat().st_size) <= _HUGE_BYTES:
+        return ""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    return "" if detect_format(head) else hashlib.sha256(b"%d " % size + head).hexdigest()
 
 
 def _sha256(path: Path) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from pipeline.errors import suggestion
 from pipeline.methods.ion_cells import ION_COLUMNS, Rank, legend_of, read_ions
 from pipeline.methods.layers import Document
+from pipeline.methods.vendor_lists import compound_names, pair_standards
 from pipeline.tables.dialects import dialects
 from pipeline.tables.reader import Findings, Row, Table, read_table
 from pipeline.tables.statements import apply_statements
@@ -31,7 +32,7 @@ def read_compound_list(path: Path, findings: Findings) -> Document:
     spelling: dict[str, str] = {}
     rows: dict[str, Row] = {}
     by_ion = any(row.filled(column) for row in table.rows for column in ION_COLUMNS)
-    for row, typed in zip(table.rows, _names(table), strict=True):
+    for row, typed in zip(table.rows, compound_names(table, findings), strict=True):
         if not typed:
             row.fault("the compound's name is empty. Enter it on each of its rows.")
             continue
@@ -53,7 +54,7 @@ def read_compound_list(path: Path, findings: Findings) -> Document:
     for name, own in ion_rows.items():
         compounds[name]["ions"] = read_ions(name, own, marked, exported=table.dialect is not None)
     if table.dialect and "internal_standard" not in table.columns:
-        _pair_standards(path.name, compounds, rows, findings)
+        pair_standards(path.name, compounds, rows, findings)
     referring = [name for name, spec in compounds.items() if "reference" in spec]
     for name in referring:
         _link(compounds, name, spelling, rows[name])
@@ -64,20 +65,6 @@ def read_compound_list(path: Path, findings: Findings) -> Document:
                 " Clear its cell, or use a TOML method with labels."
             )
     return {"extends": "shared/general", "compounds": compounds}
-
-
-def _names(table: Table) -> list[str]:
-    """SCIEX names each ion, "Drug 1" and "Drug 2", in a group "Drug". Skyline gives a label its compound's name."""
-    names = []
-    for row in table.rows:
-        name, group = row.text("compound"), row.text("group")
-        numbered = group and re.fullmatch(re.escape(group) + r"[ _.-]+(\d|quant\w*|qual\w*)", name, re.IGNORECASE)
-        names.append(group if numbered and table.dialect and table.dialect.names_ions else name)
-    heavy = [fold(row.text("role")) == "heavy" for row in table.rows]
-    light = {name for name, is_heavy in zip(names, heavy, strict=True) if not is_heavy}
-    return [
-        f"{name} (heavy)" if is_heavy and name in light else name for name, is_heavy in zip(names, heavy, strict=True)
-    ]
 
 
 def _continue_rows(table: Table) -> None:
@@ -132,33 +119,6 @@ def _polarity(row: Row) -> str | None:
     if sign and not polarity:
         row.fault(f'polarity "{sign}" is not known. Use positive or negative.')
     return polarity
-
-
-def _pair_standards(file: str, compounds: dict[str, Document], rows: dict[str, Row], findings: Findings) -> None:
-    """A vendor's list marks the standards, but not whose they are. Each pairing is a guess, and so is named."""
-    standards = [name for name, spec in compounds.items() if spec.get("role") == "standard"]
-    targets = [name for name in compounds if name not in standards]
-    pairs, alone = [], []
-    for name in targets if standards else ():
-        group = rows[name].text("group")
-        by_name = [standard for standard in standards if fold(_unlabelled(standard)) == fold(name)]
-        by_group = [standard for standard in standards if group and rows[standard].text("group") == group]
-        if found := next((found for found in (by_name, by_group, standards) if len(found) == 1), None):
-            compounds[name]["reference"] = found[0]
-            pairs += [] if found is by_name else [f"{name}: {found[0]}"]
-        else:
-            alone.append(name)
-    if pairs:
-        findings.warnings.append(f"{file} has no internal_standard column, so these are assumed: {' | '.join(pairs)}.")
-    if alone:
-        findings.warnings.append(f"{file} has no internal_standard column, so {' | '.join(alone)} have none.")
-
-
-def _unlabelled(name: str) -> str:
-    """The compound of a label such as "Drug-d4", "13C12-PCB 77", "Drug IS" or "Drug (heavy)"."""
-    mark = r"(?:(?:13C|15N|18O|37Cl|2H)\d*|d\d+|IS|ISTD|heavy)"
-    marks = rf"[(\[]?{mark}(?:[,-]?{mark})*[)\]]?"
-    return re.sub(rf"^{marks}[ _-]*|[ _.-]+{marks}$", "", name, flags=re.IGNORECASE)
 
 
 def _agree(key: str, first: Any, other: Any) -> bool:

@@ -153,7 +153,8 @@ class Triage:
             earlier = cached(cache, raw)
             if earlier is None or earlier.command != converter.command:
                 return True
-            if earlier.error and (again := convert(self.night.root / name, raw, cache, converter)) and not again.error:
+            again = earlier.error and convert(self.night.root / name, raw, cache, converter)
+            if again and (not again.error or again.files.keys() - earlier.files.keys()):
                 return True
         return False
 

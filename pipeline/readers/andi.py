@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.readers.alternation import separated
 from pipeline.readers.model import MAX_ARRAY_BYTES, Floats, FormatError, Run, Scans, Trace, run_header, too_large
 from pipeline.readers.scans import add_scans
 from pipeline.readers.stamps import iso_stamp
@@ -139,7 +140,13 @@ def _mass_spectra(file: _File) -> Run:
     run = Run("ANDI-MS", [], sample=sample, acquired=iso_stamp(file.text("experiment_date_time_stamp")))
     scans = _scans(file)
     run.notes = _gaps(scans.time, scans.intensity)
-    add_scans(run, scans)
+    for function in (functions := separated(scans)):
+        add_scans(run, function)
+    if len(functions) > 1:
+        run.notes.append(
+            f"its scans alternate between {len(functions)} kinds, such as polarities, which ANDI does not name;"
+            " export each kind to its own file, or use mzML"
+        )
     return run
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.readers.centroids import centroided
-from pipeline.readers.model import Floats, Scans, Trace
+from pipeline.readers.model import Floats, Scans, Trace, acquired_with
 from pipeline.readers.scans import MAX_GAP_SCANS, ion_trace
 
 # Scans with no more points than this may be SIM with its zeros dropped, where a silent ion was never monitored.
@@ -49,9 +49,7 @@ def extract_functions(functions: list[Scans], mz: float, tolerance: float, *, kn
     alike: dict[tuple[object, ...], list[Scans]] = defaultdict(list)
     covering = [(window, scans) for scans in functions if (window := _window(scans, mz, tolerance))]
     for window, scans in sorted(covering, key=lambda pair: pair[0][1] - pair[0][0]):
-        alike[window, scans.precursor_mz, scans.polarity, scans.collision_energy, scans.compensation_voltage].append(
-            scans
-        )
+        alike[window, scans.precursor_mz, *acquired_with(scans)].append(scans)
     traces: list[Trace] = []
     for group in alike.values():
         time, first = np.concatenate([scans.time for scans in group]), group[0]
@@ -66,7 +64,7 @@ def _stands_for(trace: Trace, scans: Scans, time: Floats) -> bool:
     energies = {trace.collision_energy, scans.collision_energy} - {None}
     if trace.polarity * scans.polarity < 0 or len(energies) > 1 or len(trace.time) < 2:
         return False
-    if len({trace.compensation_voltage, scans.compensation_voltage} - {None}) > 1:
+    if len({trace.compensation_voltage, scans.compensation_voltage} - {None}) > 1 or trace.function != scans.function:
         return False
     if trace.product_mz and trace.precursor_mz != scans.precursor_mz:
         return False

@@ -46,7 +46,10 @@ class Origin(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Trace:
-    """One signal against time in seconds. A SIM trace has its m/z in `precursor_mz`."""
+    """One signal against time in seconds. A SIM trace has its m/z in `precursor_mz`.
+
+    `label` is what else the export calls it, such as its molecule. `function` is as for `Scans`.
+    """
 
     name: str
     kind: Kind
@@ -59,6 +62,8 @@ class Trace:
     unit: str = ""
     origin: Origin | None = None
     compensation_voltage: float | None = None
+    function: int = 0
+    label: str = ""
 
     def __post_init__(self) -> None:
         if len(self.time) != len(self.signal):
@@ -80,7 +85,8 @@ def empty_trace(name: str, kind: Kind) -> Trace:
 class Scans:
     """The spectra of one scan function, end to end: `scan` gives each point's index into `time`.
 
-    `windows` are the m/z ranges that each scan covered, where the file says so.
+    `windows` are the m/z ranges that each scan covered, where the file says so. `function` tells apart scans that
+    were acquired differently, where the file does not say how.
     """
 
     time: Floats
@@ -94,6 +100,12 @@ class Scans:
     profile: bool = False
     collision_energy: float | None = None
     compensation_voltage: float | None = None
+    function: int = 0
+
+
+def acquired_with(source: Trace | Scans) -> tuple[float | None, ...]:
+    """The settings by which two traces of one ion are two measurements."""
+    return source.collision_energy, source.polarity, source.compensation_voltage, source.function
 
 
 class RunHeader(NamedTuple):
@@ -136,6 +148,7 @@ class Run:
     selected: list[Scans] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # What the file holds that could not be used.
     header: RunHeader = field(default_factory=RunHeader)
+    minutes_assumed: bool = False  # Whether its times have no unit in the file.
 
     @property
     def functions(self) -> list[Scans]:

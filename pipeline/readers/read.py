@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, BinaryIO, cast
 from pipeline.errors import UnreadableFile
 from pipeline.readers.formats import HEAD_BYTES, detect_format, may_hold_several
 from pipeline.readers.model import MAX_ARRAY_BYTES, FormatError, Run
+from pipeline.readers.text import COLUMNS, TextFormat
 from pipeline.text.cells import MAX_TEXT_BYTES
 from pipeline.text.names import as_text, file_of, join_run, part_names, split_run
 from pipeline.vendors import vendor_advice
@@ -72,9 +73,10 @@ def _read_runs(path: Path, wanted: IonFilter | None) -> list[Run]:
         with path.open("rb") as file:
             # lxml would encode the name, and fails on one that is not UTF-8.
             cast(io.FileIO, file.raw).name = ""
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-            file.seek(0)
+            # First, so that a huge file of another kind is refused before it has been read to its end.
             runs = _parse(file, wanted)
+            file.seek(0)
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
     except FileNotFoundError:
         raise UnreadableFile(f"{path.name}: no such file in {path.parent}. Check the name.") from None
     except (FormatError, EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -107,9 +109,7 @@ def _parse(file: BinaryIO, wanted: IonFilter | None) -> list[Run]:
         from pipeline.readers.andi import read_andi
 
         return [read_andi(_contents(file, _MAX_NETCDF_BYTES))]
-    from pipeline.readers.text import read_text
-
-    return read_text(_contents(file, MAX_TEXT_BYTES), str(found))
+    return (found if isinstance(found, TextFormat) else COLUMNS).read(_contents(file, MAX_TEXT_BYTES))
 
 
 def _contents(file: BinaryIO, limit: int) -> bytes:

@@ -50,7 +50,7 @@ def ion_trace(scans: Scans, mz: float, time: Floats, signal: Floats, *, products
     kind: Kind = "srm" if products else "sim"
     name = ion_name(precursor, product)
     trace = Trace(name, kind, time, signal, precursor, product, scans.polarity, scans.collision_energy)
-    trace.compensation_voltage = scans.compensation_voltage
+    trace.compensation_voltage, trace.function = scans.compensation_voltage, scans.function
     return trace
 
 

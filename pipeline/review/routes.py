@@ -15,7 +15,8 @@ from pipeline.report.sample_pages import sample_pages
 from pipeline.review.guard import HEADERS, Guard
 from pipeline.review.messages import Asked, ChangeRequest, Destination, Edits, Exceptions, Signer
 from pipeline.review.session import Session
-from pipeline.store.publishing import revision_of
+from pipeline.store.publishing import Output, revision_of
+from pipeline.store.signoff import signing_warnings
 from pipeline.store.verifying import verify
 
 Answer = dict[str, Any]
@@ -125,7 +126,8 @@ def _add_changes(app: Flask, session: Session) -> None:
     @app.post("/sign")
     def sign() -> Answer:
         asked = _read(Signer)
-        return {"revision": signing.sign(out, asked.role, asked.name, revision=asked.revision)}
+        revision = signing.sign(out, asked.role, asked.name, revision=asked.revision)
+        return {"revision": revision, "warnings": [session.words.note(one) for one in signing_warnings(Output(out))]}
 
     @app.post("/reopen")
     def reopen() -> Answer:

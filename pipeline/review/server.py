@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from pipeline.review.guard import HOST, Guard
 from pipeline.review.routes import MOST_BYTES, make_app
 from pipeline.review.session import Session
 from pipeline.store.publishing import revision_of
+from pipeline.text.decoding import printable
 
 # The reports would slow each edit, so they wait until the batch has stood unchanged this long.
 _PAUSE_SECONDS = 10
@@ -37,7 +39,11 @@ def serve(out: Path, *, port: int = 0, lang: str | None = None, on_ready: Callab
         server.run()
     finally:
         server.close()
-        session.write_reports()
+        try:
+            session.write_reports()
+        except InputError as error:
+            # Nothing is lost, so the review has not failed.
+            print(printable(session.words.note(str(error))), file=sys.stderr)
 
 
 def _write_in_pauses(session: Session) -> None:

@@ -110,10 +110,9 @@ class Session:
 
     def changed_sheets(self) -> list[str]:
         """The sheets and method files that are no longer as they were processed, and those that have been added."""
-        attrs = self.current().version.results.attrs
-        return changed_sheets(
-            Path(attrs["folder"]), json.loads(attrs["checksums"]), self.current().version.arrays["file"]
-        )
+        version = self.current().version
+        attrs = version.results.attrs
+        return changed_sheets(Path(attrs["folder"]), json.loads(attrs["checksums"]), version.arrays["file"])
 
     def documents(self) -> bytes:
         """The PDFs, as a ZIP archive."""

@@ -1,6 +1,9 @@
-"""The names in an output folder."""
+"""The names in an output folder, and what is done to its files."""
 
 import hashlib
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 MANIFEST = "manifest.json"
@@ -28,6 +31,7 @@ DATA = (
 REPORTS = ("report.xlsx", "report.html", "samples.html")
 # In the order in which they are published: the manifest comes last.
 FILES = (*REPORTS, PICTURES, AUDIT, SPARE_AUDIT, SIGNOFF, *DATA, MANIFEST)
+_MOVE_RETRIES, _RETRY_SECONDS = 20, 0.1
 
 
 def sha256_of(path: Path) -> str:
@@ -53,3 +57,22 @@ def kept_versions(out: Path) -> list[Path]:
     """The folders of the history, oldest first."""
     entries = (out / HISTORY).iterdir() if (out / HISTORY).is_dir() else ()
     return sorted((entry for entry in entries if entry.name.isdecimal()), key=lambda entry: int(entry.name))
+
+
+def move(file: Path, target: Path) -> None:
+    """Windows cannot move an open file or its folder, and a virus scanner or a live page opens ours for a moment."""
+    for _ in range(_MOVE_RETRIES if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            file.rename(target)
+            return
+        time.sleep(_RETRY_SECONDS)
+    file.rename(target)
+
+
+def is_held(file: Path) -> bool:
+    """Whether another program, such as Excel, has it open in a way that keeps it from being moved."""
+    try:
+        file.rename(file)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False

@@ -98,22 +98,28 @@ def damaged(path: Path) -> NoResults:
 
 def read_attributes(out: Path) -> dict[str, Any]:
     with _opened(out) as file:
-        return {name: file.getncattr(name) for name in file.ncattrs()}
+        return _attributes(file)
+
+
+def _attributes(owner: Any) -> dict[str, Any]:
+    return {name: owner.getncattr(name) for name in owner.ncattrs()}
 
 
 def read_variables(out: Path, names: Iterable[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The attributes, and those of these variables that it has. Much quicker than reading it all."""
     with _opened(out) as file:
         file.set_auto_maskandscale(False)
-        attrs = {name: file.getncattr(name) for name in file.ncattrs()}
-        return attrs, {name: file[name][...] for name in names if name in file.variables}
+        return _attributes(file), {name: file[name][...] for name in names if name in file.variables}
 
 
 def load_results(out: Path) -> xr.Dataset:
+    """As `xarray.open_dataset` would. That asks for each variable's filters, which is very slow on Windows."""
     import xarray as xr
-    from xarray.backends import NetCDF4DataStore
 
     with _opened(out) as file:
-        results = xr.open_dataset(NetCDF4DataStore(file)).load()  # type: ignore[no-untyped-call]
-    results.set_close(None)
-    return results
+        file.set_auto_maskandscale(False)
+        variables = {
+            name: xr.Variable(stored.dimensions, stored[...], _attributes(stored), {"dtype": stored.dtype})
+            for name, stored in file.variables.items()
+        }
+        return xr.decode_cf(xr.Dataset(variables, attrs=_attributes(file))).load()

@@ -11,7 +11,6 @@ import ctypes
 import os
 import shutil
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -29,6 +28,7 @@ from pipeline.store.files import (
     RESULTS,
     SPARE_AUDIT,
     kept_versions,
+    move,
     sha256_of,
 )
 from pipeline.store.manifest import Manifest
@@ -39,7 +39,6 @@ if TYPE_CHECKING:
 
 _LOCK, _STAGING, _REPLACED, _MOVING_IN = ".lock", ".staging", ".replaced", ".moving-in"
 _LOCK_SECONDS = 3600
-_MOVE_RETRIES, _RETRY_SECONDS = 20, 0.1
 _FOLDERS = (HISTORY, CONVERTED)
 _OURS = {*FILES, *_FOLDERS, _LOCK, _STAGING}
 # What the history keeps of a version, unless it is told otherwise.
@@ -92,8 +91,11 @@ class Output:
         return [self.path / name for name in names if (self.path / name).exists()]
 
     @contextmanager
-    def publishing(self, keep: tuple[str, ...] = FILES) -> Iterator[Path]:
-        """A folder to write the new files to. Of the files that they replace, `keep` go to the history."""
+    def publishing(self, keep: tuple[str, ...] = FILES, held: tuple[str, ...] = ()) -> Iterator[Path]:
+        """A folder to write the new files to. Of the files that they replace, `keep` go to the history.
+
+        `held` files are open elsewhere, and stay where they are. The folder must be given a copy of each.
+        """
         stage = self.path / _STAGING
         try:
             stage.mkdir()
@@ -101,8 +103,8 @@ class Output:
             for file in stage.iterdir():
                 with file.open("r+b") as written:
                     os.fsync(written.fileno())
-            if not (_can_swap(self.path) and self._swap(stage, keep)):
-                self._move_in(stage, keep)
+            if held or not (_can_swap(self.path) and self._swap(stage, keep)):
+                self._move_in(stage, keep, held)
         except OSError as error:
             cause = ": ".join(filter(None, (Path(error.filename or "").name, error.strerror)))
             raise InputError(
@@ -133,25 +135,15 @@ class Output:
             return False
         return _exchange(self.path, twin)
 
-    def _move_in(self, stage: Path, keep: tuple[str, ...]) -> None:
+    def _move_in(self, stage: Path, keep: tuple[str, ...], held: tuple[str, ...]) -> None:
         replaced = self.path / _REPLACED
         replaced.mkdir()
         for file in reversed(self.current()):
-            _move(file, replaced / file.name)
+            move(stage / file.name if file.name in held else file, replaced / file.name)
         (replaced / _MOVING_IN).write_text("\n".join(name for name in FILES if name not in keep), encoding="utf-8")
         for name in FILES:
             if (stage / name).exists():
-                _move(stage / name, self.path / name)
-
-
-def _move(file: Path, target: Path) -> None:
-    """Windows cannot move a file that is open, and a virus scanner or a live page opens ours for a moment."""
-    for _ in range(_MOVE_RETRIES if sys.platform == "win32" else 0):
-        with suppress(PermissionError):
-            file.rename(target)
-            return
-        time.sleep(_RETRY_SECONDS)
-    file.rename(target)
+                move(stage / name, self.path / name)
 
 
 def _can_swap(path: Path) -> bool:
@@ -183,8 +175,8 @@ def recover(path: Path) -> None:
             (replaced / name).unlink(missing_ok=True)
         if any(file != marker for file in replaced.iterdir()):
             (path / HISTORY).mkdir(exist_ok=True)
-            replaced = replaced.rename(path / HISTORY / f"{Output(path).version:04}")
-            (replaced / _MOVING_IN).unlink()
+            move(replaced, version := path / HISTORY / f"{Output(path).version:04}")
+            (version / _MOVING_IN).unlink()
         else:
             shutil.rmtree(replaced)
     elif replaced.exists():
@@ -194,7 +186,7 @@ def recover(path: Path) -> None:
             marker.unlink()
         for name in FILES:
             if (replaced / name).exists():
-                (replaced / name).rename(path / name)
+                (replaced / name).replace(path / name)
         replaced.rmdir()
     if (twin := _twin(path)).exists():
         # A file that someone saved during the swap is now in the old folder.

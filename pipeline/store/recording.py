@@ -18,6 +18,7 @@ from pipeline.store.files import (
     REPORTS,
     SIGNOFF,
     folder_digest,
+    is_held,
     kept_versions,
     sha256_of,
 )
@@ -52,7 +53,11 @@ def recording(
         repairs.append(Entry("older copy kept", reason=rollback))
     manifest.history, removals = _history(output, keep)
     trail.add([*repairs, *removals, *entries], output.version + bool(output.current(keep)), time or now())
-    with output.publishing(keep) as stage:
+    # A report that is open in Excel stops only a change that writes the reports. Until then the old one stays.
+    waiting = REPORTS if manifest.stale else tuple(name for name in REPORTS if name in carry)
+    held = tuple(file.name for file in output.current(waiting) if is_held(file))
+    carry = tuple(dict.fromkeys((*carry, *held)))
+    with output.publishing(keep, held) as stage:
         # What someone has saved over one of our files may be work of theirs.
         lost = [name for name in (*DATA, *REPORTS, SIGNOFF) if name not in (*keep, *carry) and output.is_altered(name)]
         if any(entry.action == "log restored" for entry in repairs):
@@ -64,7 +69,7 @@ def recording(
         if signoff:
             signoff.write(stage)
         for file in output.current(carry):
-            _carry(file, stage / file.name, link=not keep)
+            _carry(file, stage / file.name, link=not keep and file.name not in held)
         # A carried file keeps the checksum that it was written with, so no change to it is ever approved in passing.
         manifest.files = {name: written[name] for name in carry if name in written}
         new = [file for file in sorted(stage.iterdir()) if not (written and file.name in carry)]

@@ -120,6 +120,18 @@ def signers(output: Output) -> list[str]:
     return found
 
 
+def signing_warnings(output: Output) -> list[str]:
+    """What limits the present signatures, as signoff.json and the audit trail tell it."""
+    signoff = read_signoff(output)
+    if not signoff.signatures:
+        return []
+    said = {row["after"]: row["reason"] for row in read_trail(output.path, output.manifest)[0].rows()}
+    return [
+        *(f"{name} has signed in more than one role." for name in signoff.signed_twice),
+        *(f"The signature of {one.signer}: {said[one.digest]}" for one in signoff.signatures if said.get(one.digest)),
+    ]
+
+
 def require_unsigned(output: Output, entries: Sequence[Entry]) -> None:
     """The guard of every change to a batch. `entries` are what the change would put in the audit trail."""
     if not (signed := signers(output)):

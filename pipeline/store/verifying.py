@@ -7,11 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import NoResults
 from pipeline.store.audit import find_break, read_trail
-from pipeline.store.files import AUDIT, DATA, FILES, HISTORY, MANIFEST, SIGNOFF, SPARE_AUDIT, folder_digest, sha256_of
+from pipeline.store.files import (
+    AUDIT,
+    DATA,
+    FILES,
+    HISTORY,
+    MANIFEST,
+    REPORTS,
+    SIGNOFF,
+    SPARE_AUDIT,
+    folder_digest,
+    sha256_of,
+)
 from pipeline.store.manifest import Manifest
 from pipeline.store.publishing import Output, needs_recovery, open_existing, require_output, revision_of
 from pipeline.store.rollback import find_rollback
-from pipeline.store.signoff import Signature, read_signoff
+from pipeline.store.signoff import Signature, read_signoff, signing_warnings
 from pipeline.text.csvfile import cell, plain, read_csv
 
 if TYPE_CHECKING:
@@ -73,12 +84,14 @@ def verify_output(output: Output) -> Verification:
     for name, written in manifest.history.items():
         if folder_digest(version := output.path / HISTORY / name) != written:
             found.faults.append(f"{HISTORY}/{name}: {_how(version)}.")
-    signoff = read_signoff(output)
-    found.signatures = signoff.signatures
-    found.notes += [f"{name} has signed in more than one role." for name in signoff.signed_twice]
+    found.signatures = read_signoff(output).signatures
+    found.notes += signing_warnings(output)
     found.faults += _signature_faults(output, manifest)
     if manifest.stale:
         found.notes.append("Its reports are still to be written. The next review, signature or night does that.")
+        found.notes += [
+            f"{file.name} was open at the last change, and is out of date." for file in output.current(REPORTS)
+        ]
     return found
 
 

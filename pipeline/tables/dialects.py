@@ -14,11 +14,15 @@ class Dialect:
     """dialects.toml explains the fields."""
 
     name: str
-    marks: Sequence[str]
+    marks: Sequence[str] = ()
+    sets: Sequence[Sequence[str]] = ()
+    key_from: str = ""
     columns: Columns = field(default_factory=dict)
     unset: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    default: Mapping[str, str] = field(default_factory=dict)
     factors: Sequence[str] = ()
     names_ions: bool = False
+    implies_labels: bool = False
     counts_levels: bool = False
     types: Mapping[str, str] = field(default_factory=dict)
 

@@ -6,17 +6,23 @@ from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
-from pipeline.errors import suggestion
+from pipeline.errors import InputError, suggestion
 from pipeline.tables.rows import Row
 from pipeline.text.names import as_text, join_run, part_names, run_stem, split_run
-from pipeline.vendors import SEVERAL_SAMPLES, is_raw
+from pipeline.vendors import SEVERAL_SAMPLES, converted_sample, converted_stem, is_raw
 
 # The names of a file's runs; none for raw data that has not been converted.
 RunsIn = Callable[[Path], list[str]]
+_MOST_MISSING = 100
 
 
 def plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", as_text(name)).casefold().split())
+
+
+def _converted(stem: str, sample: str) -> list[str]:
+    """The names that a converter may give a sample of a file: msconvert's, and that of one which keeps to a pattern."""
+    return [converted_stem(stem, sample), f"{stem}-{part_names([sample])[0]}"]
 
 
 class FileNames:
@@ -26,6 +32,7 @@ class FileNames:
         self._folder, self._files, self._runs_in = folder, dict.fromkeys(files), runs_in
         self._listings: dict[Path, dict[str, list[Path]]] = {}
         self._taken: set[Path] = set()
+        self._missing = 0
 
     def find(self, row: Row, samples: list[str]) -> str:
         """The run's name in the batch. Where a file holds several, one of the row's `samples` tells which."""
@@ -37,7 +44,7 @@ class FileNames:
         # A path from the instrument's PC, or one that leaves the batch, counts by its last part only.
         folders = folders or [self._folder]
         name, part = (last, "") if any(self._named(folder, last) for folder in folders) else split_run(last)
-        samples = [part] if part else [part_names([sample])[0] for sample in samples]
+        samples = [part] if part else samples
         found = [
             entry for folder in folders for entry in self._beside(folder, name, samples) or self._named(folder, name)
         ]
@@ -48,6 +55,14 @@ class FileNames:
         if len(found) == 1:
             self._taken.add(found[0])
             return found[0].relative_to(self._folder).as_posix()
+        self._missing += 1
+        if self._missing > _MOST_MISSING:
+            # Each suggestion compares the name with every file's, so a long sheet of another batch would take minutes.
+            raise InputError(
+                *row.findings.faults[:3],
+                f"{row.place}: over {_MOST_MISSING} files up to here are not in {self._folder.resolve().name}."
+                " Check that the sheet is this batch's.",
+            )
         if not typed:
             row.fault("the file name is empty. Enter it, or remove the row.")
         elif found:
@@ -83,22 +98,34 @@ class FileNames:
         return [entry for entry in found if entry.name == name] or found
 
     def _beside(self, folder: Path, name: str, samples: list[str]) -> list[Path]:
-        """msconvert writes each sample of a .wiff as "file-sample"."""
+        """msconvert writes each sample of a .wiff to a file of its own."""
         is_wiff = Path(name).suffix.lower() in SEVERAL_SAMPLES
-        if not is_wiff and any(not is_raw(entry) for entry in self._named(folder, name)):
+        if not name or (not is_wiff and any(not is_raw(entry) for entry in self._named(folder, name))):
             return []
         stem = run_stem(name) if is_wiff else name
         exports = [entry for entries in self._index(folder).values() for entry in entries if not is_raw(entry)]
-        return self._pick(list(dict.fromkeys(exports)), [f"{stem}-{sample}" for sample in samples])
+        return self._pick(
+            list(dict.fromkeys(exports)), [name for sample in samples for name in _converted(stem, sample)]
+        )
 
     def _runs(self, file: Path, samples: list[str]) -> list[Path]:
         runs = [file.with_name(run) for run in self._runs_in(file)]
-        if not runs:
-            # Each sample of raw data that could not be converted still gets a run, and so a failed check.
-            several = file.suffix.lower() in SEVERAL_SAMPLES and samples
-            names = (join_run(file.name, name) for name in part_names(samples[:1] * (1 + len(self._taken))))
-            return [next(run for run in map(file.with_name, names) if run not in self._taken)] if several else [file]
-        return runs if runs == [file] else self._pick(runs, samples) or runs
+        if runs == [file]:
+            return runs
+        names = part_names(samples[:1]) + part_names(samples[1:])
+        if is_raw(file):
+            converted = [name for sample in samples for name in _converted(file.stem, sample)]
+            names = [converted_sample(file.stem, name) for name in converted] + names
+        found = self._pick([run for run in runs if run != file], names)
+        if runs and file not in runs:
+            return found or runs
+        # Each sample of raw data that could not be converted still gets a run, and so a failed check.
+        if not (samples and file.suffix.lower() in SEVERAL_SAMPLES):
+            return [file]
+        spare = (file.with_name(join_run(file.name, name)) for name in part_names(names[:1] * (1 + len(self._taken))))
+        return [run for run in found if run not in self._taken] or [
+            next(run for run in spare if run not in self._taken)
+        ]
 
     def _pick(self, runs: list[Path], samples: list[str]) -> list[Path]:
         """The run of the first of these names that has one. Rows take runs of one name, "B" and "B (2)", in order."""

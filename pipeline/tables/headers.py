@@ -39,8 +39,12 @@ def languages(text: str) -> list[str]:
 
 
 def find_dialect(cells: Sequence[str], dialects: Sequence[Dialect]) -> Dialect | None:
-    keys = set(map(header_key, cells))
-    counts = [len(keys.intersection(map(header_key, dialect.marks))) for dialect in dialects]
+    keys, spelt = set(map(header_key, cells)), set(map(fold, cells))
+    counts = [
+        len(keys.intersection(map(header_key, dialect.marks)))
+        + max((len(headers) for headers in dialect.sets if spelt.issuperset(map(fold, headers))), default=0)
+        for dialect in dialects
+    ]
     return dialects[counts.index(max(counts))] if any(counts) else None
 
 

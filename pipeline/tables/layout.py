@@ -10,12 +10,12 @@ from pipeline.tables.dialects import Dialect
 from pipeline.tables.findings import Findings
 from pipeline.tables.headers import find_dialect, header_key, known_headers, languages, read_header
 from pipeline.tables.vocabulary import COUNTER_WORDS, Columns
-from pipeline.text.cells import MAX_TEXT_BYTES, Sheet, StruckCell
+from pipeline.text.cells import MAX_CELL_LENGTH, MAX_TEXT_BYTES, Sheet, StruckCell, over_limit
 from pipeline.text.decoding import fold
-from pipeline.text.sheets import read_comments, read_sheets
+from pipeline.text.sheets import read_sheets
 
 MAX_TABLE_ROWS = 100_000
-_HEADER_ROWS = 30
+_HEADER_ROWS, _READ_LENGTH = 30, 3000
 
 Numbered = list[tuple[int, list[str]]]  # Rows, each with its number in the file.
 
@@ -28,7 +28,6 @@ class Head(NamedTuple):
     key: int
     known: dict[str, str]
     dialect: Dialect | None
-    comments: Mapping[tuple[int, int], str] = {}
     others: Sequence[Sheet] = ()  # The workbook's other sheets that show.
 
 
@@ -40,27 +39,41 @@ def find_head(
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
         sheets = read_sheets(data, max_rows=MAX_TABLE_ROWS)
-        found = [
-            head for sheet in sheets if not sheet.hidden and (head := _head_of(sheet, columns, key, dialects, mapped))
-        ]
-        comments = read_comments(data, found[0].sheet) if found else {}
+        for sheet in sheets:
+            _shorten_cells(path.name, sheet, findings)
     except (OSError, ValueError) as error:
         findings.faults.append(
             f"{path.name}: cannot be read: {getattr(error, 'strerror', None) or error}."
             " Save only the table, as CSV or xlsx."
         )
         return None
+    found = [head for sheet in sheets if not sheet.hidden and (head := _head_of(sheet, columns, key, dialects, mapped))]
     if len(found) != 1:
         cause = f'{len(found)} sheets have a "{key}" column. Keep one, or hide the others.'
         missing = f'no header row has a "{key}" column. Add one; the columns are {", ".join(columns)}.'
         findings.faults.append(f"{path.name}: {cause if found else missing}")
         return None
+    if key == "file" and _runs_across(found[0]):
+        findings.faults.append(
+            f"{path.name}: it is transposed, with its headers down a column. Give each run a row: in Excel, copy the"
+            " table, and choose Paste Special, Transpose."
+        )
+        return None
     findings.warnings += [
         f'{path.name}: sheet "{sheet.name}" is not used.' for sheet in sheets if sheet is not found[0].sheet
     ]
-    return found[0]._replace(
-        comments=comments, others=[one for one in sheets if not (one.hidden or one is found[0].sheet)]
-    )
+    return found[0]._replace(others=[one for one in sheets if not (one.hidden or one is found[0].sheet)])
+
+
+def _shorten_cells(file: str, sheet: Sheet, findings: Findings) -> None:
+    """Searching free text for values takes time as the square of its length."""
+    for number, row in enumerate(sheet.rows, 1):
+        if (longest := max(map(len, row), default=0)) > MAX_CELL_LENGTH:
+            raise over_limit(MAX_CELL_LENGTH, f"characters in a cell of row {number}")
+        if longest > _READ_LENGTH:
+            row[:] = [cell if len(cell) <= _READ_LENGTH else cell[:_READ_LENGTH] for cell in row]
+            place = f"{file} row {number}"
+            findings.query(f"{place}: only the first {_READ_LENGTH} characters of a cell are read; shorten it", place)
 
 
 def _head_of(
@@ -73,13 +86,28 @@ def _head_of(
     for at, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         dialect = find_dialect(row, dialects)
         known = {**known_headers(columns, dialect), **mapped} if dialect else usual
-        headers = [read_header(cell if margins.own_cells([cell]) else "", known) for cell in row]
-        names = [header.name if header.known else "" for header in headers]
+        names = _names(row, known)
+        if dialect and key not in names and dialect.key_from in filter(None, names):
+            known = {header: key if name == dialect.key_from else name for header, name in known.items()}
+            names = _names(row, known)
         if best and at == best.at + 1 and _translates(row, sheet.rows[best.at], best):
             continue
         if key in names and (count := (sum(map(bool, names)), len(margins.own_cells(row)))) > most:
             best, most = Head(sheet, at, names.index(key), known, dialect), count
     return best
+
+
+def _names(cells: list[str], known: Mapping[str, str]) -> list[str]:
+    """The column that each cell would title; nothing where it is no known header."""
+    headers = (read_header(cell if margins.own_cells([cell]) else "", known) for cell in cells)
+    return [header.name if header.known else "" for header in headers]
+
+
+def _runs_across(head: Head) -> bool:
+    """Whether the headers go down the key's column, with a column for each run."""
+    down = [row[head.key] for row in head.sheet.rows[head.at : head.at + _HEADER_ROWS] if len(row) > head.key]
+    across, below = ({*_names(cells, head.known)} - {""} for cells in (head.sheet.rows[head.at], down))
+    return len(across) == 1 and len(below) > 2
 
 
 def join_header_rows(head: Head) -> tuple[list[str], list[str], int]:

@@ -48,6 +48,7 @@ def read_table(
     key: str,
     keep_other: bool = False,
     keep_notes: bool = False,
+    may_be_empty: bool = False,
     dialects: Sequence[Dialect] = (),
     sheet: SheetSettings | None = None,
 ) -> Table | None:
@@ -109,7 +110,7 @@ def read_table(
         name_notes(table.remarks, findings)
     if not keep_other:
         _name_unused(path.name, place, table, findings)
-    if not table.rows:
+    if not (table.rows or may_be_empty):
         findings.faults.append(f"{path.name}: there is no row under the header. Fill it in, or remove the file.")
     return table
 
@@ -162,7 +163,7 @@ def _place_comments(
 ) -> list[Mention]:
     """A comment's unit is for the cell or the column that it is on. Returns those that are for the whole table."""
     loose: list[Mention] = []
-    for (at, i), text in sorted(head.comments.items()):
+    for (at, i), text in sorted(head.sheet.comments.items()):
         row, name = rows.get(at + 1), table.order[i] if i < len(table.order) else ""
         remark = Remark(f"{file} row {at + 1}", text, True, row)
         if not is_read(remark):

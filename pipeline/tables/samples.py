@@ -126,15 +126,19 @@ def _apply_dialect(table: Table) -> None:
     """Clear what a vendor's software writes for nothing, and read its own words for types."""
     if table.dialect is None:
         return
+    unset = dict(table.dialect.unset)
+    # A lab that gives the extracts' volumes means its weights too.
+    for column, value in table.dialect.default.items() if "final_volume_ml" not in table.columns else ():
+        if all(_bare(row.cells.get(column, "")) == value for row in table.rows):
+            unset[column] = [value]
     for row in table.rows:
-        for column, nothing in table.dialect.unset.items():
+        for column, nothing in unset.items():
             if _bare(row.cells.get(column, "")) in nothing:
                 row.cells[column] = ""
-        if table.dialect.counts_levels:
-            word = re.sub(r"^\d+:|:\(\w\)$", "", row.text("type"))
-            row.cells["type"] = table.dialect.types.get(word, word)
-            if _type_of(row) not in ("calibration", "check"):
-                row.cells["level"] = ""
+        word = re.sub(r"^\d+:|:\(\w\)$", "", row.text("type")) if table.dialect.counts_levels else row.text("type")
+        row.cells["type"] = table.dialect.types.get(word, word)
+        if table.dialect.counts_levels and _type_of(row) not in ("calibration", "check"):
+            row.cells["level"] = ""
 
 
 def _bare(number: str) -> str:

@@ -4,13 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.text.decoding import tidy
+from pipeline.text.units import parse_unit
 
 MAX_TEXT_BYTES = 32 * 2**20
 MAX_LINES, MAX_COLUMNS, MAX_CELLS = 1_000_000, 1_000, 4_000_000
+MAX_CELL_LENGTH = 32_767  # Excel's own limit.
+TABLE_SUFFIXES = (".csv", ".xlsx", ".xls", ".tsv", ".txt")
+# Releases up to 0.4 passed these over, so a batch may have one beside the sheet that it means.
+LATER_TABLE_SUFFIXES = (".xlsm", ".ods", ".et")
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+# Words that belong to the one before them.
+_JOINED = re.compile(r"(?:\b(?:ret\w*\.?|run|elapsed) time| in|/ \S+)$", re.IGNORECASE)
 
 Rows = list[list[str]]
 
@@ -37,15 +46,22 @@ class Sheet(NamedTuple):
     hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()  # From 1.
     printed: str = ""  # The header and footer of its printed pages.
+    comments: Mapping[tuple[int, int], str] = {}  # By row and column, from 0.
 
 
 def over_limit(limit: int, what: str) -> ValueError:
     return ValueError(f"it has more than the limit of {limit:,} {what}")
 
 
+def is_table(path: Path) -> bool:
+    """By its name alone."""
+    return path.suffix.lower() in (*TABLE_SUFFIXES, *LATER_TABLE_SUFFIXES)
+
+
 def is_workbook(data: bytes) -> bool:
-    """Whether the start of a file is that of an xlsx workbook."""
-    return data.startswith(b"PK") and any(part in data for part in (b"[Content_Types].xml", b"xl/", b"docProps/"))
+    """Whether the start of a file is that of a workbook, or of another office document."""
+    parts = (b"[Content_Types].xml", b"xl/", b"docProps/", b"opendocument.spreadsheet")
+    return data.startswith(OLD_WORKBOOK) or (data.startswith(b"PK") and any(part in data for part in parts))
 
 
 def split_rows(text: str, *, max_rows: int = MAX_LINES) -> Rows:
@@ -58,7 +74,7 @@ def split_rows(text: str, *, max_rows: int = MAX_LINES) -> Rows:
     hint = re.match(r'"?sep=(.)"?\n', text)
     delimiter = hint[1] if hint else _delimiter(text)
     if delimiter == " ":
-        text, delimiter = "\n".join("\t".join(line.split(maxsplit=MAX_COLUMNS)) for line in text.split("\n")), "\t"
+        text, delimiter = "\n".join("\t".join(_spaced_cells(line)) for line in text.split("\n")), "\t"
     elif delimiter in "，；":
         text, delimiter = text.replace(delimiter, "\t"), "\t"
     # Excel writes a delimiter for each column that was ever touched.
@@ -70,6 +86,20 @@ def split_rows(text: str, *, max_rows: int = MAX_LINES) -> Rows:
     except csv.Error as error:
         raise ValueError(f"it is not a table ({error})") from None
     return [[], *rows[1:]] if hint else rows
+
+
+def _spaced_cells(line: str) -> list[str]:
+    """Where spaces part the columns, a title may still hold some: "Retention time (s)  Signal (mV)"."""
+    words = line.split(maxsplit=MAX_COLUMNS)
+    if not words or words[0].lstrip("+-−.")[:1].isdecimal():
+        return words
+    if len(apart := re.split(r"\t|\s\s+", line.strip())) > 1:
+        return [cell for cell in apart if cell.strip()]
+    cells: list[str] = []
+    for word in words:
+        joins = cells and (word[0] in "([（/" or parse_unit(word) or _JOINED.search(f"{cells[-1][-12:]} {word}"))
+        cells.append(f"{cells.pop()} {word}" if joins else word)
+    return cells
 
 
 def _tidied(row: list[str]) -> list[str]:

@@ -44,9 +44,9 @@ def _files(batch: Batch, log: Log) -> None:
         else:
             names = " | ".join(batch.names[c] for c in np.flatnonzero(missing[run]))
             log.state("file", NOT_EVALUATED, run, NONE, f"not acquired: {names}")
-    for run in np.flatnonzero(own & (batch.peaks.stale_edits != "")).tolist():
-        log.state("file", FAIL, run, NONE, batch.peaks.stale_edits[run])
-    for run in np.flatnonzero(own & (batch.peaks.unused != "")).tolist():
-        log.state("file", NOT_EVALUATED, run, NONE, batch.peaks.unused[run])
+    peaks = batch.peaks
+    for notes, status in ((peaks.stale_edits, FAIL), (peaks.time_doubt, FAIL), (peaks.unused, NOT_EVALUATED)):
+        for run in np.flatnonzero(own & (notes != "")).tolist():
+            log.state("file", status, run, NONE, notes[run])
     for file in batch.left_out:
         log.state("file", NOT_EVALUATED, NONE, NONE, f"{file} is not in the sample sheet, so it was not processed")

@@ -17,6 +17,8 @@ from quant.units import unit_scale
 # Values agree within this share: a sequence may hold fewer digits than the sheet.
 _SAME = 0.005
 _HEADER_REMEDY = "enter it in the sheet, or set sheet.run_headers in the method"
+_NO_RESULTS = "no run is a calibration standard, so there are no results, and these sheets were not used"
+_SHEET_REMEDY = "name the sample sheet samples, and give the standards their type in it"
 
 
 class _Query(NamedTuple):
@@ -28,6 +30,8 @@ class _Query(NamedTuple):
 def check(batch: Batch, factors: Factors, log: Log) -> None:
     """One row for each cause, however many runs and compounds it bears on."""
     if not batch.of_type("calibration", "addition").any():
+        if unread := " | ".join(batch.provenance.unread_sheets):
+            log.state("unused_input", FAIL, NONE, NONE, f"{_NO_RESULTS}: {unread}; {_SHEET_REMEDY}")
         return
     for note, runs, compounds in (
         *_from_sheets(batch),

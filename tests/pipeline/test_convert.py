@@ -2,11 +2,15 @@
 
 import shutil
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from pipeline import Edit, InputError, reprocess, run_batch
+from pipeline.batch.folder.conversions import convert
+from pipeline.batch.folder.converter import Converter
 from pipeline.methods.batch_files import checksum
 from tests.support import ROOT, replace_in, row, rows, snapshot, tracequant, value
 
@@ -23,7 +27,14 @@ if (home / f"hang {raw.name}").exists():
     time.sleep(99)
 parts = (raw / "data" if raw.is_dir() else raw).read_bytes().split(b"\\0")
 for name, data in zip(parts[::2], parts[1::2]):
-    (out / f"{raw.stem}{name.decode()}.mzML").write_bytes(data[::-1])
+    # Named as msconvert's source names them.
+    sample = name.decode()
+    stem = sample if raw.stem in sample else f"{raw.stem}-{sample}" if sample else raw.stem
+    stem = "".join("_" if sign in '\\\\/*:?<>|"' else sign for sign in stem)
+    bad = (home / f"bad {stem}").exists()
+    (out / f"{stem}.mzML").write_bytes(data[::-1][: len(data) // 2 if bad else None])
+if list(home.glob(f"bad {raw.stem}*")):
+    sys.exit("a sample could not be read")
 """
 
 
@@ -48,7 +59,7 @@ def raw(tmp_path):
     (folder / "009 $(x); y.raw").write_bytes(raw_data(folder, ("009.mzML", "")))
     (folder / "010.d").mkdir()
     (folder / "010.d/data").write_bytes(raw_data(folder, ("010.mzML", "")))
-    (folder / "set.wiff").write_bytes(raw_data(folder, ("011.mzML", "-SOIL-1-DUP"), ("012.mzML", "-SOIL-1-MS")))
+    (folder / "set.wiff").write_bytes(raw_data(folder, ("011.mzML", "SOIL-1-DUP"), ("012.mzML", "SOIL-1-MS")))
     for old, new in {"009": "009 $(x); y", "010": "010.d", "011": "set.wiff", "012": "set"}.items():
         replace_in(folder / "samples.csv", f"{old}.mzML", new)
     return folder
@@ -94,6 +105,53 @@ def test_a_converter_that_fails_or_hangs_costs_only_its_runs(raw, out, command, 
     for mark in tmp_path.glob("fail *"):
         mark.unlink()
     assert night(raw, out, *options) == (0, "processed", ["010.d", "set.wiff"])
+
+
+@pytest.fixture
+def wiff(batch):
+    """The demo, with its first standard and its two soils in B7.wiff."""
+    names = {"001": ("CS1", "B7-CS1"), "009": ("SOIL-1", "SOIL-1"), "010": ("SOIL-2", "SOIL-2 1:10")}
+    (batch / "B7.wiff").write_bytes(raw_data(batch, *((f"{file}.mzML", new) for file, (_, new) in names.items())))
+    for file, (old, new) in names.items():
+        replace_in(batch / "samples.csv", f"{file}.mzML,{old}", f"B7.wiff,{new}")
+    return batch
+
+
+def test_samples_are_found_under_the_names_that_msconvert_gives_them(wiff, out, command, processed_demo):
+    run_batch(wiff, out, convert=command, report=False)
+    assert {line["status"] for line in rows(out / "checks.csv", check="file")} == {"pass"}
+    assert value(out, "SOIL-2 1:10", "PFOA") == value(processed_demo, "SOIL-2", "PFOA")
+
+
+@pytest.mark.parametrize("bad", [["SOIL-2 1_10"], ["SOIL-2 1_10", "CS1"]])
+def test_one_bad_sample_of_a_wiff_costs_no_other(wiff, out, command, processed_demo, tmp_path, bad):
+    for name in bad:
+        (tmp_path / f"bad B7-{name}").touch()
+    summary = run_batch(wiff, out, convert=command, report=False)
+    failed = rows(out / "checks.csv", check="file", status="fail")
+    assert (len(failed), failed[-1]["sample"], "could not be read" in failed[-1]["note"]) == (
+        len(bad),
+        "SOIL-2 1:10",
+        True,
+    )
+    assert value(out, "SOIL-1", "PFOS") == pytest.approx(value(processed_demo, "SOIL-1", "PFOS"), rel=0.02)
+    assert [f"The {3 - len(bad)} runs that it wrote whole" in warning for warning in summary.warnings] == [True]
+    (wiff / "samples.csv").unlink()
+    run_batch(wiff, tmp_path / "no sheet", convert=command, report=False)
+    assert row(tmp_path / "no sheet/checks.csv", check="file", status="fail")["file"] == "B7.wiff"
+
+
+def test_a_conversion_that_a_virus_scanner_holds_for_a_moment_is_waited_for(wiff, out, command, monkeypatch):
+    refusals, rename, converter = [PermissionError(13, "in use")] * 2, Path.rename, Converter(command)
+
+    def busy(file, target):
+        if refusals:
+            raise refusals.pop()
+        return rename(file, target)
+
+    monkeypatch.setattr("pipeline.store.files.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(Path, "rename", busy)
+    assert (len(convert(wiff, "B7.wiff", out, converter).files), refusals) == (3, [])
 
 
 def test_the_command_comes_from_the_users_settings_and_never_from_the_batch(raw, out, command, monkeypatch):

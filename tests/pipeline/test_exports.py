@@ -38,6 +38,12 @@ ONE_CHANNEL = {
     "a suffix": "time_ms,signal\n" + "".join(f"{1000 * t},{y}\n" for t, y in zip(TIME, SIGNAL, strict=True)),
     "a line for the unit": "样品名称：U1\n时间单位：秒\n时间\t信号\n" + lines("{s}\t{y}\n"),
     "a line for another unit": "Dwell time unit: ms\nTime,Signal\n" + lines("{min},{y}\n"),
+    "spaces": "Time (s)  Signal (mV)\n" + lines("{s}  {y}\n"),
+    "single spaces": "Retention time (s) Signal (mV)\n" + lines("{s} {y}\n"),
+    "single spaces and a word": "Time in seconds Signal\n" + lines("{s} {y}\n"),
+    "spaces and a row of units": "Time Signal\n(s) (mV)\n" + lines("{s} {y}\n"),
+    "spaces in Chinese": "时间 （秒） 信号\n" + lines("{s} {y}\n"),
+    "one detector in a long table": "Time (s),Signal,Detector\n" + lines("{s},{y},FID\n"),
     "a counter": "No.,Time/s,Signal\n" + lines("{s:.0f},{s},{y}\n"),
 }
 

@@ -1,17 +1,19 @@
 """Other systems' ways, as far as they can be had here; odd file names; and interruptions."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import netCDF4
 import pytest
 import xarray as xr
 
-from pipeline import InputError, open_results, parallel, read_run, run_batch
+from pipeline import InputError, cli, open_results, parallel, read_run, run_batch
 from pipeline.store import publishing
 from tests.support import COMMAND, ROOT, replace_in, result, row, rows, tables, tracequant
 
@@ -78,6 +80,17 @@ def test_a_file_that_windows_holds_for_a_moment_is_waited_for(tmp_path, monkeypa
     with publishing.Output(tmp_path).publishing() as stage:
         (stage / "manifest.json").write_text("new")
     assert ((tmp_path / "manifest.json").read_text(), refusals) == ("new", [])
+
+
+@pytest.mark.parametrize(
+    ("code_page", "encoding", "text"), [("cp1252", "utf-8", "µg/m³ 铅"), ("gbk", "gbk", "μg/m3 铅")]
+)
+def test_a_log_on_windows_is_readable(monkeypatch, code_page, encoding, text):
+    monkeypatch.setattr(cli, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.delenv("PYTHONIOENCODING", raising=False)
+    cli._set_encoding(stream := io.TextIOWrapper(log := io.BytesIO(), code_page))
+    print("µg/m³ 铅", end="", file=stream, flush=True)
+    assert log.getvalue().decode(encoding) == text
 
 
 @pytest.fixture

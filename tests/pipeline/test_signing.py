@@ -4,14 +4,16 @@ import getpass
 import hashlib
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
-from pipeline import Edit, SignedBatch, reopen, reprocess, run_batch, sign, verify
+from pipeline import Edit, InputError, SignedBatch, reopen, reprocess, run_batch, sign, verify
 from pipeline.batch.finishing import evaluate_work, store_pass
 from pipeline.batch.reprocessing import stored_work
 from pipeline.batch.signing import accept, refresh_reports, withdraw
-from pipeline.errors import InputError, Outdated
+from pipeline.errors import Outdated
+from pipeline.review.session import Session
 from pipeline.store.exceptions import list_exceptions
 from pipeline.store.publishing import open_existing, revision_of
 from pipeline.store.signoff import read_signoff
@@ -259,3 +261,42 @@ def test_what_was_never_acquired_is_one_exception(batch, out):
         True,
         [("not acquired", "", "Other")],
     )
+
+
+def test_the_trail_says_what_limits_a_signature(batch, out, monkeypatch):
+    run_batch(batch, out, report=False)
+    sign(out, "analyst", "A")
+    batch.rename(batch.with_name("archived"))
+    monkeypatch.setattr("pipeline.store.audit.now", lambda: "2020-01-01T00:00:00+08:00")
+    text = tracequant("sign", out, "--role", "reviewer", "--name", "B").text
+    first, second = (line["reason"] for line in rows(out / "audit.csv", action="signed"))
+    assert (first, "15 of its input files" in second, "dated before what it signs" in second) == ("", True, True)
+    found = verify(out)
+    assert (found.ok, found.notes, second in text) == (True, [f"The signature of reviewer B: {second}"], True)
+
+
+def test_a_report_that_is_open_in_excel_holds_back_only_the_reports(batch, out, monkeypatch):
+    run_batch(batch, out)
+    old, rename = (out / "report.xlsx").read_bytes(), Path.rename
+
+    def as_on_windows(file, target):
+        if file == out / "report.xlsx":
+            raise PermissionError(13, "in use", str(file))
+        return rename(file, target)
+
+    with monkeypatch.context() as excel:
+        excel.setattr(Path, "rename", as_on_windows)
+        for sample in ("009", "010"):
+            Session(out).edit([Edit(sample, "PFOA", "absent", reason="test")], revision_of(out))
+        with pytest.raises(InputError, match=r"report\.xlsx is open"):
+            refresh_reports(out)
+    assert (row(out / "results.csv", sample="SOIL-2", compound="PFOA")["reported"], verify(out).ok) == ("ND", True)
+    assert "report.xlsx was open at the last change, and is out of date." in verify(out).notes
+    assert (out / "report.xlsx").read_bytes() == (out / "history/0001/report.xlsx").read_bytes() == old
+    assert (refresh_reports(out), verify(out).notes, (out / "report.xlsx").read_bytes() == old) == (True, [], False)
+    assert not [*out.glob("history/altered*")]
+
+
+def test_an_outputs_own_empty_edits_are_accepted(batch, stored, tmp_path):
+    assert run_batch(batch, tmp_path / "again", edits=stored / "edits.csv", report=False).edits == 0
+    assert reprocess(stored, edits=stored / "edits.csv")[1] == []

@@ -18,6 +18,26 @@ SEQUENCES = {
     "SCIEX Analyst": "% header=SampleName\tSampleID\tDilutFact\tWghtToVol\tType\tAcqMethod\tOutputFile\n"
     "L2\t\t1\t0\tStandard\tm\ta.wiff\nU\t\t10\t0\tUnknown\tm\tb.wiff\n",
 }
+# These name no file.
+GRIDS = {
+    "Chromeleon": "FID\tName\tType\tLevel\tPosition\tVolume [µl]\tInstrument Method\tWeight\tDilution\n"
+    "None\ta\tCalibration Standard\tL2\tA1\t\tm\t1.0000\t1.0000\nNone\tb\tUnknown\t\tA2\t\tm\t1.0000\t10.0000\n",
+    "Skyline": "Replicate,Sample Type,Analyte Concentration,Sample Dilution Factor\na,Standard,5,1\nb,Unknown,,10\n",
+}
+
+
+@pytest.mark.parametrize("vendor", GRIDS)
+def test_a_sequence_that_names_its_runs_and_not_their_files(plan, vendor):
+    found = plan(GRIDS[vendor])[0]
+    a, b = found.injections
+    assert (a.file, a.type, a.level, found.provenance.unused) == ("a.mzML", "calibration", "L2", [])
+    assert (b.file, b.sample, b.type, b.numbers) == ("b.mzML", "b", "sample", {"dilution": 10})
+
+
+def test_a_transposed_sheet_is_refused_by_that_name(plan):
+    with pytest.raises(InputError, match="transposed") as error:
+        plan("file,a,b\ntype,cal,sample\nlevel,L1,\n")
+    assert len(error.value.faults) == 1
 
 
 @pytest.mark.parametrize("vendor", SEQUENCES)
@@ -40,7 +60,16 @@ def test_a_wiffs_samples_are_found_beside_it(plan):
     assert [run.file for run in plan(samples, **files)[0].injections] == ["set-B.mzML", "set-U.mzML", "set-B (2).mzML"]
 
 
+def test_a_wiffs_samples_are_found_as_msconvert_names_them(plan):
+    samples = "Sample Name,MS Method,Data File\nB7-CS1,m,B7\nSOIL 1:10,m,B7.wiff\nQC_B7,m,B7\n"
+    runs = ["B7-CS1.mzML", "B7-SOIL 1_10.mzML", "QC_B7.mzML"]
+    assert [run.file for run in plan(samples, **dict.fromkeys(["B7.wiff", *runs], ""))[0].injections] == runs
+
+
 LISTS = {
+    "Skyline, with no label type": "Molecule List Name,Precursor Name,Precursor m/z,Precursor Charge,Product m/z,"
+    "Explicit Retention Time,Explicit Retention Time Window\n"
+    "G,Drug,300,-1,200,3,1\nG,Drug,300,-1,150,3,1\nG,Drug,304,-1,204,3,1\n",
     "Skyline": "Molecule List Name,Molecule Name,Precursor m/z,Precursor Charge,Product m/z,Label Type,"
     "Explicit Retention Time,Explicit Retention Time Window\n"
     "G,Drug,300,-1,200,light,3,1\nG,Drug,300,-1,150,light,3,1\nG,Drug,304,-1,204,heavy,3,1\n",
@@ -67,6 +96,32 @@ def test_vendors_transition_lists(tmp_path, vendor):
     assert [(ion.precursor_mz, ion.product_mz) for ion in drug.ions] == [(300, 200), (300, 150)]
     assert (name, drug.rt_min, drug.rt_window_min, drug.polarity) == ("Drug", 3, 0.5, "negative")
     assert (drug.reference, standard.role) == (label, "standard")
+
+
+SKYLINES_EXPORTS = {
+    "Thermo": "Compound,Retention Time (min),RT Window (min),Polarity,Precursor (m/z),Product (m/z)\n"
+    "A(-1),3,1,Negative,300,200\nA (heavy)(-1),3,1,Negative,304,204\n"
+    "B(-1),4,1,Negative,400,200\nB (heavy)(-1),4,1,Negative,404,204\n",
+    "Agilent": "Compound Group,Compound Name,ISTD?,Precursor Ion,MS1 Res,Product Ion,Ret Time (min),Delta Ret Time\n"
+    "G,A.light,FALSE,300,Unit,200,3,1\nG,A.heavy,TRUE,304,Unit,204,3,1\n"
+    "G,B.light,FALSE,400,Unit,200,4,1\nG,B.heavy,TRUE,404,Unit,204,4,1\n",
+}
+
+
+@pytest.mark.parametrize("vendor", SKYLINES_EXPORTS)
+def test_skylines_exports_keep_their_pairs_and_their_windows(tmp_path, vendor):
+    (tmp_path / "list.csv").write_text(SKYLINES_EXPORTS[vendor])
+    method = load_method(tmp_path / "list.csv")
+    a, _, b, _ = method.compounds.values()
+    assert (a.label, b.label, a.rt_window_min) == (method.names[1], method.names[3], 0.5)
+
+
+def test_a_skyline_list_with_no_names_and_one_with_a_chlorine_pair(tmp_path):
+    header = "Molecule List Name,Precursor m/z,Precursor Charge,Product m/z"
+    (tmp_path / "list.csv").write_text(f"{header}\nA,300,1,200\nA,300,1,150\nB,400,1,200\nB,404,1,200\n")
+    assert load_method(tmp_path / "list.csv").names == ["A", "B 400", "B 404"]
+    (tmp_path / "list.csv").write_text(f"{header},Molecule Name\nG,320,1,257,A\nG,322,1,259,A\nG,324,1,261,A\n")
+    assert [len(spec.ions) for spec in load_method(tmp_path / "list.csv").compounds.values()] == [3]
 
 
 QUANTIFIERS = {

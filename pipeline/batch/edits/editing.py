@@ -23,7 +23,7 @@ _WITH_BORDERS = ("borders", "teach")
 
 def read_edits(path: Path, findings: Findings) -> list[tuple[str, Edit]]:
     """Each row's place and edit."""
-    table = read_table(path, EDIT_COLUMNS, findings, key="reason")
+    table = read_table(path, EDIT_COLUMNS, findings, key="reason", may_be_empty=True)
     actions = {fold(action): action for action in ACTIONS} | {"": "borders", "exclude": "exclude_injection"}
     return [
         (

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from integrate.compounds.lessons import make_lesson
-from pipeline.batch.folder.sources import read_injection
 from pipeline.batch.measurement.layout import Layout, Taught, setup_of, sought_traces
 from pipeline.batch.measurement.measurer import Measurer, drawn_by
 from pipeline.batch.planning.amendments import compound_settings
@@ -29,7 +28,7 @@ def with_lessons(
     teaching = [edit for edit in edits if edit.action == "teach" and edit.compound in method.compounds]
     for injection in (run for run in injections if any(edit.file == run.file for edit in teaching)):
         try:
-            run = read_injection(folder, injection, wanted=measurer.channels.wanted)
+            run = measurer.channels.read(folder, injection)
         except UnreadableFile:  # The run's own file check reports it.
             continue
         found = sought_traces(measurer.channels, run, injection)

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 
 from pipeline.methods.batch_files import checksum, input_files, sheets
+from pipeline.text.cells import is_table
 from pipeline.text.names import as_text, file_of
 
 
@@ -20,9 +21,7 @@ def changed_sheets(folder: Path, checksums: dict[str, str], runs: Container[str]
     if not os.path.isdir(folder):  # noqa: PTH112
         return []
     own = [path.name for stem in ("samples", "standards", "method") for path in sheets(folder, stem)]
-    others = [
-        name for name in checksums if name not in runs and Path(name).suffix.lower() in (".csv", ".xlsx", ".toml")
-    ]
+    others = [name for name in checksums if name not in runs and (is_table(Path(name)) or name.endswith(".toml"))]
     return [name for name in dict.fromkeys([*own, *others]) if checksum(folder / name) not in ("", checksums.get(name))]
 
 

@@ -4,17 +4,17 @@ Imports nothing heavy, because `nightly` looks into every batch's cache.
 """
 
 import json
-import shutil
 import tempfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from pipeline.batch.folder.converter import ConversionError, Converter
+from pipeline.errors import UnreadableFile
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.formats import looks_like_run
-from pipeline.store.files import CONVERTED
+from pipeline.store.files import CONVERTED, move
 from pipeline.text.names import file_of, part_names, run_stem
-from pipeline.vendors import SEVERAL_SAMPLES, is_raw
+from pipeline.vendors import SEVERAL_SAMPLES, converted_sample, is_raw
 
 CACHE = CONVERTED
 _RECORD = ".conversion.json"
@@ -22,7 +22,10 @@ _RECORD = ".conversion.json"
 
 @dataclass
 class Conversion:
-    """What became of one piece of raw data. `files` are by sample; the only run of a file has no name."""
+    """What became of one piece of raw data. `files` are by sample; the only run of a file has no name.
+
+    With an `error`, they are those of its samples that were written whole all the same.
+    """
 
     sha256: str
     command: str
@@ -62,27 +65,39 @@ def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter) ->
         conversion = Conversion(sha256, converter.command)
         try:
             converter.run(raw, outdir)
-            if checksum(raw) != sha256:
-                raise ConversionError("the raw data changed while it was converted")
-            conversion.files = _runs_written(raw, outdir)
         except ConversionError as error:
             conversion.error = str(error)
+        if checksum(raw) == sha256:
+            conversion.files = _runs_written(raw, outdir, failed=bool(conversion.error))
+        else:
+            conversion.error = "the raw data changed while it was converted"
+        if not conversion.files:
+            conversion.error = conversion.error or "the converter wrote no mzML, ANDI netCDF or text chromatogram"
             outdir = Path(aside) / "failed"
             outdir.mkdir()
         (outdir / _RECORD).write_text(json.dumps(asdict(conversion), indent=1), encoding="utf-8")
         if target.exists():
-            shutil.rmtree(target)
-        outdir.replace(target)
+            move(target, Path(aside) / "earlier")
+        move(outdir, target)
     return conversion
 
 
-def _runs_written(raw: Path, outdir: Path) -> dict[str, str]:
+def _runs_written(raw: Path, outdir: Path, *, failed: bool) -> dict[str, str]:
+    """After one bad sample msconvert writes the others, and then reports a failure."""
+    several = raw.suffix.lower() in SEVERAL_SAMPLES
     paths = [path for path in sorted(outdir.rglob("*")) if looks_like_run(path) and not is_raw(path)]
-    if not paths:
-        raise ConversionError("the converter wrote no mzML, ANDI netCDF or text chromatogram")
-    files = [path.relative_to(outdir).as_posix() for path in paths]
-    # msconvert calls each sample of a .wiff "file-sample".
-    samples = [run_stem(file).removeprefix(f"{raw.stem}-") for file in files]
-    if len(files) == 1 and (raw.suffix.lower() not in SEVERAL_SAMPLES or samples == [raw.stem]):
+    files = [path.relative_to(outdir).as_posix() for path in paths if not failed or (several and _is_whole(path))]
+    samples = [converted_sample(raw.stem, run_stem(file)) for file in files]
+    if len(files) == 1 and not failed and (not several or samples == [raw.stem]):
         return {"": files[0]}
     return dict(zip(part_names(samples), files, strict=True))
+
+
+def _is_whole(path: Path) -> bool:
+    """Plain text cannot show that it was written to its end."""
+    from pipeline.readers.read import read_file
+
+    try:
+        return path.name.lower().endswith((".mzml", ".cdf", ".gz")) and bool(read_file(path).traces)
+    except UnreadableFile:
+        return False

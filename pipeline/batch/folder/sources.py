@@ -25,7 +25,10 @@ class Sources:
     _runs: dict[Path, list[str]] = field(default_factory=dict)
 
     def runs_in(self, path: Path) -> list[str]:
-        """The names of a file's runs; none for raw data with no conversion."""
+        """The names of a file's runs; none for raw data with no conversion.
+
+        Where only some of its samples were converted, the file's own name comes last, and stands for the others.
+        """
         if path not in self._runs:
             self._runs[path] = self._converted_runs(path) if is_raw(path) else runs_in(path)
         return self._runs[path]
@@ -38,12 +41,21 @@ class Sources:
             return []
         return [f"Not converted, because an export of the same name is read instead: {' | '.join(names)}."]
 
+    def partly_converted(self) -> dict[str, str]:
+        """A warning for each file of which only some samples were converted, by its name."""
+        return {
+            name: f"{name}: {one.error}. The {len(one.files)} runs that it wrote whole are used."
+            for name, one in self.conversions.items()
+            if one.error and one.files
+        }
+
     def _converted_runs(self, raw: Path) -> list[str]:
         name = as_text(raw.relative_to(self.folder).as_posix())
         if self.cache is None or (conversion := convert(self.folder, name, self.cache, self.converter)) is None:
             return []
         self.conversions[name] = conversion
-        return [join_run(raw.name, part) for part in conversion.files]
+        runs = [join_run(raw.name, part) for part in conversion.files]
+        return [*runs, raw.name] if runs and conversion.error else runs
 
 
 def read_injection(folder: Path, injection: Injection, *, wanted: IonFilter | None = None) -> Run:
@@ -52,7 +64,7 @@ def read_injection(folder: Path, injection: Injection, *, wanted: IonFilter | No
     cache = injection.cache
     if cache is None or not is_raw(Path(file)) or (conversion := convert(folder, file, cache, None)) is None:
         return read_file(folder / injection.file, wanted=wanted)
-    if conversion.error:
+    if conversion.error and part not in conversion.files:
         raise UnreadableFile(f"{injection.file}: {conversion.error}. Try the --convert command on it by hand.")
     if part not in conversion.files:
         raise UnreadableFile(f"{injection.file}: its conversion holds no such sample. Run the batch again.")

@@ -2,11 +2,15 @@
 
 from collections import defaultdict
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
+from pipeline.batch.folder.sources import read_injection
+from pipeline.batch.measurement.time_units import apply_time_unit
 from pipeline.readers.extraction import extract_functions, within_tolerance
-from pipeline.readers.model import Floats, Run, Scans, Trace
+from pipeline.readers.model import Floats, Run, Scans, Trace, acquired_with
+from pipeline.tables.injection import Injection
 from pipeline.text.decoding import fold
 from quant.method import Ion, Method
 
@@ -50,6 +54,10 @@ class Channels:
     def wanted(self, precursor: float | None, product: float | None) -> bool:
         return bool(self.matches(precursor, product))
 
+    def read(self, folder: Path, injection: Injection) -> Run:
+        """A run as the method needs it. Raises UnreadableFile."""
+        return apply_time_unit(read_injection(folder, injection, wanted=self.wanted), self.method)
+
     def _near(self, ours: float | None, theirs: float | None) -> bool:
         return abs(ours - theirs) <= self.method.acquisition.tolerance(ours) if ours and theirs else ours == theirs
 
@@ -64,6 +72,8 @@ class Channels:
                 for key in self.matches(trace.precursor_mz, trace.product_mz):
                     if _acquired_as(key, trace):
                         found[key].append(trace)
+        if any(trace.label for trace in run.traces):
+            found.update({key: self._by_label(key, traces) for key, traces in found.items()})
         functions = run.functions
         for key in self._all:
             if not key[0]:
@@ -71,6 +81,16 @@ class Channels:
             elif listed or functions:
                 found[key] += self._from_spectra(key, listed, functions, found[key])
         return {key: traces for key, traces in found.items() if traces}
+
+    def _by_label(self, key: Key, traces: list[Trace]) -> list[Trace]:
+        """Where an export gives a molecule in place of a precursor, a trace is not taken for another compound's."""
+        ions = self._ions_by_name
+        own = [trace for trace in traces if key in ions.get(fold(trace.label), ())]
+        return own or [trace for trace in traces if fold(trace.label) not in ions]
+
+    @cached_property
+    def _ions_by_name(self) -> dict[str, list[Key]]:
+        return dict(zip(map(fold, self.method.names), self.keys, strict=True))
 
     def _from_spectra(self, key: Key, listed: list[Trace], functions: list[Scans], found: list[Trace]) -> list[Trace]:
         """The ion within its tolerance: from the ions that the spectra list, and from the scans that cover it."""
@@ -128,7 +148,7 @@ def _acquired_as(key: Key, source: Trace | Scans) -> bool:
 
 def _by_channel(run: Run, channel: str | None) -> list[Trace]:
     traces = [trace for trace in run.traces if len(trace.time) > 1]
-    named = [trace for trace in traces if channel and fold(trace.name) == fold(channel)]
+    named = [trace for trace in traces if channel and fold(channel) in (fold(trace.name), fold(trace.label))]
     if channel and (named or fold(channel) != "signal"):
         return named
     # With several channels, even if one is broken, taking the first could quantify the wrong detector.
@@ -147,6 +167,7 @@ def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool
         return round(abs((trace.precursor_mz or 0) - (key[0] or 0)) + abs((trace.product_mz or 0) - (key[1] or 0)), 3)
 
     start, end = max(trace.time[0] for trace in covering), min(trace.time[-1] for trace in covering)
+    nearest = min(abs((trace.time[0] + trace.time[-1]) / 2 - rt) for trace in covering)
 
     def size(trace: Trace) -> float:
         """In the stretch that they all cover."""
@@ -154,15 +175,16 @@ def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool
 
     def rank(trace: Trace) -> tuple[float, ...]:
         # Of equal windows the strongest is taken, because their order may change from file to file.
-        return not np.ptp(trace.signal), gap(trace), round(abs(trace.time[0] + trace.time[-1] - 2 * rt)), -size(trace)
+        # Windows whose scans take turns are equal, though they lie up to a scan apart.
+        scan = np.ptp(trace.time) / (len(trace.time) - 1)
+        further = abs((trace.time[0] + trace.time[-1]) / 2 - rt) - nearest
+        return not np.ptp(trace.signal), gap(trace), further if further > max(scan, 0.5) else 0, -size(trace)
 
     best = min(covering, key=rank)
     rivals = [trace for trace in covering if trace is not best and gap(trace) == gap(best) and np.ptp(trace.signal)]
     return best, any(
-        _settings(rival) != _settings(best) or not rival.precursor_mz or abs(size(rival) - size(best)) > size(best) / 3
+        acquired_with(rival) != acquired_with(best)
+        or not rival.precursor_mz
+        or abs(size(rival) - size(best)) > size(best) / 3
         for rival in rivals
     )
-
-
-def _settings(trace: Trace) -> tuple[float | None, ...]:
-    return trace.collision_energy, trace.polarity, trace.compensation_voltage

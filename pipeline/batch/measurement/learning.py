@@ -12,7 +12,6 @@ from integrate.batch_model.order import Mismatch, StandardRun, assign
 from integrate.batch_model.sightings import Example
 from integrate.batch_model.summaries import learn_models
 from integrate.compounds.expectation import CompoundModel, Models, Query
-from pipeline.batch.folder.sources import read_injection
 from pipeline.batch.measurement.channels import Channels, Key
 from pipeline.batch.measurement.layout import Layout, setup_of, sought_traces
 from pipeline.batch.measurement.queries import injected, match_traces, queries_of
@@ -123,7 +122,7 @@ def _read(folder: Path, injections: list[Injection], channels: Channels) -> dict
     setups: dict[str, list[_Read]] = defaultdict(list)
     for injection in injections:
         try:
-            run = read_injection(folder, injection, wanted=channels.wanted)
+            run = channels.read(folder, injection)
             found = sought_traces(channels, run, injection)
         except Exception:  # Whatever it is, the run's own file check reports it.
             continue

@@ -14,7 +14,6 @@ from integrate.compounds.given_borders import Drawn
 from integrate.compounds.lessons import moved
 from integrate.compounds.locating import Located
 from integrate.compounds.run_peaks import RunPeaks
-from pipeline.batch.folder.sources import read_injection
 from pipeline.batch.measurement.channels import Channels, Key
 from pipeline.batch.measurement.homologues import enter_homologues
 from pipeline.batch.measurement.layout import Layout, Setup, setup_of, sought_traces
@@ -23,6 +22,7 @@ from pipeline.batch.measurement.peak_rows import enter_decisions, enter_monitors
 from pipeline.batch.measurement.pictures import pack_traces
 from pipeline.batch.measurement.queries import Matched, injected, match_traces, queries_of
 from pipeline.batch.measurement.sheet_rows import sheet_row
+from pipeline.batch.measurement.time_units import doubt_about_times
 from pipeline.errors import UnreadableFile
 from pipeline.methods.batch_files import checksum
 from pipeline.readers.model import Run, Trace
@@ -73,7 +73,7 @@ class Measurer:
     def __call__(self, injection: Injection) -> Measured:
         path = self.folder / injection.file
         try:
-            return self._measure(read_injection(self.folder, injection, wanted=self.channels.wanted), injection)
+            return self._measure(self.channels.read(self.folder, injection), injection)
         except UnreadableFile as error:
             return unmeasured(injection, self.method, str(error), checksum(path))
         except Exception as error:  # One strange file must not cost the night's other results.
@@ -96,6 +96,7 @@ class Measurer:
         unplaced = [
             c for c in setup.members if c not in self._finder(setup).models and self.channels.keys[c][0] in found
         ]
+        row.time_doubt[0] = doubt_about_times(run, [model.rt for model in self._finder(setup).models.values()])
         row.home[0, setup.home] = row.acquired[0, [*matched.traces, *unplaced]] = True
         self._enter_edits(row, measured)
         locks = self.channels.locks(run)

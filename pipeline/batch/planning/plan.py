@@ -12,7 +12,7 @@ from pipeline.batch.planning.amendments import Amendments
 from pipeline.batch.planning.reuse import EarlierBatch, bring_values, differing_method
 from pipeline.batch.planning.sheet_checks import fit_to_method, missing_levels
 from pipeline.errors import InputError
-from pipeline.methods.batch_files import checksum, input_files, run_files, sheets, unread_runs
+from pipeline.methods.batch_files import checksum, input_files, run_files, sheets, stray_sheets, unread_runs
 from pipeline.methods.builtin import builtin_names
 from pipeline.methods.defaults import follow_levels, query_defaults
 from pipeline.methods.loading import Loaded, read_method
@@ -23,6 +23,7 @@ from pipeline.tables.preparations import join_rows
 from pipeline.tables.purposes import choose_sets, read_only
 from pipeline.tables.samples import Injection, read_samples
 from pipeline.tables.standards import Standards, apply_standards
+from pipeline.text.cells import is_table
 from pipeline.text.names import as_text, file_of, run_stem
 from quant.method import CALIBRATING, Method
 from quant.provenance import Provenance, UnusedInput
@@ -96,11 +97,7 @@ def _read(
     standards = standards or _sheet(folder, "standards", findings)
     loaded = _method(folder, method, amendments, findings)
     tables = [path.resolve() for path in (samples, standards, *loaded.sources) if path]
-    files = [
-        path
-        for path in run_files(folder)
-        if not (path.suffix.lower() in (".csv", ".txt", ".xlsx") and path.resolve() in tables)
-    ]
+    files = [path for path in run_files(folder) if not (is_table(path) and path.resolve() in tables)]
     amend = partial(amendments.enter, findings=findings)
     if samples:
         injections = read_samples(samples, FileNames(folder, files, sources.runs_in), findings, loaded.method, amend)
@@ -122,18 +119,21 @@ def _read(
     for injection in injections:
         injection.cache = sources.cache
         injection.file, injection.sample = as_text(injection.file), as_text(injection.sample)
-    used = {injection.file for injection in injections}
+    used, partly = {injection.file for injection in injections}, sources.partly_converted()
     left_out = [
         as_text(run)
         for path in files
         for run in (sources.runs_in(path) if path.resolve() in read else [path.name])
-        if as_text(run) not in used
+        if as_text(run) not in used and as_text(run) not in partly
     ]
     findings.warnings += [f"{file} is not in the sample sheet, so it was not processed." for file in left_out] + passed
-    findings.warnings += sources.unconverted(files)
+    findings.warnings += [*sources.unconverted(files), *partly.values()]
     others = [path for path in input_files(folder) if as_text(path.name) not in used] + tables
     provenance = _provenance(injections, table, findings)
     provenance.unused += [one for batch in earlier for one in batch.unused()]
+    if not (reuse or any(run.type in CALIBRATING for run in injections)):
+        strays = [path for path in stray_sheets(folder, files) if path.resolve() not in {*read, *tables}]
+        provenance.unread_sheets = [as_text(path.name) for path in (*strays, standards) if path]
     checksums = {input_name(folder, path): checksum(path) for path in others}
     return Plan(folder, complete, injections, checksums, left_out, provenance)
 

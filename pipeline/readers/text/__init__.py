@@ -1,26 +1,39 @@
-"""Text exports. Each data system's layout has a module; `blocks` and `titles` hold what they share."""
+"""Text exports: one entry for each format. Imports nothing heavy, because `nightly` walks whole archives with it."""
 
-from pipeline.readers.model import FormatError, Run
-from pipeline.readers.text.chromeleon import read_chromeleon
-from pipeline.readers.text.columns import read_columns
-from pipeline.readers.text.labsolutions import read_labsolutions
-from pipeline.readers.text.masshunter import read_masshunter
-from pipeline.readers.text.proteowizard import read_proteowizard
-from pipeline.text.cells import Sheet
-from pipeline.text.decoding import decode
-from pipeline.text.sheets import read_sheets
+from __future__ import annotations
 
-_READERS = {"labsolutions": read_labsolutions, "masshunter": read_masshunter, "chromeleon": read_chromeleon}
+import re
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+from pipeline.readers.text.shapes import has_columns, is_long_table
+
+if TYPE_CHECKING:
+    from pipeline.readers.model import Run
 
 
-def read_text(data: bytes, form: str) -> list[Run]:
-    """A run for each sample in the file."""
-    if form == "proteowizard":
-        return [read_proteowizard(decode(data))]
-    try:
-        sheet, *others = read_sheets(data) or [Sheet([])]
-    except ValueError as error:
-        raise FormatError(str(error)) from None
-    runs = _READERS.get(form, read_columns)([(number, row) for number, row in enumerate(sheet.rows, 1) if row])
-    runs[0].notes += [f'sheet "{other.name}" is not used' for other in others]
-    return runs
+class TextFormat(NamedTuple):
+    """`module` has the function `read`, from the file's bytes to its runs. `detects` is given the file's start."""
+
+    module: str
+    detects: Callable[[str], object]
+    several: bool = False  # Whether one file can hold several samples.
+
+    def read(self, data: bytes) -> list[Run]:
+        runs: list[Run] = import_module(f"{__name__}.{self.module}").read(data)
+        return runs
+
+
+COLUMNS = TextFormat("columns", has_columns)
+# The first that detects a file reads it, so the most general come last.
+TEXT_FORMATS = (
+    TextFormat("labsolutions", re.compile(r'\s*"?\[Header\]').match, several=True),
+    TextFormat("masshunter", re.compile(r'(?im)^[ \t",;]*#Point[ \t",;]+X ?[(（]').search, several=True),
+    TextFormat("proteowizard", re.compile(r"\s*msdata:").match),
+    TextFormat("chromeleon", re.compile(r'(?m)^"?(Raw Data|Chromatogram Data)[ \w]*:').search),
+    TextFormat("masslynx", re.compile(r"(?im)^FUNCTION[ \t]+\d+\s+Scan\s+\d").search),
+    TextFormat("skyline", re.compile(r'\s*"?FileName"?\t.*\t"?Times"?\t"?Intensities').match, several=True),
+    TextFormat("long_table", is_long_table, several=True),
+    COLUMNS,
+)

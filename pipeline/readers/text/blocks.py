@@ -5,10 +5,22 @@ import re
 import numpy as np
 
 from pipeline.readers.model import Floats, FormatError, Run
+from pipeline.text.cells import Sheet
 from pipeline.text.decoding import decimal_sign, fold, parse_number
+from pipeline.text.sheets import read_sheets
 
 Rows = list[tuple[int, list[str]]]  # The filled rows, each with its number in the file.
 NUMERIC = re.compile(r"[-+−－]?[.,．]?\d[\d.,．eE+\- '’]*")
+
+
+def filled_rows(data: bytes) -> tuple[Rows, list[str]]:
+    """Those of a text file, or of a workbook's first sheet; and a note on each other sheet."""
+    try:
+        sheet, *others = read_sheets(data) or [Sheet([])]
+    except ValueError as error:
+        raise FormatError(str(error)) from None
+    rows = [(number, row) for number, row in enumerate(sheet.rows, 1) if row]
+    return rows, [f'sheet "{other.name}" is not used' for other in others]
 
 
 def facts_of(rows: Rows) -> dict[str, str]:

@@ -4,11 +4,12 @@ import re
 
 from pipeline.readers.model import FormatError, Run, Trace, run_header
 from pipeline.readers.stamps import local_stamp
-from pipeline.readers.text.blocks import Rows, facts_of, read_block, require_points
+from pipeline.readers.text.blocks import facts_of, filled_rows, read_block, require_points
 from pipeline.readers.text.titles import seconds, signal_unit
 
 
-def read_chromeleon(rows: Rows) -> list[Run]:
+def read(data: bytes) -> list[Run]:
+    rows = filled_rows(data)[0]
     starts = [i for i, (_, row) in enumerate(rows) if re.fullmatch("(Raw|Chromatogram) Data:", row[0])]
     if not starts:
         raise FormatError("the Chromeleon export has no data section")

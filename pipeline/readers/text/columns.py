@@ -4,8 +4,9 @@ import re
 
 from pipeline.readers.model import FormatError, Run, Trace, run_header
 from pipeline.readers.stamps import local_stamp
-from pipeline.readers.text.blocks import NUMERIC, Rows, facts_of, read_block
-from pipeline.readers.text.titles import is_time_title, seconds, signal_unit, titled_trace, with_stated_unit
+from pipeline.readers.text.blocks import NUMERIC, Rows, facts_of, filled_rows, read_block
+from pipeline.readers.text.time_titles import is_time_title, time_unit
+from pipeline.readers.text.titles import seconds, signal_unit, titled_trace, with_stated_unit
 from pipeline.text.decoding import fold
 from pipeline.text.units import factor
 
@@ -22,9 +23,9 @@ _RULE = re.compile(r"[-=_*—─ ]*")
 _COUNTER = re.compile(r"#?\s*(points?|index|no\.?|scan|序号)?", re.IGNORECASE)
 
 
-def read_columns(rows: Rows) -> list[Run]:
-    every = rows
-    fields, rows = _empower_fields(rows)
+def read(data: bytes) -> list[Run]:
+    every, notes = filled_rows(data)
+    fields, rows = _empower_fields(every)
     # Rows from the middle show which columns are numbers: an export may have a margin, or a column of text.
     # They lie apart, because an overloaded peak's top may hold words.
     tried = [*rows[len(rows) // 2 :][:3], *(rows[len(rows) * tenths // 10] for tenths in (4, 6, 7) if rows)]
@@ -38,10 +39,8 @@ def read_columns(rows: Rows) -> list[Run]:
         raise FormatError(f"it has {len(columns)} columns, and no header to say what they are")
     above = [row for number, row in every if number < rows[start][0]]
     run = Run("Empower" if fields else "text", [], sample=fields.get("samplename", fields.get("样品名称", "")))
-    run.acquired, run.header = (
-        local_stamp(fields.get("dateacquired", "")),
-        run_header(fields or facts_of(every[: len(above)])),
-    )
+    run.acquired, run.notes = local_stamp(fields.get("dateacquired", "")), notes
+    run.header = run_header(fields or facts_of(every[: len(above)]))
     channel = next((fields[key] for key in ("channel", "channelname", "通道") if key in fields), "signal")
     for time, signals in _axes(columns, titles):
         picked = [
@@ -51,7 +50,10 @@ def read_columns(rows: Rows) -> list[Run]:
         values = read_block([(number, row) for number, row in picked if any(row)])[1]
         if values.shape[1] != 1 + len(signals):
             raise FormatError(f"row {rows[start][0]} has more cells than the other data rows")
-        axis = seconds(values[:, 0], with_stated_unit(titles.get(time, ""), above))
+        title = with_stated_unit(titles.get(time, ""), above)
+        axis = seconds(values[:, 0], title)
+        # Empower always writes minutes.
+        run.minutes_assumed |= not (fields or time_unit(title))
         for i, column in enumerate(signals, 1):
             name = titles.get(column) or channel
             described = f"{name} {fields.get('channeldescription', '')}"

@@ -8,6 +8,7 @@ from pipeline.readers.text.blocks import (
     NUMERIC,
     Rows,
     facts_of,
+    filled_rows,
     read_block,
     read_number,
     require_points,
@@ -20,7 +21,8 @@ from pipeline.readers.text.titles import seconds, titled_trace
 _OPENING = re.compile(r"Interval|# of Points|m/z|Start Time|R(et)?\.Time", re.IGNORECASE)
 
 
-def read_labsolutions(rows: Rows) -> list[Run]:
+def read(data: bytes) -> list[Run]:
+    rows = filled_rows(data)[0]
     runs: list[Run] = []
     for section in split_at(rows, [i for i, (_, row) in enumerate(rows) if row[0].startswith("[")]):
         title, body = ",".join(section[0][1]).strip("[]"), section[1:]

@@ -3,7 +3,7 @@
 import re
 
 from pipeline.readers.model import FormatError, Kind, Run, empty_trace, unused
-from pipeline.readers.text.blocks import Rows, read_block, require_signal, split_at
+from pipeline.readers.text.blocks import filled_rows, read_block, require_signal, split_at
 from pipeline.readers.text.titles import seconds, signal_unit, titled_trace
 
 # A data file's name may hold spaces, so it is what follows the last of the title's own words.
@@ -15,7 +15,8 @@ _DATA_FILE = re.compile(
 _STATUS = re.compile("pressure|flow|temperature|ripple|solvent ratio", re.IGNORECASE)
 
 
-def read_masshunter(rows: Rows) -> list[Run]:
+def read(data: bytes) -> list[Run]:
+    rows = filled_rows(data)[0]
     runs: dict[str, Run] = {}
     headers = [i for i, (_, row) in enumerate(rows) if row[0].lower() == "#point"]
     for section in split_at(rows, [i - 1 if i and rows[i - 1][1][0].startswith("#") else i for i in headers]):

@@ -8,11 +8,12 @@ from pipeline.readers.model import Floats, FormatError, Kind, Run, Trace, ion_na
 from pipeline.readers.stamps import iso_stamp
 from pipeline.readers.text.blocks import require_signal
 from pipeline.readers.text.titles import titled_trace
+from pipeline.text.decoding import decode
 from pipeline.text.units import factor
 
 
-def read_proteowizard(text: str) -> Run:
-    head, *chromatograms = re.split(r"(?m)^ *chromatogram:[ \t]*$", text)
+def read(data: bytes) -> list[Run]:
+    head, *chromatograms = re.split(r"(?m)^ *chromatogram:[ \t]*$", decode(data))
     run = Run("msconvert text", [], sample=_value(head, "id:"), acquired=iso_stamp(_value(head, "startTimeStamp:")))
     declared = re.search(r"chromatogramList \((\d+) chromatograms", head)
     if declared and len(chromatograms) < int(declared[1]):
@@ -24,7 +25,7 @@ def read_proteowizard(text: str) -> Run:
             run.traces.append(_trace(section))
         except ValueError as error:
             run.notes.append(unused(_value(section, "id:"), error))
-    return require_signal([run])[0]
+    return require_signal([run])
 
 
 def _value(text: str, label: str) -> str:

@@ -1,12 +1,12 @@
-"""What titles say: a time column's unit, and a trace's ions."""
+"""What titles say: a time axis in seconds, and a trace with its ions."""
 
 import re
 import unicodedata
 
 from pipeline.readers.model import Floats, FormatError, Kind, Trace, ion_name
-from pipeline.text.units import factor, split_unit
+from pipeline.readers.text.time_titles import time_unit
+from pipeline.text.units import factor
 
-_TIME = re.compile(r"time|zeit|temps|tiempo|时间|^(rt|t|x)(?![a-z])(?!\d)", re.IGNORECASE)
 _TIME_UNIT_LINE = re.compile(
     r"(^#?|[;,]|\s(?=时))\s*((保留)?时间轴?单位|(time|rt|x)[ _-]?(axis[ _]?)?units?)[\s:=]+\(?(?P<unit>[^\W\d]+)",
     re.IGNORECASE,
@@ -28,25 +28,9 @@ _POLARITY = re.compile(r"^([+-])\s*[A-Za-z]|\(E?([+-])\)|\b(?:ESI?|APCI)([+-])")
 _ENERGY = re.compile(r"(?:CID@|\bCE\s*[:=]\s*)(-?\d+(?:[.,]\d+)?)", re.IGNORECASE)
 
 
-def is_time_title(title: str) -> bool:
-    return bool(_TIME.search(title) or factor(_time_unit(title), "s"))
-
-
-def _time_unit(title: str) -> str:
-    """In "Time (s)", "time_ms", "TimeSec" or "Seconds"; but "SEC", "Time MS" and "Std s" are names."""
-    text = unicodedata.normalize("NFKC", title)
-    name, unit = split_unit(text)
-    if bracket := re.search(r"[(\[](.+?)[)\]]", text):
-        return unit or bracket[1]
-    if unit:
-        return unit if _TIME.search(name) and unit != "MS" else ""
-    word = re.sub(r"^.*(?i:time)", "", text)
-    return word if factor(word, "s") and not word.isupper() else ""
-
-
 def seconds(time: Floats, title: str) -> Floats:
     """A time column, by its own title. Data systems export minutes unless that says otherwise."""
-    if (scale := factor(_time_unit(title) or "min", "s")) is None:
+    if (scale := factor(time_unit(title) or "min", "s")) is None:
         raise FormatError(f'the column "{title}" is not in a known unit of time')
     return time * scale
 
@@ -55,7 +39,7 @@ def with_stated_unit(title: str, above: list[list[str]]) -> str:
     """A time column's title, with the unit from a line such as "Time unit: s" above the columns."""
     lines = (unicodedata.normalize("NFKC", " ".join(row)).strip() for row in above)
     unit = next((match["unit"] for line in lines if (match := _TIME_UNIT_LINE.search(line))), "")
-    own = _time_unit(title)
+    own = time_unit(title)
     if unit and own and factor(unit, own) not in (1, None):
         raise FormatError(f'the column "{title}" and the time unit "{unit}" above it disagree')
     return f"{title} ({unit})" if unit and not own else title

@@ -27,10 +27,10 @@ export async function sign() {
     ],
     confirm: t("Sign"),
   });
-  if (!answer || !(await send("/sign", { role: answer.role, name: answer.text }))) return;
-  const { name } = batch.signatures.at(-1);
-  const twice = batch.signatures.filter((one) => one.name.toLowerCase() === name.toLowerCase()).length > 1;
-  notify(twice ? "worse" : "done", t("Signed."), twice && make("p", {}, t("{} has signed in more than one role.", name)));
+  const signed = answer && (await send("/sign", { role: answer.role, name: answer.text }));
+  if (!signed) return;
+  const warnings = signed.warnings.map((line) => make("p", {}, line));
+  notify(warnings.length ? "worse" : "done", t("Signed."), warnings);
 }
 
 export async function reopen() {
