@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import xlrd
-from xlrd.biffh import XL_DIMENSION, XL_EOF, unpack_unicode
+from xlrd.biffh import XL_EOF, unpack_unicode
 
 from pipeline.text.cells import Sheet
 from pipeline.text.workbooks.grid import Grid, cell_text, comment_text, printed_text
@@ -40,9 +40,9 @@ def read_xls(data: bytes, max_rows: int) -> list[Sheet]:
 
 
 def _margins(book: Any, sheet: Any) -> Iterator[str]:
-    """The printed header and footer, which xlrd passes over. Their records come before the sheet's size."""
+    """The printed header and footer, which xlrd passes over."""
     at, kind = book._sh_abs_posn[sheet.number], 0
-    while book.biff_version >= _EXCEL_97 and kind not in (XL_DIMENSION, XL_EOF):
+    while book.biff_version >= _EXCEL_97 and kind != XL_EOF:
         kind, length = struct.unpack_from("<HH", book.mem, at)
         if kind in _HEADER_AND_FOOTER and length:
             yield unpack_unicode(book.mem, at + 4, lenlen=2)
