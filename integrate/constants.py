@@ -124,6 +124,7 @@ MOVED_RUN_SHARE = 0.4  # Of the targets: a whole run has moved if so many agree.
 # Doubting the choice.
 OFF_RETENTION_WIDTHS = 0.6  # A peak is off its time beyond this distance,
 OFF_RETENTION_SCATTERS = 3.3  # and this.
+OFF_LABEL_WIDTHS = 0.4  # Or beyond this alone, if its label shows where it should be.
 UNLIKE_BATCH_RATIO = 20  # An internal standard this far off its usual height may be another peak.
 STRAY_WIDTHS = 2.0  # An unexplained peak could be the compound this far beyond its window,
 STRAY_TIME_SHARE = 0.15  # or, with no internal standard, this share of its time away,

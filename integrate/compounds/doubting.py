@@ -16,7 +16,7 @@ def doubt_against_model(located: Located, result: RunPeaks) -> None:
     height = np.maximum(peaks.height, peaks.noise)
     off = np.abs(located.deviation + located.drift - located.proven_drift)
     scatters, widths = const.OFF_RETENTION_SCATTERS * expected.scatter, const.OFF_RETENTION_WIDTHS * sought.width
-    allowed = np.where(expected.guided, np.clip(scatters, 2 / 3 * widths, widths), np.maximum(widths, scatters))
+    allowed = np.where(expected.guided, const.OFF_LABEL_WIDTHS * sought.width, np.maximum(widths, scatters))
     # A weak peak's apex wanders with the noise.
     result.doubts["off_retention"] |= present & (off > allowed + 2 * sought.width * peaks.noise / height)
     # Where most internal standards are missing, as in a double blank, nothing confirms the shift of the others.

@@ -151,16 +151,15 @@ def _judge(
         [FitOutcome.UNEXPLAINED, FitOutcome.NO_PEAK, FitOutcome.AGREES, FitOutcome.INSEPARABLE],
         FitOutcome.TAKEN,
     )
-    disputed = present & np.isin(verdict, (FitOutcome.NO_PEAK, FitOutcome.INSEPARABLE))
-    # A peak that is only off its time has that doubt already.
-    disputed &= ~result.doubts["off_retention"][rows]
+    taken, agrees = verdict == FitOutcome.TAKEN, verdict == FitOutcome.AGREES
+    # A fit that is not used is still another drawing. A peak that is only off its time has that doubt already.
+    disputed = present & ~(taken | agrees) & ~result.doubts["off_retention"][rows]
     result.ranges["shoulder"][rows[disputed]] = toward((area / drawn - 1)[disputed])
     # With no peak there, the fit bounds what the flank could hide.
     bounded = ~present & (verdict == FitOutcome.NO_PEAK) & ~close & ~result.doubts["hidden_by_peak"][rows]
     bound = np.minimum(height + 3 * error, result.hidden[rows])
     result.hidden[rows[bounded]] = np.where(bound > least, bound, np.nan)[bounded]
     result.settle(rows[bounded & (bound <= least)], "hidden_by_flank")
-    taken, agrees = verdict == FitOutcome.TAKEN, verdict == FitOutcome.AGREES
     lowest = area.copy()
     if taken.any():
         lowest[taken] = stretches[taken].area(fit(stretches[taken], close=True, least=True))
