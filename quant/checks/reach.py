@@ -69,7 +69,7 @@ def failures_by_peak(
             flags[UNCHECKED + flag if rows.unproved[row] else flag][peaks] |= hit
         if each:
             each(row, peaks, hit)
-    flags["internal_standard"] |= _in_failed_injections(batch, amounts, rows)
+    flags["internal_standard"] |= _in_failed_injections(batch, rows)
     for flag in flags.keys() & {"calibration", "calibration_check"}:
         flags[flag] |= flags[flag][:, batch.curve_donor]
     for flag in [flag for flag in flags if flag.startswith(UNCHECKED) and flag.removeprefix(UNCHECKED) in flags]:
@@ -77,18 +77,14 @@ def failures_by_peak(
     return dict(flags)
 
 
-def _in_failed_injections(batch: Batch, amounts: Amounts, rows: Rows) -> Mask:
-    """Where all of a run's internal standards fail, the injection is in doubt for compounds that use none of them.
-
-    Standards that are absent may only have been forgotten, so that tells against non-detects alone.
-    """
+def _in_failed_injections(batch: Batch, rows: Rows) -> Mask:
+    """Where all of a run's internal standards fail, the injection is in doubt for compounds that use none of them."""
     failed = np.zeros_like(batch.present)
     own = (rows.name == "internal_standard") & (rows.status == FAIL)
     failed[rows.run[own], rows.compound[own]] = True
     standards = batch.measured & np.isin(np.arange(len(batch.names)), [c for c in batch.reference if c is not None])
     all_failed = standards.any(axis=1, keepdims=True) & (failed | ~standards).all(axis=1, keepdims=True)
-    absent = ~(standards & batch.present).any(axis=1, keepdims=True)
-    return np.asarray(all_failed & ~batch.is_referenced & ~(absent & amounts.detected))
+    return np.asarray(all_failed & ~batch.is_referenced)
 
 
 class _SampleLists:
@@ -144,7 +140,7 @@ class _Reach:
             return batch.peaks.run_sample == batch.peaks.parent[run], _PASSED_ON[kind]
         if kind in ("check", "tune"):
             return np.any([_served_by(batch, position, run) for position in batch.orders], axis=0), _PASSED_ON[kind]
-        if name == "reference":
+        if name == "reference" or (name == "spike" and batch.spiked_blank[run]):
             return batch.prepared_with(run), name
         if name in _BATCH_WIDE:
             return batch.of_type(*SAMPLE_TYPES) | own if kind in BLANK_TYPES else everywhere, name
@@ -152,8 +148,6 @@ class _Reach:
             return batch.series.resting_on(batch.series.member.item(run)), _PASSED_ON[kind]
         if kind in _PASSED_ON:
             return everywhere, _PASSED_ON[kind]
-        if name == "spike" and batch.spiked_blank[run]:
-            return batch.prepared_with(run), name
         if name in ("duplicate", "spike") and batch.peaks.prep_batch[run]:
             return batch.peaks.prep_batch == batch.peaks.prep_batch[run], name
         if name in ("duplicate", "spike"):

@@ -185,7 +185,7 @@ def test_with_no_stated_limit_a_bare_nd_is_under_the_lowest_standard(tmp_path, n
     [
         ({"I": 0, "J": 0}, True),
         ({"I": 0}, False),
-        ({"I": 0, "J": 0, "A": 9000}, False),
+        ({"I": 0, "J": 0, "A": 9000}, True),
         ({"I": 100, "J": 100, "A": 9000}, True),
     ],
 )
