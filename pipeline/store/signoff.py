@@ -128,7 +128,11 @@ def signing_warnings(output: Output) -> list[str]:
     said = {row["after"]: row["reason"] for row in read_trail(output.path, output.manifest)[0].rows()}
     return [
         *(f"{name} has signed in more than one role." for name in signoff.signed_twice),
-        *(f"The signature of {one.signer}: {said[one.digest]}" for one in signoff.signatures if said.get(one.digest)),
+        *(
+            f"Note on the signature of {one.signer}; {said[one.digest]}"
+            for one in signoff.signatures
+            if said.get(one.digest)
+        ),
     ]
 
 

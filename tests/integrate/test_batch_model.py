@@ -241,7 +241,7 @@ def test_an_overlap_is_fitted_with_the_labels_shape(others):
             assert found.area == approx(1e4, rel=0.17)
 
 
-@pytest.mark.parametrize(("gap", "area"), [(2.25, 1e4), (2.5, 2e4), (3.5, 5e3)])
+@pytest.mark.parametrize(("gap", "area"), [(2.25, 1e4), (2.5, 2e4), (4, 5e3)])
 def test_an_isomer_too_close_to_be_fitted_is_doubted(labelled, gap, area):
     found = labelled.measure([(300, 1e4), (300 + gap, area)], [(300, 3e4)])
     assert (found.area, "shoulder" in found.doubts) == (approx(1e4 + area, rel=0.03), True)

@@ -272,7 +272,7 @@ def test_the_trail_says_what_limits_a_signature(batch, out, monkeypatch):
     first, second = (line["reason"] for line in rows(out / "audit.csv", action="signed"))
     assert (first, "15 of its input files" in second, "dated before what it signs" in second) == ("", True, True)
     found = verify(out)
-    assert (found.ok, found.notes, second in text) == (True, [f"The signature of reviewer B: {second}"], True)
+    assert (found.ok, found.notes, second in text) == (True, [f"Note on the signature of reviewer B; {second}"], True)
 
 
 def test_a_report_that_is_open_in_excel_holds_back_only_the_reports(batch, out, monkeypatch):
