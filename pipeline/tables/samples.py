@@ -53,7 +53,7 @@ def read_samples(
         dialects=dialects("sequences"),
         sheet=method.sheet if method else None,
     )
-    if table is None:
+    if table is None or not table.rows:
         return []
     _apply_dialect(table)
     apply_statements(table, {name: SAMPLE_COLUMNS[name] for name in (*NUMBERS, "size")}, findings, _holds_for)

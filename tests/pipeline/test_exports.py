@@ -44,6 +44,8 @@ ONE_CHANNEL = {
     "spaces and a row of units": "Time Signal\n(s) (mV)\n" + lines("{s} {y}\n"),
     "spaces in Chinese": "时间 （秒） 信号\n" + lines("{s} {y}\n"),
     "one detector in a long table": "Time (s),Signal,Detector\n" + lines("{s},{y},FID\n"),
+    "a long table with a row of units": "Time,Signal,Detector\ns,mV,\n" + lines("{s},{y},FID\n"),
+    "capitals": "SECONDS,SIGNAL\n" + lines("{s},{y}\n"),
     "a counter": "No.,Time/s,Signal\n" + lines("{s:.0f},{s},{y}\n"),
 }
 

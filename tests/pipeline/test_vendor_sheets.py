@@ -34,6 +34,11 @@ def test_a_sequence_that_names_its_runs_and_not_their_files(plan, vendor):
     assert (b.file, b.sample, b.type, b.numbers) == ("b.mzML", "b", "sample", {"dilution": 10})
 
 
+def test_a_sequence_with_only_its_header_is_refused(plan):
+    with pytest.raises(InputError, match="no row under the header"):
+        plan(GRIDS["Chromeleon"].partition("\n")[0])
+
+
 def test_a_transposed_sheet_is_refused_by_that_name(plan):
     with pytest.raises(InputError, match="transposed") as error:
         plan("file,a,b\ntype,cal,sample\nlevel,L1,\n")

@@ -8,6 +8,7 @@ from pipeline.readers.text.shapes import long_table
 from pipeline.readers.text.time_titles import time_unit
 from pipeline.readers.text.titles import seconds, signal_unit, titled_trace, with_stated_unit
 from pipeline.text.names import run_stem
+from pipeline.text.units import factor
 from pipeline.vendors import UNREAD_SUFFIXES, VENDOR_FORMATS
 
 
@@ -15,19 +16,23 @@ def read(data: bytes) -> list[Run]:
     rows = filled_rows(data)[0]
     if (table := long_table([row for _, row in rows])) is None:
         raise FormatError("it holds no columns of time and signal")
-    titles = rows[table.header][1]
+    (_, titles), *body = rows[table.header :]
+    time_title = with_stated_unit(titles[table.time], [row for _, row in rows[: table.header]])
+    if factor(unit := "".join(body[0][1][table.time : table.time + 1]).strip("()[]"), "s"):
+        time_title, body = f"{time_title} ({unit})", body[1:]
     points: dict[tuple[str, str], Rows] = defaultdict(list)
-    for number, row in rows[table.header + 1 :]:
+    for number, row in body:
         if len(row) != len(titles):
             raise FormatError(f"row {number} has {len(row)} cells, where the header has {len(titles)}")
         if row != titles:
             sample = " ".join(_sample(row[i]) for i in table.samples)
             channel = " ".join(_channel(titles[i], row[i]) for i in table.channels)
             points[sample, channel].append((number, [row[table.time], row[table.signal]]))
-    time_title = with_stated_unit(titles[table.time], [row for _, row in rows[: table.header]])
     signal_title = titles[table.signal]
     runs: dict[str, Run] = {}
     for (sample, channel), own in points.items():
+        if len(own) == 1:
+            raise FormatError(f'row {own[0][0]} is the only point of "{channel or sample}"')
         values = read_block(own)[1]
         if len(values) < len(own):
             raise FormatError(f"row {own[0][0]} or {own[-1][0]} is not a point")

@@ -1,6 +1,7 @@
 """Tells plain tables of chromatograms by their shape. Imports nothing heavy."""
 
 import re
+from itertools import takewhile
 from typing import NamedTuple
 
 from pipeline.readers.text.time_titles import is_time_title
@@ -57,8 +58,13 @@ def is_long_table(text: str) -> bool:
 
 def long_table(rows: Rows) -> LongTable | None:
     """A table with a row for each point, in which further columns say whose trace it is. `rows` are all filled."""
-    at = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if sum(map(_is_number, row)) > 1), 0) - 1
-    titles = rows[at] if at >= 0 else []
+    above = takewhile(lambda row: sum(map(_is_number, row)) < 2, rows[:_TITLE_ROWS])
+    timed = [i for i, row in enumerate(above) if len(row) > 2 and any(map(is_time_title, row))]
+    return next(filter(None, (_titled_by(rows, at) for at in timed)), None)
+
+
+def _titled_by(rows: Rows, at: int) -> LongTable | None:
+    titles = rows[at]
     body = [row for row in rows[at + 1 : at + 500] if len(row) == len(titles)]
     if len(body) < _LEAST_POINTS:
         return None

@@ -21,4 +21,4 @@ def time_unit(title: str) -> str:
     if unit:
         return unit if _TIME.search(name) and unit != "MS" else ""
     word = re.sub(r"^.*(?i:time)", "", text)
-    return word if factor(word, "s") and not word.isupper() else ""
+    return word if factor(word, "s") and (len(word) > 3 or not word.isupper()) else ""
