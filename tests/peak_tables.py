@@ -24,7 +24,7 @@ RT = 1000.0
 method_named = cache(load_method)
 
 
-class PeakTable:
+class AreaTable:
     """By default every response is 1000 for each ng/mL, every peak is at 1000 s, and samples hold only standards."""
 
     def __init__(self, name):
@@ -124,7 +124,7 @@ def extending(tmp_path, base, text):
     # Methods are cached by their paths.
     path = tmp_path / f"m{len(list(tmp_path.glob('m*.toml')))}.toml"
     path.write_text(f'extends = "{base}"\n{text}', encoding="utf-8")
-    return PeakTable(path)
+    return AreaTable(path)
 
 
 def listed(tmp_path, text="", levels=(1, 2, 5, 10, 20, 50, 100, 200)):

@@ -112,7 +112,8 @@ def test_no_constant_of_integration_is_defined_twice():
 
 
 def test_no_two_classes_have_one_name():
-    files = [path for package in ("pipeline", "integrate", "quant") for path in (ROOT / package).rglob("*.py")]
+    packages = ("pipeline", "integrate", "quant", "data", "benchmarks", "tests")
+    files = [path for package in packages for path in (ROOT / package).rglob("*.py")]
     names = Counter(name for path in files for name in re.findall(r"(?m)^class (\w+)", path.read_text("utf-8")))
     assert len(names) > 100
     assert [name for name, count in names.items() if count > 1] == []

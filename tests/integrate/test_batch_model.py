@@ -27,7 +27,7 @@ TARGET, LABEL = Query(rt=300, mass=300), Query(internal=True, rt=300, mass=304)
 PAIR = [replace(TARGET, label=1, reference=1), LABEL]
 
 
-class Lab:
+class PlainBatch:
     """A peak is (time, area) or (time, area, form). Noise has an s.d. of 1, on a background of 50."""
 
     def __init__(self, queries, *, shared_trace=(), time=TIME):
@@ -88,22 +88,22 @@ class Found:
 
 @pytest.fixture(scope="module")
 def labelled():
-    return Lab(PAIR).calibrate().learn()
+    return PlainBatch(PAIR).calibrate().learn()
 
 
 @pytest.fixture(scope="module")
 def alone():
-    return Lab([TARGET]).calibrate().learn()
+    return PlainBatch([TARGET]).calibrate().learn()
 
 
 def test_the_only_peak_in_a_typed_window_beats_a_ripple_at_the_typed_time():
-    lab = Lab([replace(TARGET, window=60)])
+    lab = PlainBatch([replace(TARGET, window=60)])
     runs = [lab.add([(at, 1e5), (300, 80)]) for at in (262, 325, 341, 280)]
     assert [lab.learn().of(run).area for run in runs] == approx([1e5] * 4, rel=0.01)
 
 
 def test_a_small_peak_at_the_typed_time_is_not_given_up_for_a_taller_neighbour():
-    lab = Lab([replace(TARGET, window=18)])
+    lab = PlainBatch([replace(TARGET, window=18)])
     runs = [lab.add([(300, area), (315, 5e4)]) for area in (4000, 0, 5000, 0, 0, 3000)]
     found = [lab.learn().of(run) for run in runs]
     assert [one.area for one in found] == [
@@ -118,7 +118,7 @@ def test_a_small_peak_at_the_typed_time_is_not_given_up_for_a_taller_neighbour()
 
 
 def test_the_ion_ratio_chooses_between_two_peaks_that_are_equally_near():
-    lab = Lab([replace(TARGET, window=30)])
+    lab = PlainBatch([replace(TARGET, window=30)])
     for at in (290, 310, 296, 305):
         lab.add(([(at, 1e4)], [(at, 5e3)]))
     for right, wrong in ((288, 312), (312, 288)):
@@ -127,14 +127,14 @@ def test_the_ion_ratio_chooses_between_two_peaks_that_are_equally_near():
 
 
 def test_retention_is_followed_along_the_sequence_and_out_of_the_typed_window():
-    lab = Lab([replace(TARGET, window=4)]).calibrate()
+    lab = PlainBatch([replace(TARGET, window=4)]).calibrate()
     runs = [lab.add([(300 + 1.2 * i, 1e4)]) for i in range(12)]
     lab.learn()
     assert [(lab.of(run).area, lab.of(run).doubts) for run in runs] == [(approx(1e4, rel=0.01), set())] * 12
 
 
 def test_retention_is_followed_with_the_level():
-    lab = Lab([TARGET])
+    lab = PlainBatch([TARGET])
     for level in (100, 60, 30, 10, 3, 1):
         lab.add([(300 - 0.05 * level, 3000 * level)], kind="standard", level=level)
     assert [lab.learn().measure([(300 - 0.05 * level, 3000 * level)]).doubts for level in (2, 90)] == [set(), set()]
@@ -145,14 +145,14 @@ def test_standards_that_agree_set_a_limit_and_a_typed_window_lifts_it(alone):
     assert (found.area, found.limit) == (None, approx(5.3, rel=0.1))
     assert "hidden_by_peak" in found.doubts
     assert found.hidden == approx(1e5 * HEIGHT_PER_AREA, rel=0.05)
-    typed = Lab([replace(TARGET, window=18)]).calibrate().learn().measure([(311, 1e5)])
+    typed = PlainBatch([replace(TARGET, window=18)]).calibrate().learn().measure([(311, 1e5)])
     assert (typed.area, typed.doubts) == (approx(1e5, rel=0.01), {"off_retention"})
     assert np.isnan(typed.limit)
 
 
 def test_a_labelled_form_is_found_from_the_data_and_guides_its_compound():
     other = Query(internal=True, rt=250, mass=500)
-    lab = Lab([replace(TARGET, reference=2), LABEL, other])
+    lab = PlainBatch([replace(TARGET, reference=2), LABEL, other])
     for level in (100, 10, 1):
         lab.add([(300, 3000 * level)], [(299.5, 3e4)], [(250, 3e4)], kind="standard", level=level)
     assert lab.learn().models[0].guide == 1
@@ -164,7 +164,7 @@ def test_a_labelled_form_is_found_from_the_data_and_guides_its_compound():
 @pytest.mark.parametrize("shift", [0, 14, -14, 30])
 def test_a_lost_label_is_not_replaced_by_the_standard_on_its_ions(shift):
     times = (300, 314, 280, 340)
-    lab = Lab([Query(internal=True, rt=at) for at in times], shared_trace=(0, 1))
+    lab = PlainBatch([Query(internal=True, rt=at) for at in times], shared_trace=(0, 1))
     for _ in range(3):
         lab.add([(300, 3e4), (314, 3e4)], None, [(280, 3e4)], [(340, 3e4)], kind="standard")
     run = lab.learn().run([(314 + shift, 3e4)], None, [(280 + shift, 3e4)], [(340 + shift, 3e4)])
@@ -173,7 +173,7 @@ def test_a_lost_label_is_not_replaced_by_the_standard_on_its_ions(shift):
 
 def test_sampling_that_changes_along_a_trace_changes_nothing():
     time = np.concatenate([np.arange(200, 320, 1.4), np.arange(320.5, 400, 0.2)])
-    lab = Lab([TARGET, replace(TARGET, rt=340)], shared_trace=(0, 1), time=time)
+    lab = PlainBatch([TARGET, replace(TARGET, rt=340)], shared_trace=(0, 1), time=time)
     runs = [lab.add([(300, area), (340, 2 * area)], None) for area in (1e3, 1e4, 1e5)]
     assert [lab.learn().of(runs[1], c).area for c in (0, 1)] == approx([1e4, 2e4], rel=0.01)
 
@@ -181,7 +181,7 @@ def test_sampling_that_changes_along_a_trace_changes_nothing():
 def test_one_more_compound_changes_no_other():
     areas = []
     for count in (1, 3):
-        lab = Lab([TARGET, replace(TARGET, rt=350), replace(TARGET, rt=240)], shared_trace=(0, 1))
+        lab = PlainBatch([TARGET, replace(TARGET, rt=350), replace(TARGET, rt=240)], shared_trace=(0, 1))
         runs = [lab.add([(300 + i, 900), (309 + i, 700), (350, 1e6)], None, [(240 - 3 * i, 1e9)]) for i in range(4)]
         lab.queries = lab.queries[:count]
         areas.append([lab.learn().of(run).area for run in runs])
@@ -232,7 +232,7 @@ def test_a_planted_peak_is_never_an_unflagged_non_detect(labelled, alone, snr, o
     ids=["between", "on a flank", "branched", "before a large one", "beside another shape"],
 )
 def test_an_overlap_is_fitted_with_the_labels_shape(others):
-    lab = Lab(PAIR).calibrate().learn()
+    lab = PlainBatch(PAIR).calibrate().learn()
     for _ in range(20):
         found = lab.measure([(300, 1e4), *others], [(300, 3e4)])
         if len(others[0]) == 2:
@@ -250,7 +250,7 @@ def test_an_isomer_too_close_to_be_fitted_is_doubted(labelled, gap, area):
 def test_the_standards_shape_serves_without_a_label_and_a_method_can_forbid_it(alone):
     peaks = [(300, 1e4), (293.5, 3e4)]
     assert alone.measure(peaks).area == approx(1e4, rel=0.1)
-    found = Lab([replace(TARGET, settings=Settings(fit=False))]).calibrate().learn().measure(peaks)
+    found = PlainBatch([replace(TARGET, settings=Settings(fit=False))]).calibrate().learn().measure(peaks)
     assert not found.fitted
     assert found.doubts
 
@@ -270,7 +270,7 @@ def test_a_doubled_top_that_the_label_shares_is_one_peak(labelled):
 
 
 def test_a_cluster_is_split_alike_where_one_run_shows_no_valley():
-    lab = Lab([replace(TARGET, window=4)])
+    lab = PlainBatch([replace(TARGET, window=4)])
     runs = [lab.add([(300, 1e4), (307, area)]) for area in (8000, 9000, 7000, 1e4, 2500)]
     ends = [lab.learn().of(run).span[1] for run in runs]
     assert ends == approx([303.9] * 5, abs=0.7)
@@ -295,7 +295,7 @@ def test_merged_isomers_are_not_taken_for_saturation(alone):
 
 
 def test_a_rule_of_the_method_is_searched_a_little_past_its_limit():
-    lab = Lab([replace(TARGET, limit=Limit(seconds=6))]).calibrate().learn()
+    lab = PlainBatch([replace(TARGET, limit=Limit(seconds=6))]).calibrate().learn()
     assert [bool(lab.measure([(300 + off, 1e4)]).area) for off in (8, 12)] == [True, False]
 
 
@@ -306,7 +306,7 @@ def taught(lab, run, drawn):
 
 
 def test_a_lesson_moves_the_compound_to_another_peak_and_follows_retention():
-    lab = Lab([replace(TARGET, window=30)])
+    lab = PlainBatch([replace(TARGET, window=30)])
     runs = [lab.add([(300 + off, 5e4), (318 + off, 4000 + 500 * off)]) for off in (0, 2, -2, 3)]
     taught(lab.learn(), runs[0], Drawn(310, 328))
     found = [lab.of(run) for run in runs]
@@ -316,14 +316,14 @@ def test_a_lesson_moves_the_compound_to_another_peak_and_follows_retention():
 
 
 def test_a_run_that_does_not_fit_the_lesson_is_doubted_and_not_forced():
-    lab = Lab([replace(TARGET, window=10)])
+    lab = PlainBatch([replace(TARGET, window=10)])
     runs = [lab.add([(300, 1e4)]) for _ in range(3)]
     found = taught(lab.learn(), runs[0], Drawn(294, 307, chord=True)).measure([(300, 1e4), (306.5, 2.5e4)])
     assert (found.taught, "unlike_lesson" in found.doubts) == (False, True)
 
 
 def test_a_dragged_baseline_stands_where_it_was_put_and_scales_with_the_peak():
-    lab = Lab([replace(TARGET, window=10)])
+    lab = PlainBatch([replace(TARGET, window=10)])
     runs = [lab.add([(300, area)]) for area in (1e4, 3e4, 1e4)]
     drawn = Drawn(285, 318, heights=(20, 20))
     assert lab.learn().finder.find(runs[0], {0: drawn})[1].ions[0].area[0] == approx(1e4 + 30 * 33, rel=0.002)
@@ -331,7 +331,7 @@ def test_a_dragged_baseline_stands_where_it_was_put_and_scales_with_the_peak():
 
 
 def test_a_lesson_beside_a_taller_neighbour_does_not_halve_the_peak_where_that_is_missing():
-    lab = Lab([TARGET]).calibrate()
+    lab = PlainBatch([TARGET]).calibrate()
     run = lab.add([(300, 1e4), (308, 4e4)])
     found = taught(lab.learn(), run, Drawn(294, 304.8)).measure([(300, 1e4)])
     assert found.area == approx(1e4, rel=0.08)
@@ -343,7 +343,7 @@ def spread_out(count):
 
 @pytest.mark.parametrize("shift", [-10, 10])
 def test_a_run_that_has_moved_with_no_standard_is_followed_and_doubted(shift):
-    lab = Lab(spread_out(5))
+    lab = PlainBatch(spread_out(5))
     for level in (100, 10, 1):
         lab.add(*([(query.rt, 3000 * level)] for query in lab.queries), kind="standard", level=level)
     traces = [[(query.rt + shift, 1e4)] for query in lab.queries]
@@ -354,7 +354,7 @@ def test_a_run_that_has_moved_with_no_standard_is_followed_and_doubted(shift):
 
 
 def test_a_shift_that_all_the_extracts_share_is_learnt_even_for_a_compound_that_none_has():
-    lab = Lab(spread_out(5))
+    lab = PlainBatch(spread_out(5))
     for level in (100, 10, 1):
         lab.add(*([(query.rt, 3000 * level)] for query in lab.queries), kind="standard", level=level)
     runs = [lab.add([(243, 3e4)], *([(query.rt - 9, 1e4)] for query in lab.queries[1:])) for _ in range(5)]
@@ -364,7 +364,7 @@ def test_a_shift_that_all_the_extracts_share_is_learnt_even_for_a_compound_that_
 
 
 def test_isomers_keep_their_order_after_a_shift_of_their_own_gap():
-    lab = Lab([TARGET, replace(TARGET, rt=314)], shared_trace=(0, 1))
+    lab = PlainBatch([TARGET, replace(TARGET, rt=314)], shared_trace=(0, 1))
     for level in (100, 10, 1):
         lab.add([(300, 3000 * level), (314, 3000 * level)], None, kind="standard", level=level)
     earlier, lab.examples = lab.learn().models, []
@@ -374,14 +374,14 @@ def test_isomers_keep_their_order_after_a_shift_of_their_own_gap():
 
 
 def test_a_taller_isomer_in_the_standard_mix_does_not_replace_the_typed_peak():
-    lab = Lab([TARGET])
+    lab = PlainBatch([TARGET])
     for level in (100, 10, 1):
         lab.add([(300, 3000 * level), (310, 7000 * level)], kind="standard", level=level)
     assert lab.learn().models[0].rt == approx(300, abs=0.3)
 
 
 def test_a_target_that_no_sample_has_keeps_to_its_label():
-    lab = Lab([replace(PAIR[0], window=18), LABEL])
+    lab = PlainBatch([replace(PAIR[0], window=18), LABEL])
     runs = [lab.add([(310, 5e4)], [(300, 3e4)]) for _ in range(5)]
     assert lab.learn().of(runs[0]).area is None
 
@@ -395,7 +395,7 @@ def test_lost_scans_on_a_peak_are_doubted(alone):
 
 
 def test_runs_that_alternate_between_two_steady_times_have_taken_two_peaks():
-    lab = Lab([replace(TARGET, window=18)])
+    lab = PlainBatch([replace(TARGET, window=18)])
     runs = [lab.add([(306.5, 4e4)] if i % 3 == 1 else [(300, 5e3 * (i + 1))]) for i in range(12)]
     lab.learn()
     for i, run in enumerate(runs):
@@ -403,14 +403,14 @@ def test_runs_that_alternate_between_two_steady_times_have_taken_two_peaks():
 
 
 def test_extracts_are_not_followed_onto_a_neighbour_that_drifts_into_reach():
-    lab = Lab([TARGET]).calibrate()
+    lab = PlainBatch([TARGET]).calibrate()
     runs = [lab.add([(293.5 + 0.3 * i, 6e4)]) for i in range(10)]
     lab.learn()
     assert all(lab.of(run).doubts for run in runs)
 
 
 def test_a_ripple_at_the_usual_time_does_not_win_in_silence_over_a_far_larger_peak():
-    lab = Lab([replace(TARGET, window=60)])
+    lab = PlainBatch([replace(TARGET, window=60)])
     runs = [lab.add([(at, 1e5)]) for at in (270, 290, 300, 310, 330)]
     runs.append(lab.add([(300, 1200), (335, 1e5)]))
     found = lab.learn().of(runs[-1])
@@ -419,7 +419,7 @@ def test_a_ripple_at_the_usual_time_does_not_win_in_silence_over_a_far_larger_pe
 
 @pytest.mark.parametrize("widths", [-8, -4, 4, 8])
 def test_a_resolved_neighbour_on_the_qualifier_leaves_its_area_alone(widths):
-    lab = Lab([TARGET])
+    lab = PlainBatch([TARGET])
     run = lab.add(([(300, 1e4)], [(300, 3000), (300 + 5.3 * widths, 1e5)]))
     assert lab.learn().finder.find(run)[1].ions[1].area[0] == approx(3000, rel=0.04)
 
@@ -430,7 +430,7 @@ def test_a_flat_apex_is_at_no_ceiling_where_the_standards_go_higher(alone):
 
 
 def test_a_steady_drift_of_twice_the_gap_between_isomers_loses_none():
-    lab = Lab([TARGET, replace(TARGET, rt=314)], shared_trace=(0, 1))
+    lab = PlainBatch([TARGET, replace(TARGET, rt=314)], shared_trace=(0, 1))
     for level in (100, 10, 1):
         lab.add([(300, 3000 * level), (314, 3000 * level)], None, kind="standard", level=level)
     runs = [lab.add([(302 + 2.4 * i, 2e4), (316 + 2.4 * i, 6e4)], None) for i in range(12)]
@@ -439,7 +439,7 @@ def test_a_steady_drift_of_twice_the_gap_between_isomers_loses_none():
 
 
 def test_a_summed_window_needs_no_main_isomer():
-    lab = Lab([replace(TARGET, sum_window=(270, 310))]).calibrate().learn()
+    lab = PlainBatch([replace(TARGET, sum_window=(270, 310))]).calibrate().learn()
     found = lab.measure([(278, 4000), (288, 6000)])
     assert (found.area, found.doubts) == (approx(1e4, rel=0.03), set())
     assert np.isnan(found.limit)
@@ -467,7 +467,7 @@ def test_what_a_solvents_flank_could_hide_is_no_less_than_what_it_does(alone, he
 
 
 def test_a_lone_internal_standard_off_its_time_is_doubted():
-    lab = Lab([replace(LABEL, rt=at) for at in (260, 300, 340)])
+    lab = PlainBatch([replace(LABEL, rt=at) for at in (260, 300, 340)])
     for _ in range(3):
         lab.add([(260, 3e4)], [(300, 3e4)], [(340, 3e4)], kind="standard")
     assert "off_retention" in lab.learn().measure([], [(318, 2e4)], [], c=1).doubts
@@ -481,7 +481,7 @@ def test_a_spike_of_two_points_on_a_peak_is_doubted(alone, at):
 
 
 def test_with_no_standard_a_lone_spike_is_no_plain_peak():
-    lab = Lab([TARGET])
+    lab = PlainBatch([TARGET])
     runs = [lab.add(3000.0 * (np.arange(len(TIME)) == at)) for at in (245, 250, 256)]
     assert all(found.area is None or "spike" in found.doubts for found in map(lab.learn().of, runs))
 

@@ -10,7 +10,7 @@ from pipeline import load_method
 from pipeline.methods.builtin import builtin_names
 from quant import fit_curve
 from quant.plausibility import unlikely_limits
-from tests.peak_tables import PeakTable, extending, listed
+from tests.peak_tables import AreaTable, extending, listed
 
 LEVELS = (1, 2, 5, 10, 20, 50, 100, 200)
 
@@ -129,7 +129,7 @@ def test_limits_from_the_batchs_blanks_or_curve(tmp_path):
 
 def test_carry_over_is_not_subtracted_but_a_reagents_share_is():
     def rice(blank):
-        table = PeakTable("gbt43968-as").calibrate().run("B", "blank", area=blank)
+        table = AreaTable("gbt43968-as").calibrate().run("B", "blank", area=blank)
         return table.run("S", area={"As(V)": 10_000}).evaluate().result("S", "As(V)")
 
     carried, reagent = rice(dict.fromkeys(("As(III)", "DMA", "MMA", "As(V)"), 3000)), rice({"As(V)": 3000})
@@ -153,7 +153,7 @@ def tables(tmp_path_factory):
 def test_no_number_is_under_its_lod_and_no_clear_peak_is_a_silent_non_detect(
     tables, which, intercept, noise, blank, areas
 ):
-    table = PeakTable("hj1334")
+    table = AreaTable("hj1334")
     table.method, table.sizes, table.levels = tables[which], {}, [f"CS{i}" for i in range(1, 9)]
     cells = {"noise": np.array([[noise]])}
     calibrated(table, lambda x: 1000 * (x + intercept), cells=cells)

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from quant import validation
-from tests.peak_tables import PeakTable
+from tests.peak_tables import AreaTable
 
 TCDD, LABEL, SYRINGE = "2,3,7,8-TCDD", "13C-2,3,7,8-TCDD", "13C-1,2,3,4-TCDD"
 LEAD, DCB = "tetraethyl lead", "1,2-dichlorobenzene-d4"
@@ -14,7 +14,7 @@ LEAD, DCB = "tetraethyl lead", "1,2-dichlorobenzene-d4"
 def pfas(tmp_path):
     (tmp_path / "m.toml").write_text('extends = "hj1334"\ncompounds.PFOS.acid_factor = 0.93')
     # CS1: PFOS RRF = 2600/10000 × 10/2 = 1.3, label RRF = 10000/6250 × 10/10 = 1.6. The five other levels give 1.
-    return PeakTable(tmp_path / "m.toml").calibrate(CS1={"area": {"PFOS": 2600, "13C2-PFOA": 6250}})
+    return AreaTable(tmp_path / "m.toml").calibrate(CS1={"area": {"PFOS": 2600, "13C2-PFOA": 6250}})
 
 
 def test_hj1334_eq_1_to_4_mean_rrfs(pfas):
@@ -24,7 +24,7 @@ def test_hj1334_eq_1_to_4_mean_rrfs(pfas):
 
 
 def test_hj1334_eq_5_6_abundance_against_the_nearest_standard():
-    table = PeakTable("hj1334").calibrate(CS4={"ions": {"PFOA": (20000, 4000)}}).run("S", ions={"PFOA": (22000, 9900)})
+    table = AreaTable("hj1334").calibrate(CS4={"ions": {"PFOA": (20000, 4000)}}).run("S", ions={"PFOA": (22000, 9900)})
     assert table.evaluate().check(sample="S", check="ion_ratio")["value"] == approx(45 - 20)
 
 
@@ -48,7 +48,7 @@ def test_hj1334_eq_9_10_11_soil_and_sediment(pfas):
 @pytest.fixture
 def air():
     # CS2: BDE 47 RRF = 7500/100000 × 100/5 = 1.5, label RRF = 100000/50000 = 2. The four other levels give 1.
-    table = PeakTable("hj1270").calibrate(CS2={"area": {"BDE 47": 7500, "BDE 79L": 50000}})
+    table = AreaTable("hj1270").calibrate(CS2={"area": {"BDE 47": 7500, "BDE 79L": 50000}})
     return table.run(
         "S", area={"BDE 47": 9900, "BDE 47L": 30000, "BDE 79L": 80000}, air_m3=300, aliquot_pct=50
     ).evaluate()
@@ -70,7 +70,7 @@ def test_hj1270_eq_7_8_recovery_with_the_aliquot(air):
 
 
 def test_hj959_eq_1_2_3_5_mean_rrf():
-    table = PeakTable("hj959").calibrate(CS1={"area": {LEAD: 120}}, CS5={"area": {LEAD: 8000}})
+    table = AreaTable("hj959").calibrate(CS1={"area": {LEAD: 120}}, CS5={"area": {LEAD: 8000}})
     found = table.run("S", area={LEAD: 2400, DCB: 1600}, dilution=10).evaluate()
     # RRFs 1.2, 1, 1, 1, 0.8: mean 1, s = √0.02.
     assert found.calibration.mean_rrf[LEAD] == approx(1)
@@ -80,7 +80,7 @@ def test_hj959_eq_1_2_3_5_mean_rrf():
 
 def test_hj959_eq_4_curve_serves_when_the_rrf_fails():
     areas = {"CS1": 300, "CS2": 700, "CS3": 2200, "CS4": 5200, "CS5": 10200}  # 1000 c + 200
-    table = PeakTable("hj959").calibrate(**{level: {"area": {LEAD: area}} for level, area in areas.items()})
+    table = AreaTable("hj959").calibrate(**{level: {"area": {LEAD: area}} for level, area in areas.items()})
     found = table.run("S", area={LEAD: 3200}, dilution=2).evaluate()
     assert found.calibration.model[LEAD] == "linear"
     assert found.result("S", LEAD)["value"] == approx(6)
@@ -91,7 +91,7 @@ def test_hj959_eq_4_curve_serves_when_the_rrf_fails():
 def food(request):
     # CS3: RRF = 15000 (both ions) × 100 / (100000 × 10) = 1.5; RF(OCDF) = 200000 × 200 / (200000 × 100) = 2;
     # RF(label) = 100000 × 100 / (80000 × 100) = 1.25. The four other levels give 1.
-    table = PeakTable(request.param).calibrate(CS3={"area": {TCDD: 15000, "OCDF": 200000, SYRINGE: 80000}})
+    table = AreaTable(request.param).calibrate(CS3={"area": {TCDD: 15000, "OCDF": 200000, SYRINGE: 80000}})
     area = {TCDD: 2310, LABEL: 63000, SYRINGE: 75000, "OCDF": 36000, "13C-OCDD": 150000, "PCB 126": 50000}
     return table.run("S", area=area, flask_g=101.2, flask_with_fat_g=106.2).evaluate()
 
@@ -121,7 +121,7 @@ def test_gb5009_eq_1_fat(food):
 
 
 def test_gb5009_eq_2_valley():
-    table = PeakTable("gb5009.205-hrms").run(
+    table = AreaTable("gb5009.205-hrms").run(
         "R", "resolution", ions={TCDD: (4000, 5000)}, cells={"valley_height": {TCDD: 120}}
     )
     assert table.evaluate().check(check="valley", compound=TCDD)["value"] == approx(15)  # 120 / 800
@@ -129,7 +129,7 @@ def test_gb5009_eq_2_valley():
 
 def test_gbt43968_eq_1_2_3_line_blank_and_basis():
     levels = {"CS0": 0, "CS1": 5, "CS2": 10, "CS3": 20, "CS4": 50, "CS5": 100}
-    table = PeakTable("gbt43968-as").calibrate(
+    table = AreaTable("gbt43968-as").calibrate(
         **{level: {"area": {"DMA": 40 * c + 100}} for level, c in levels.items()}
     )
     table.run("B", "blank", area={"DMA": 180}, mass_g=None)  # 2 µg/L, under the lowest standard.
@@ -140,7 +140,7 @@ def test_gbt43968_eq_1_2_3_line_blank_and_basis():
 
 
 def test_gbt43968_standard_addition_corrects_suppression():
-    table = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 7200})
+    table = AreaTable("gbt43968-as").calibrate().run("S", area={"DMA": 7200})
     for level, area in {"CS1": 10200, "CS2": 13200, "CS3": 19200, "CS4": 37200}.items():  # 600 × (12 + added)
         table.run(level + "+", "addition", level, parent="S", area={"DMA": area})
     assert table.evaluate().result("S", "DMA")["value"] == approx(0.24)
@@ -153,6 +153,6 @@ def test_gbt43968_eq_4_5_precision():
 
 
 def test_gbt43968_eq_6_recovery():
-    table = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 10000})
+    table = AreaTable("gbt43968-as").calibrate().run("S", area={"DMA": 10000})
     found = table.run("MS", "spike", parent="S", area={"DMA": 28000}, spike=0.4).evaluate()
     assert found.check(check="spike", compound="DMA")["value"] == approx(90)  # (0.56 − 0.2) / 0.4

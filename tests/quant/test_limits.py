@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quant.rules import holds
-from tests.peak_tables import RT, PeakTable
+from tests.peak_tables import RT, AreaTable
 
 HRMS, MSMS, AFS = "gb5009.205-hrms", "gb5009.205-msms", "gbt43968-as"
 TCDD, LABEL, TCDF = "2,3,7,8-TCDD", "13C-2,3,7,8-TCDD", "2,3,7,8-TCDF"
@@ -212,7 +212,7 @@ CASES = [
     ],
 )
 def test_limit(method, rule, which, build, x, expected):
-    rows = build(PeakTable(method), x).evaluate().checks(rule=rule)
+    rows = build(AreaTable(method), x).evaluate().checks(rule=rule)
     own = [
         row for row in rows if (row["note"].endswith(f" {which}") if rule == "frequency" else row["compound"] == which)
     ]
@@ -224,7 +224,7 @@ def test_limit(method, rule, which, build, x, expected):
 def test_baseline_is_judged_only_against_the_labs_limit(tmp_path, noise, status):
     (tmp_path / "m.toml").write_text(f'extends = "{AFS}"\nchecks.baseline_noise.high = 2')
     found = (
-        PeakTable(tmp_path / "m.toml")
+        AreaTable(tmp_path / "m.toml")
         .run("B", "blank", cells={"baseline_noise": noise, "baseline_drift": 9.0})
         .evaluate()
     )
@@ -246,7 +246,7 @@ def test_each_level_is_back_calculated(tmp_path, area, status):
     )
     # The factors 1190, 905 and 905 have a mean of 1000.
     rest = (3000 - area) / 2
-    found = PeakTable(tmp_path / "m.toml").calibrate(
+    found = AreaTable(tmp_path / "m.toml").calibrate(
         CS1={"area": {"A": area}}, CS2={"area": {"A": 100 * rest}}, CS3={"area": {"A": 200 * rest}}
     )
     assert found.evaluate().check(rule="calibration_accuracy", sample="CS1")["status"] == status

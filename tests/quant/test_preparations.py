@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from tests.peak_tables import PeakTable, extending, listed
+from tests.peak_tables import AreaTable, extending, listed
 
 
 def maybe(low, high):
@@ -46,7 +46,7 @@ def methods(tmp_path_factory):
     injections=st.integers(1, 2),
 )
 def test_the_listed_factors_multiply_to_the_result(methods, which, sheet, injections):
-    table = PeakTable("hj1334")
+    table = AreaTable("hj1334")
     table.method, table.sizes = methods[which], {}
     table.levels = [level for level in table.method.levels if level.startswith("CS")]
     table.calibrate(**{level: {"injection_ul": 10} for level in table.levels})
@@ -66,7 +66,7 @@ def test_the_listed_factors_multiply_to_the_result(methods, which, sheet, inject
 
 
 def test_twice_the_labels_leave_the_result_and_the_recovery_as_they_are():
-    table = PeakTable("hj1334").calibrate().run("usual", area={"PFOS": 8000})
+    table = AreaTable("hj1334").calibrate().run("usual", area={"PFOS": 8000})
     found = table.run("twice", area={"PFOS": 8000, "13C4-PFOS": 20_000, "13C4-PFOA": 20_000}, label_factor=2).evaluate()
     assert [found.result(sample, "PFOS")["value"] for sample in ("usual", "twice")] == approx([4, 4])
     assert found.check(check="recovery", sample="twice", compound="13C4-PFOS")["value"] == approx(100)
@@ -74,7 +74,7 @@ def test_twice_the_labels_leave_the_result_and_the_recovery_as_they_are():
 
 
 def test_a_good_repeat_replaces_a_failed_run_only_where_that_failed():
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOS": 1000, "13C4-PFOS": 2000, "PFOA": 8000})
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOS": 1000, "13C4-PFOS": 2000, "PFOA": 8000})
     found = table.run("S", area={"PFOS": 4000, "PFOA": 4400}, mass_g=1, cells={"preparation": "2"}).evaluate()
     assert [(found.result("S", name)["value"], *found.flags(name, "S")) for name in ("PFOS", "PFOA")] == [
         (approx(4), ""),
@@ -85,17 +85,17 @@ def test_a_good_repeat_replaces_a_failed_run_only_where_that_failed():
 
 
 def test_a_repeat_that_shows_nothing_of_a_clear_peak_is_flagged():
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOS": 4000, "13C4-PFOS": 2000}).run("S")
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOS": 4000, "13C4-PFOS": 2000}).run("S")
     assert table.evaluate().flags("PFOS", "S") == ["injections_differ"]
 
 
 def test_two_sizes_for_one_compound_need_named_preparations():
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOS": 8000}).run("S", area={"PFOS": 8400}, mass_g=2.1)
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOS": 8000}).run("S", area={"PFOS": 8400}, mass_g=2.1)
     assert table.evaluate().flags("PFOS", "S") == ["mean;unused_input"]
 
 
 def test_a_blank_and_a_spike_speak_for_their_own_prep_batch():
-    table, one, two = PeakTable("hj1334").calibrate(), {"prep_batch": "1"}, {"prep_batch": "2"}
+    table, one, two = AreaTable("hj1334").calibrate(), {"prep_batch": "1"}, {"prep_batch": "2"}
     table.run("B1", "blank", area={"PFOS": 3000}, cells=one).run("B2", "blank", cells=two)
     for name, cells in (("S1", one), ("S2", two), ("again", one), ("S3", {"prep_batch": "3"})):
         table.run(name, area={"PFOS": 8000, "PFOA": 8000}, cells=cells)
@@ -109,7 +109,7 @@ def test_a_blank_and_a_spike_speak_for_their_own_prep_batch():
 
 
 def test_each_prep_batch_has_its_own_blank_subtracted():
-    table, name = PeakTable("gbt43968-as").calibrate(), "As(V)"
+    table, name = AreaTable("gbt43968-as").calibrate(), "As(V)"
     table.run("wash", "solvent")
     for batch, blank in (("1", 1000), ("2", 3000)):
         table.run(f"B{batch}", "blank", area={name: blank}, cells={"prep_batch": batch})
@@ -134,7 +134,7 @@ def test_the_mean_with_a_duplicate_is_reported_where_the_method_asks(tmp_path):
 
 def test_a_result_and_its_limit_follow_the_units_basis(tmp_path):
     name, sheet = "2,3,7,8-TCDD", {"area": {"2,3,7,8-TCDD": 10_000}, "fat_pct": 5}
-    whole = PeakTable("gb5009.205-hrms").calibrate().run("S", **sheet).evaluate().result("S", name)
+    whole = AreaTable("gb5009.205-hrms").calibrate().run("S", **sheet).evaluate().result("S", name)
     table = extending(tmp_path, "gb5009.205-hrms", 'result.units.mass_g = "ng/g 脂肪"')
     fat = table.calibrate().run("S", **sheet).evaluate().result("S", name)
     assert (whole["lod"], whole["lod_fat"], fat["lod"]) == approx((0.04, 0.8, 0.0008))
@@ -146,7 +146,7 @@ def test_a_result_and_its_limit_follow_the_units_basis(tmp_path):
 
 
 def test_moisture_of_the_dry_mass_gives_the_same_result_as_its_dry_matter():
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOS": 8000}, dry_matter_pct=None, moisture_dry_pct=25)
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOS": 8000}, dry_matter_pct=None, moisture_dry_pct=25)
     assert table.evaluate().result("S", "PFOS")["value"] == approx(4 / 0.8)
 
 
@@ -162,7 +162,7 @@ def test_moisture_of_the_dry_mass_gives_the_same_result_as_its_dry_matter():
     ],
 )
 def test_a_value_that_is_unused_missing_or_applied_twice_is_flagged(method, sheet, cause):
-    table = PeakTable(method).calibrate().run("P", dilution=3)
+    table = AreaTable(method).calibrate().run("P", dilution=3)
     found = table.run("S", "duplicate" if "parent" in sheet else "sample", **sheet).evaluate()
     assert cause in found.check(check="unused_input")["note"]
     assert ["unused_input" in flags for flags in found.flags(table.method.names[0], "P", "S")] == [False, True]

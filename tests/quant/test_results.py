@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.peak_tables import RT, PeakTable, extending
+from tests.peak_tables import RT, AreaTable, extending
 
 HRMS, TCDD, LEAD = "gb5009.205-hrms", "2,3,7,8-TCDD", "tetraethyl lead"
 
 
 def test_an_absent_peak_is_a_plain_non_detect():
-    found = PeakTable("hj1334").calibrate().run("B", "blank").evaluate()
+    found = AreaTable("hj1334").calibrate().run("B", "blank").evaluate()
     assert {key: found.result("B", "PFOA")[key] for key in ("detected", "reported", "flags")} == {
         "detected": False,
         "reported": "ND",
@@ -20,12 +20,12 @@ def test_an_absent_peak_is_a_plain_non_detect():
 
 
 def test_a_peak_that_fails_identification_keeps_its_estimate():
-    cell = PeakTable("hj1334").calibrate().run("S", ions={"PFOA": (10000, 9000)}).evaluate().result("S", "PFOA")
+    cell = AreaTable("hj1334").calibrate().run("S", ions={"PFOA": (10000, 9000)}).evaluate().result("S", "PFOA")
     assert (cell["value"], cell["detected"], cell["flags"]) == (approx(5), False, "ion_ratio;not_identified")
 
 
 def test_a_qualifier_with_no_signal_fails_the_ratio():
-    found = PeakTable(HRMS).calibrate().run("S", ions={TCDD: (10000, -3)}).evaluate()
+    found = AreaTable(HRMS).calibrate().run("S", ions={TCDD: (10000, -3)}).evaluate()
     assert found.check(sample="S", check="ion_ratio", compound=TCDD)["status"] == "fail"
 
 
@@ -42,22 +42,22 @@ def test_non_detect_styles(tmp_path, style, text):
 
 @pytest.mark.parametrize(("area", "text"), [(125, "0.12"), (996, "1.00"), (1235, "1.24"), (15450, "15.4")])
 def test_hj959_rounding(area, text):
-    assert PeakTable("hj959").calibrate().run("S", area={LEAD: area}).evaluate().result("S", LEAD)["reported"] == text
+    assert AreaTable("hj959").calibrate().run("S", area={LEAD: area}).evaluate().result("S", LEAD)["reported"] == text
 
 
 def test_a_missing_label_gives_no_result_rather_than_a_non_detect():
-    found = PeakTable("hj1334").calibrate().run("S", area={"13C4-PFOS": 0}).evaluate()
+    found = AreaTable("hj1334").calibrate().run("S", area={"13C4-PFOS": 0}).evaluate()
     assert found.result("S", "PFOS")["reported"] == "not computed"
     assert found.check(sample="S", check="internal_standard")["status"] == "fail"
 
 
 @pytest.mark.parametrize(("air", "lod"), [(1000, 0.09), (300, 0.3), (2000, 0.045), (150, 0.6)])
 def test_hj1270_limits_follow_the_air_volume(air, lod):
-    assert PeakTable("hj1270").calibrate().run("S", air_m3=air).evaluate().result("S", "BDE 47")["lod"] == approx(lod)
+    assert AreaTable("hj1270").calibrate().run("S", air_m3=air).evaluate().result("S", "BDE 47")["lod"] == approx(lod)
 
 
 def test_teq_bounds_with_nothing_detected():
-    found = PeakTable(HRMS).calibrate().run("S", mass_g=25).evaluate()
+    found = AreaTable(HRMS).calibrate().run("S", mass_g=25).evaluate()
     # At 50 g: 0.04 × 1.1 + 0.2 × 2.06 + 0.4 × 0.0006 = 0.45624, and 1 × 0.13064.
     assert [found.result("S", f"TEQ total {bound}")["value"] for bound in ("LB", "MB", "UB")] == approx(
         [0, 0.58688, 1.17376]
@@ -65,7 +65,7 @@ def test_teq_bounds_with_nothing_detected():
 
 
 def test_an_empc_is_a_non_detect_at_its_estimate():
-    found = PeakTable(HRMS).calibrate().run("S", ions={TCDD: (6000, 4000)}).evaluate()
+    found = AreaTable(HRMS).calibrate().run("S", ions={TCDD: (6000, 4000)}).evaluate()
     assert (found.result("S", TCDD)["detected"], found.result("S", TCDD)["empc"]) == (False, approx(2))
     assert [found.result("S", f"TEQ PCDD/F {bound}")["value"] for bound in ("LB", "UB")] == approx(
         [0, 0.45624 - 0.04 + 2]
@@ -74,13 +74,13 @@ def test_an_empc_is_a_non_detect_at_its_estimate():
 
 def test_a_peak_at_the_wrong_time_is_no_empc():
     cell = (
-        PeakTable(HRMS).calibrate().run("S", ions={TCDD: (6000, 4000)}, rt={TCDD: RT + 5}).evaluate().result("S", TCDD)
+        AreaTable(HRMS).calibrate().run("S", ions={TCDD: (6000, 4000)}, rt={TCDD: RT + 5}).evaluate().result("S", TCDD)
     )
     assert np.isnan(cell["empc"])
 
 
 def test_noise_raises_the_dioxin_detection_limit():
-    cell = PeakTable(HRMS).calibrate().run("S", cells={"noise": {TCDD: 100}}).evaluate().result("S", TCDD)
+    cell = AreaTable(HRMS).calibrate().run("S", cells={"noise": {TCDD: 100}}).evaluate().result("S", TCDD)
     # 3 × (100 + 100) of height, against the label's 20000, × 1 ng × 1000 / 50 g.
     assert (cell["edl"], cell["lod"]) == approx((0.6, 0.6))
 
@@ -94,7 +94,7 @@ def test_other_tef_sets(tmp_path, tefs, teq):
 
 
 def test_a_missing_injection_never_counts_as_zero():
-    table = PeakTable(HRMS).calibrate()
+    table = AreaTable(HRMS).calibrate()
     pcbs = {name: False for name in table.method.names if "PCB" in name}
     found = table.run("S", area={TCDD: 10000}, cells={"home": pcbs, "located": pcbs}).evaluate()
     assert found.result("S", "TEQ PCDD/F LB")["value"] == approx(2)
@@ -107,7 +107,7 @@ def test_a_missing_injection_never_counts_as_zero():
 
 def test_inorganic_arsenic_adds_what_was_detected():
     found = (
-        PeakTable("gbt43968-as")
+        AreaTable("gbt43968-as")
         .calibrate()
         .run("S", area={"As(III)": 10000, "DMA": 9000})
         .run("T", area={"As(III)": 10000, "As(V)": 5000})
@@ -125,7 +125,7 @@ def test_quantitation_on_height(tmp_path):
 
 def test_a_diluted_repeat_replaces_an_injection_above_the_range():
     table = (
-        PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 150000}).run("S", area={"DMA": 20000}, dilution=10)
+        AreaTable("gbt43968-as").calibrate().run("S", area={"DMA": 150000}).run("S", area={"DMA": 20000}, dilution=10)
     )
     assert (table.evaluate().result("S", "DMA")["value"], table.evaluate().result("S", "DMA")["flags"]) == (
         approx(4),
@@ -135,7 +135,7 @@ def test_a_diluted_repeat_replaces_an_injection_above_the_range():
 
 def test_a_failed_check_flags_only_the_samples_that_it_brackets():
     table = (
-        PeakTable("hj1334")
+        AreaTable("hj1334")
         .calibrate()
         .run("S1")
         .run("C1", "check", "CS4")
@@ -154,7 +154,7 @@ def test_a_failed_check_flags_only_the_samples_that_it_brackets():
 
 def test_a_failed_blank_or_calibration_flags_the_samples():
     found = (
-        PeakTable("hj1334")
+        AreaTable("hj1334")
         .calibrate(CS1={"area": {"PFOS": 4000}})
         .run("B", "blank", area={"PFOA": 2000})
         .run("S")
@@ -165,26 +165,26 @@ def test_a_failed_blank_or_calibration_flags_the_samples():
 
 def test_a_duplicate_with_one_non_detect_fails_when_no_value_could_pass():
     table = (
-        PeakTable("hj1334").calibrate().run("S", area={"PFOA": 20000, "PFOS": 900}).run("D", "duplicate", parent="S")
+        AreaTable("hj1334").calibrate().run("S", area={"PFOA": 20000, "PFOS": 900}).run("D", "duplicate", parent="S")
     )
     assert [row["status"] for row in table.evaluate().checks(check="duplicate")] == ["fail", "not_evaluated"]
 
 
 def test_a_default_limit_never_stands_under_a_clause():
-    found = PeakTable("hj1334").calibrate().run("S", area={"PFOA": 9000}).evaluate()
+    found = AreaTable("hj1334").calibrate().run("S", area={"PFOA": 9000}).evaluate()
     assert found.check(sample="S", check="ion_ratio")["clause"] == "HJ 1334-2023 9.1"
     assert found.check(sample="S", check="retention")["clause"] == "default"
     assert "for the lab to confirm" in found.check(sample="S", check="retention")["note"]
 
 
 def test_a_result_under_the_lowest_standard_of_a_curve_is_flagged():
-    found = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 4900, "MMA": 5100}).evaluate()
+    found = AreaTable("gbt43968-as").calibrate().run("S", area={"DMA": 4900, "MMA": 5100}).evaluate()
     assert [found.result("S", name)["flags"] for name in ("DMA", "MMA")] == ["below_range", ""]
 
 
 def test_a_clipped_label_fails_and_flags_its_native():
     table = (
-        PeakTable("hj1334")
+        AreaTable("hj1334")
         .calibrate()
         .run(
             "S",
@@ -198,7 +198,7 @@ def test_a_clipped_label_fails_and_flags_its_native():
 
 
 def test_a_repeat_without_a_peak_does_not_hide_an_injection_above_the_range():
-    found = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 150000}).run("S", dilution=10).evaluate()
+    found = AreaTable("gbt43968-as").calibrate().run("S", area={"DMA": 150000}).run("S", dilution=10).evaluate()
     cell = found.result("S", "DMA")
     assert (cell["value"], cell["detected"], cell["flags"]) == (approx(3), True, "injections_differ;range")
 
@@ -206,13 +206,13 @@ def test_a_repeat_without_a_peak_does_not_hide_an_injection_above_the_range():
 @pytest.mark.parametrize(("second", "flags"), [(14900, "mean"), (15100, "injections_differ;mean")])
 def test_a_mean_of_injections_that_disagree_is_flagged(second, flags):
     # 5 / (10 + 15) is 20 %.
-    found = PeakTable("gbt43968-as").calibrate().run("S", area={"DMA": 10000}).run("S", area={"DMA": second}).evaluate()
+    found = AreaTable("gbt43968-as").calibrate().run("S", area={"DMA": 10000}).run("S", area={"DMA": second}).evaluate()
     assert found.result("S", "DMA")["flags"] == flags
 
 
 @pytest.mark.parametrize("dilutions", [(1, 10), (10, 1)])
 def test_a_non_detect_has_the_limit_of_its_most_sensitive_injection(dilutions):
-    table = PeakTable("gbt43968-as").calibrate()
+    table = AreaTable("gbt43968-as").calibrate()
     for dilution in dilutions:
         table.run("S", dilution=dilution, cells={"noise": {"DMA": 20}})
     # 3 × 20 of height, at 200 for each µg/L, × 20 mL / 1 g.
@@ -220,7 +220,7 @@ def test_a_non_detect_has_the_limit_of_its_most_sensitive_injection(dilutions):
 
 
 def test_a_peak_whose_identification_could_not_be_judged_is_flagged():
-    table = PeakTable("hj1334").calibrate().run("S", ions={"PFOA": (10000, np.nan)}, area={"PFOS": 9000})
+    table = AreaTable("hj1334").calibrate().run("S", ions={"PFOA": (10000, np.nan)}, area={"PFOS": 9000})
     found = table.evaluate()
     assert found.check(sample="S", check="ion_ratio", compound="PFOA")["status"] == "not_evaluated"
     assert [found.result("S", name)["flags"] for name in ("PFOA", "PFOS")] == ["unconfirmed", ""]
@@ -232,7 +232,7 @@ def test_a_stated_limit_holds_for_standard_addition_with_an_internal_standard(tm
         'compounds.A = { reference = "IS", lod = 0.5, levels = { CS1 = 5, CS2 = 10 }, ions = [{ mz = 100 }] }\n'
         'compounds.IS = { role = "standard", levels = { CS1 = 4, CS2 = 4 }, ions = [{ mz = 104 }] }\n'
     )
-    table = PeakTable(tmp_path / "m.toml").run("S", area={"A": 200})
+    table = AreaTable(tmp_path / "m.toml").run("S", area={"A": 200})
     for level, area in (("CS1", 5200), ("CS2", 10200)):
         table.run(level, "addition", level, parent="S", area={"A": area})
     cell = table.evaluate().result("S", "A")

@@ -7,7 +7,7 @@ from pytest import approx
 from data.synthetic.wide_range import write_wide_range
 from pipeline import run_batch
 from pipeline.text.csvfile import read_csv
-from tests.peak_tables import RT, PeakTable, listed
+from tests.peak_tables import RT, AreaTable, listed
 
 LEVELS, LEAD = (1, 2, 5, 10, 20, 50, 100, 200), "tetraethyl lead"
 
@@ -124,7 +124,7 @@ def test_standards_that_are_strewn_among_the_samples_are_one_series(tmp_path):
 
 
 def test_a_lone_standard_is_a_check_and_renews_nothing():
-    table = PeakTable("hj959").calibrate().run("S1", area={LEAD: 3000})
+    table = AreaTable("hj959").calibrate().run("S1", area={LEAD: 3000})
     table.run("L", "calibration", "CS3", area={LEAD: 1200}, hours=48).run("S2", area={LEAD: 3000}, hours=49)
     found = table.evaluate()
     assert [found.result(name, LEAD)["value"] for name in ("S1", "S2")] == approx([3, 3])
@@ -202,7 +202,7 @@ def test_a_failed_level_inside_the_range_reaches_only_its_neighbourhood(tmp_path
 
 
 def test_a_series_that_a_standard_fixes_is_not_narrowed():
-    found = PeakTable("hj1334").calibrate(CS1={"area": {"PFOA": 4000}}).run("S", area={"PFOA": 30000}).evaluate()
+    found = AreaTable("hj1334").calibrate(CS1={"area": {"PFOA": 4000}}).run("S", area={"PFOA": 30000}).evaluate()
     assert (found.calibration.loc["PFOA", "points"], found.flags("PFOA", "S")) == (6, ["calibration"])
 
 

@@ -4,13 +4,13 @@ import pytest
 from pytest import approx
 
 from benchmarks.faults import NO_FAULT, trial
-from tests.peak_tables import RT, PeakTable, extending, listed
+from tests.peak_tables import RT, AreaTable, extending, listed
 
 PFOS = {"PFOS": 8000}
 
 
 def soils(count=4):
-    table = PeakTable("hj1334").calibrate()
+    table = AreaTable("hj1334").calibrate()
     for i in range(count):
         table.run(f"S{i}", area=PFOS, mass_g=2 + i / 100, dry_matter_pct=80 + i)
     return table
@@ -49,7 +49,7 @@ def test_what_cannot_move_a_result_raises_nothing(run):
 
 
 def test_a_qualifier_that_is_absent_never_confirms():
-    found = PeakTable("hj1334").calibrate(
+    found = AreaTable("hj1334").calibrate(
         **{f"CS{i}": {"ions": {"PFOS": [1000 * x, 200 * x]}} for i, x in enumerate((2, 5, 10, 20, 50, 100), 1)}
     )
     assert "unconfirmed" in found.run("S", ions={"PFOS": [8000, 0]}).evaluate().flags("PFOS", "S")[0]
@@ -142,7 +142,7 @@ def test_a_spiked_blank_has_its_own_limits_reaches_all_and_is_no_matrix_spike(tm
 )
 def test_holding_times(method, sampled, extracted, flag):
     """The runs are of 2026-01-01."""
-    table = PeakTable(method).calibrate().run("S", cells={"sampled": sampled, "extracted": extracted})
+    table = AreaTable(method).calibrate().run("S", cells={"sampled": sampled, "extracted": extracted})
     flags = table.evaluate().flags(table.method.names[0], "S")[0].split(";")
     assert "".join(one for one in flags if "holding" in one) == flag
 
@@ -184,7 +184,7 @@ def test_more_internal_standard_in_blank_and_samples_alike_is_warned(tmp_path, i
 
 @pytest.mark.parametrize(("cleanest", "flags"), [(0, "unusual_run"), (9000, "")])
 def test_a_blank_that_holds_more_than_a_sample_is_not_the_reagents(cleanest, flags):
-    table = PeakTable("gbt43968-as").calibrate().run("C", "check", "CS2").run("B", "blank", area={"DMA": 9000})
+    table = AreaTable("gbt43968-as").calibrate().run("C", "check", "CS2").run("B", "blank", area={"DMA": 9000})
     for name, area in (("S", 25_000), ("rich", 90_000), ("clean", cleanest)):
         table.run(name, area={"DMA": area})
     assert table.evaluate().flags("DMA", "S", "rich") == [flags, ""]
@@ -192,7 +192,7 @@ def test_a_blank_that_holds_more_than_a_sample_is_not_the_reagents(cleanest, fla
 
 @pytest.mark.parametrize(("split", "flags"), [(4, "unusual_run"), (1, "")])
 def test_a_twin_beside_every_peak_is_warned(split, flags):
-    table = PeakTable("gbt43968-as").calibrate()
+    table = AreaTable("gbt43968-as").calibrate()
     names = table.method.names
     twins = {
         "stray_rt": dict.fromkeys(names[:split], [RT + 12] * 3),

@@ -13,19 +13,19 @@ from pipeline.text.csvfile import read_csv
 from pipeline.validating import validate_table
 from quant.method import RUN_TYPES
 from quant.peak_table import doubt_bits
-from tests.peak_tables import RT, PeakTable, extending, listed
+from tests.peak_tables import RT, AreaTable, extending, listed
 
 HRMS, AFS, TCDD, INORGANIC = "gb5009.205-hrms", "gbt43968-as", "2,3,7,8-TCDD", "inorganic arsenic"
 
 
 def test_a_lost_recovery_standard_reaches_the_native_and_the_teq():
-    found = PeakTable(HRMS).calibrate().run("S", area={TCDD: 9000, "13C-1,2,3,4-TCDD": 0}).evaluate()
+    found = AreaTable(HRMS).calibrate().run("S", area={TCDD: 9000, "13C-1,2,3,4-TCDD": 0}).evaluate()
     assert found.flags(TCDD, "S") == found.flags("TEQ total LB", "S") == ["internal_standard;unchecked_recovery"]
     assert found.flags("OCDD", "S") == [""]
 
 
 def test_a_spike_that_cannot_be_quantified_leaves_its_parent_unproved():
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOA": 9000})
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOA": 9000})
     found = table.run("MS", "spike", parent="S", spike=5, area={"13C4-PFOA": 0}).evaluate()
     assert found.flags("PFOA", "S") == ["unchecked_spike"]
 
@@ -37,19 +37,19 @@ def test_an_assumed_label_amount_is_flagged(tmp_path):
 
 def test_a_saturated_peak_is_more_than_its_value_though_its_ratio_is_broken():
     found = (
-        PeakTable(HRMS).calibrate().run("S", ions={TCDD: (50000, 50000)}, cells={"clipped": {TCDD: True}}).evaluate()
+        AreaTable(HRMS).calibrate().run("S", ions={TCDD: (50000, 50000)}, cells={"clipped": {TCDD: True}}).evaluate()
     )
     assert [found.result("S", name)["reported"] for name in (TCDD, "TEQ total LB")] == [">20.0", ">20.0"]
 
 
 def test_a_peak_at_the_wrong_time_is_no_plain_non_detect_and_counts_in_the_upper_bound():
-    found = PeakTable(HRMS).calibrate().run("S", area={TCDD: 10000}, rt={TCDD: RT + 5}).evaluate()
+    found = AreaTable(HRMS).calibrate().run("S", area={TCDD: 10000}, rt={TCDD: RT + 5}).evaluate()
     assert found.result("S", TCDD)["reported"] == "≤2.00 (not identified)"
     assert found.result("S", "TEQ PCDD/F UB")["value"] == approx(0.45624 - 0.04 + 2)
 
 
 def test_a_sum_of_an_unidentified_peak_is_no_plain_non_detect():
-    found = PeakTable(AFS).calibrate().run("S", area={"As(V)": 10000}, rt={"As(V)": RT + 60}).evaluate()
+    found = AreaTable(AFS).calibrate().run("S", area={"As(V)": 10000}, rt={"As(V)": RT + 60}).evaluate()
     # As(III) could be at its LOD, a thirtieth of the lowest standard.
     assert found.result("S", INORGANIC)["reported"] == "≤0.203 (not identified)"
 
@@ -57,20 +57,20 @@ def test_a_sum_of_an_unidentified_peak_is_no_plain_non_detect():
 @pytest.mark.parametrize(("noise", "lod", "text"), [(66, 0.5, "ND"), (160, 1.2, "<1.2")])
 def test_a_noisy_sample_reports_its_own_limit(noise, lod, text):
     # 3 × noise of height is 15 × noise of area, at 2000 for each µg/kg.
-    cell = PeakTable("hj1334").calibrate().run("S", cells={"noise": {"PFOA": noise}}).evaluate().result("S", "PFOA")
+    cell = AreaTable("hj1334").calibrate().run("S", cells={"noise": {"PFOA": noise}}).evaluate().result("S", "PFOA")
     assert (cell["lod"], cell["reported"]) == (approx(lod), text)
 
 
 @pytest.mark.parametrize(("hidden", "text", "flags"), [(990, "ND", ""), (6000, "<3.0", "hidden_by_flank")])
 def test_what_could_be_hidden_raises_the_limit(hidden, text, flags):
     cells = {"hidden_response": {"PFOA": hidden}, "doubts": {"PFOA": doubt_bits("hidden_by_flank")}}
-    cell = PeakTable("hj1334").calibrate().run("S", cells=cells).evaluate().result("S", "PFOA")
+    cell = AreaTable("hj1334").calibrate().run("S", cells=cells).evaluate().result("S", "PFOA")
     assert (cell["reported"], cell["flags"], cell["loq"]) == (text, flags, approx(max(2, hidden / 2000)))
 
 
 def test_hj1334_decimals_are_those_of_the_stated_limit():
     # At 0.5 g the limit is 2 µg/kg, which has none.
-    found = PeakTable("hj1334").calibrate().run("S", area={"PFOA": 6170}, mass_g=0.5).evaluate()
+    found = AreaTable("hj1334").calibrate().run("S", area={"PFOA": 6170}, mass_g=0.5).evaluate()
     assert found.result("S", "PFOA")["reported"] == "12.3"
 
 
@@ -103,19 +103,19 @@ def test_our_ion_ratio_limit_widens_with_the_noise(tmp_path, noise, qualifier, d
 )
 def test_a_doubt_that_says_nothing_new_is_no_warning(doubt, area, most, flagged):
     cells = {"doubts": {"PFOA": doubt_bits(doubt)}, "area_high": {"PFOA": most}}
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOA": area}, cells=cells)
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOA": area}, cells=cells)
     assert ("doubtful" in table.evaluate().result("S", "PFOA")["flags"]) == flagged
 
 
 def test_unassigned_peaks_are_listed_and_fail_nothing():
     cells = {"unassigned_rt": [90, 30], "unassigned_area": [5e4, 700], "unassigned_height": [1e3, 1e2]}
-    found = PeakTable(AFS).calibrate().run("S", cells=cells).evaluate()
+    found = AreaTable(AFS).calibrate().run("S", cells=cells).evaluate()
     assert found.check(check="unassigned")["note"].endswith("0.50 (700) | 1.50 (50000)")
     assert found.flags("DMA", "S") == [""]
 
 
 def test_a_diluted_rerun_supplies_only_what_was_over_range():
-    table = PeakTable(AFS).calibrate().run("S", area={"DMA": 150000, "MMA": 60000, "As(V)": 6000})
+    table = AreaTable(AFS).calibrate().run("S", area={"DMA": 150000, "MMA": 60000, "As(V)": 6000})
     found = table.run("S", area={"DMA": 20000, "MMA": 9000}, dilution=10).evaluate()
     cells = [found.result("S", name) for name in ("DMA", "MMA", "As(V)")]
     assert [(cell["value"], cell["flags"]) for cell in cells] == [
@@ -140,14 +140,14 @@ def test_a_diluted_rerun_supplies_only_what_was_over_range():
     ],
 )
 def test_a_rerun_must_agree_with_the_first_injection(first, rerun, dilution, value, flags):
-    table = PeakTable(AFS).calibrate().run("S", area={"DMA": 1000 * first})
+    table = AreaTable(AFS).calibrate().run("S", area={"DMA": 1000 * first})
     cell = table.run("S", area={"DMA": 1000 * rerun}, dilution=dilution).evaluate().result("S", "DMA")
     assert (cell["value"], cell["flags"]) == (approx(value / 50), flags)
 
 
 @pytest.mark.parametrize(("share", "value"), [(0.49, 5), (0.51, 50 / 0.51)])
 def test_an_injection_that_is_over_range_for_want_of_its_label_yields(share, value):
-    table = PeakTable("hj1334").calibrate().run("S", area={"PFOA": 100000, "13C4-PFOA": 10000 * share})
+    table = AreaTable("hj1334").calibrate().run("S", area={"PFOA": 100000, "13C4-PFOA": 10000 * share})
     cell = table.run("S", area={"PFOA": 10000}).evaluate().result("S", "PFOA")
     assert (cell["value"], "injections_differ" in cell["flags"]) == (approx(value), True)
 
@@ -210,13 +210,13 @@ def test_a_pool_that_loses_a_peak_above_the_loq_fails(tmp_path, noise, flags):
 
 
 def test_lean_duplicates_five_fold_apart_fail_on_what_was_detected():
-    table = PeakTable(HRMS).calibrate().run("S", area={"2,3,7,8-TCDF": 250})
+    table = AreaTable(HRMS).calibrate().run("S", area={"2,3,7,8-TCDF": 250})
     found = table.run("D", "duplicate", parent="S", area={"2,3,7,8-TCDF": 1250}).evaluate()
     assert [found.check(rule=rule)["status"] for rule in ("duplicate", "duplicate_detected")] == ["pass", "fail"]
 
 
 def test_own_limits_close_the_gap_between_the_bounds(tmp_path):
-    tables = PeakTable(HRMS), extending(tmp_path, HRMS, "result.stated_limits = false")
+    tables = AreaTable(HRMS), extending(tmp_path, HRMS, "result.stated_limits = false")
     gaps = [table.calibrate().run("S", area={TCDD: 5000}).evaluate().result("S", "TEQ PCDD/F UB") for table in tables]
     assert gaps[0]["gap_pct"] == approx(100 * 0.41624 / 1.41624, abs=0.01)
     assert gaps[1]["gap_pct"] < 5
@@ -252,7 +252,7 @@ def test_repeated_checks_and_pools_get_mean_cv_and_drift(tmp_path):
 
 
 def test_a_repeated_check_is_given_in_the_unit_of_its_level():
-    found = PeakTable("hj1334").calibrate().run("C1", "check", "CS4").run("C2", "check", "CS4").evaluate()
+    found = AreaTable("hj1334").calibrate().run("C1", "check", "CS4").run("C2", "check", "CS4").evaluate()
     assert found.qc.loc[("CS4", "PFOA"), ["nominal", "mean", "unit"]].tolist() == [20, approx(20), "ng/mL"]
 
 

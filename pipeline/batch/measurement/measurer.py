@@ -77,7 +77,7 @@ class Measurer:
         except UnreadableFile as error:
             return unmeasured(injection, self.method, str(error), checksum(path))
         except Exception as error:  # One strange file must not cost the night's other results.
-            why = f"{path.name}: could not be processed ({error!r}). Please report this, with the file."
+            why = f"{path.name}: could not be processed ({type(error).__name__}: {str(error)[:200]}). Please report this, with the file."
             return unmeasured(injection, self.method, why, checksum(path))
 
     def _measure(self, run: Run, injection: Injection) -> Measured:
