@@ -51,7 +51,9 @@ class FileNames:
         if len(found) == 1:
             found = self._runs(found[0], samples)
         elif typed and not found:
-            found = self._pick([file.with_name(run) for file in self._files for run in self._runs_in(file)], [name])
+            # One export may hold the runs of many raw files.
+            runs = [file.with_name(run) for file in self._files for run in self._runs_in(file)]
+            found = self._pick(runs, [name, run_stem(name)] if is_raw(Path(name)) else [name])
         if len(found) == 1:
             self._taken.add(found[0])
             return found[0].relative_to(self._folder).as_posix()

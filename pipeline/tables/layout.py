@@ -53,9 +53,9 @@ def find_head(
         missing = f'no header row has a "{key}" column. Add one; the columns are {", ".join(columns)}.'
         findings.faults.append(f"{path.name}: {cause if found else missing}")
         return None
-    if key == "file" and _runs_across(found[0]):
+    if dialects and _runs_across(found[0]):
         findings.faults.append(
-            f"{path.name}: it is transposed, with its headers down a column. Give each run a row: in Excel, copy the"
+            f"{path.name}: it is transposed, with its headers down a column. Put them in a row: in Excel, copy the"
             " table, and choose Paste Special, Transpose."
         )
         return None
@@ -104,10 +104,10 @@ def _names(cells: list[str], known: Mapping[str, str]) -> list[str]:
 
 
 def _runs_across(head: Head) -> bool:
-    """Whether the headers go down the key's column, with a column for each run."""
+    """Whether the headers go down the key's column, with a column for each run or compound."""
     down = [row[head.key] for row in head.sheet.rows[head.at : head.at + _HEADER_ROWS] if len(row) > head.key]
     across, below = ({*_names(cells, head.known)} - {""} for cells in (head.sheet.rows[head.at], down))
-    return len(across) == 1 and len(below) > 2
+    return len(across) <= 2 and len(head.sheet.rows[head.at]) > 1 and (len(below) > 2 or "rt_min" in below)
 
 
 def join_header_rows(head: Head) -> tuple[list[str], list[str], int]:

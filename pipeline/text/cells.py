@@ -118,7 +118,7 @@ def _delimiter(text: str) -> str:
     for sign in "\t;；|":
         if sum(sign in line.strip() for line in lines) > len(lines) / 2:
             return sign
-    spaced = sum(bool(re.fullmatch(r"\s*[-+\d.,eE]*\d\s+[-+\d.,eE]+\s*", line)) for line in lines)
+    spaced = sum(bool(re.fullmatch(r"\s*[-+\d.,eE]*\d(\s+[-+\d.,eE]*\d)*\s+[-+\d.,eE]+\s*", line)) for line in lines)
     if spaced > len(lines) / 2:
         return " "
     counts = Counter({sign: sum(sign in line for line in lines) for sign in ",\t;，；"})

@@ -18,7 +18,7 @@ from quant.units import unit_scale
 _SAME = 0.005
 _HEADER_REMEDY = "enter it in the sheet, or set sheet.run_headers in the method"
 _NO_RESULTS = "no run is a calibration standard, so there are no results, and these sheets were not used"
-_SHEET_REMEDY = "name the sample sheet samples, and give the standards their type in it"
+_SHEET_REMEDY = "save the sample sheet as samples.xlsx or samples.csv, and give the standards their type in it"
 
 
 class _Query(NamedTuple):

@@ -112,6 +112,18 @@ def test_times_with_no_unit_that_cannot_be_minutes_are_questioned(tmp_path, scal
         assert (lab.run().value("S"), lab.flags("S")) == (approx(9, rel=0.02), "")
 
 
+def test_a_run_in_seconds_that_was_stopped_early_is_questioned(tmp_path):
+    lab = Lab(tmp_path / "lab").calibrate().inject("S", 9)
+    lab.write("04.csv", "".join(f"{0.6 * point:.1f} {20 + point % 3}\n" for point in range(90)))
+    assert "file" in lab.run().flags("S").split(";")
+
+
+def test_a_sheet_may_name_the_raw_files_whose_runs_are_in_one_export(plan):
+    table = "File,Time (s),Intensity\n" + "".join(lines(f"{name}.lcd,{{s}},{{y}}\n") for name in ("S1", "S2"))
+    found = plan("file\nS2.lcd\nS1.lcd\n", **{"all.txt": table})[0]
+    assert [run.file for run in found.injections] == ["all.txt#S2", "all.txt#S1"]
+
+
 def test_the_method_may_state_the_unit_of_such_times(tmp_path):
     lab = Lab(tmp_path / "lab", 'acquisition.time_unit = "s"').calibrate().inject("S", 9)
     without_unit(lab, "04.csv", 60)

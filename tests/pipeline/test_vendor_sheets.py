@@ -22,7 +22,8 @@ SEQUENCES = {
 GRIDS = {
     "Chromeleon": "FID\tName\tType\tLevel\tPosition\tVolume [µl]\tInstrument Method\tWeight\tDilution\n"
     "None\ta\tCalibration Standard\tL2\tA1\t\tm\t1.0000\t1.0000\nNone\tb\tUnknown\t\tA2\t\tm\t1.0000\t10.0000\n",
-    "Skyline": "Replicate,Sample Type,Analyte Concentration,Sample Dilution Factor\na,Standard,5,1\nb,Unknown,,10\n",
+    "Skyline": "Replicate,Sample Type,Analyte Concentration,Sample Dilution Factor\n"
+    "a,Standard,5,1\nb,Unknown,#N/A,10\n",
 }
 
 
@@ -43,6 +44,8 @@ def test_a_transposed_sheet_is_refused_by_that_name(plan):
     with pytest.raises(InputError, match="transposed") as error:
         plan("file,a,b\ntype,cal,sample\nlevel,L1,\n")
     assert len(error.value.faults) == 1
+    with pytest.raises(InputError, match=r"method\.csv: it is transposed"):
+        plan("file\na\nb\n", **{"method.csv": "compound,Drug,IS\nrt_min,3,3\n"})
 
 
 @pytest.mark.parametrize("vendor", SEQUENCES)

@@ -139,12 +139,18 @@ def test_formats_merges_and_strokes_count_in_every_workbook(plan, form):
     assert "c.mzML is not in the sample sheet" in warnings
 
 
-def test_an_ods_beside_the_csv_that_was_saved_from_it_is_named_and_left(plan):
-    found, warnings = plan(**{"samples.ods": ods_sheet()})
-    assert ([run.numbers for run in found.injections], "samples.ods looks like a sheet" in warnings) == ([{}, {}], True)
+@pytest.mark.parametrize(("dilution", "flagged"), [("2,50", False), ("5", True)])
+def test_a_csv_is_read_before_an_ods_beside_it_but_must_agree_with_it(plan, dilution, flagged):
+    lines = [["file", "dilution"], ["a", dilution], ["b"]]
+    cells = (
+        "".join(f"<table:table-cell><text:p>{cell}</text:p></table:table-cell>" for cell in line) for line in lines
+    )
+    twin = ods("".join(f"<table:table-row>{line}</table:table-row>" for line in cells))
+    found = plan("file,dilution\na,2.5\nb,\n", **{"samples.ods": twin})[0]
+    assert (found.injections[0].numbers, bool(found.provenance.unused)) == ({"dilution": 2.5}, flagged)
 
 
-@pytest.mark.parametrize("data", [xls()[:1500], ods_sheet()[:300], b"\xd0\xcf\x11\xe0" + bytes(600)])
+@pytest.mark.parametrize("data", [xls()[:1500], ods_sheet()[:300], b"\xd0\xcf\x11\xe0" + bytes(600), "<html><table>"])
 def test_a_broken_workbook_is_refused_by_name(plan, data):
     with pytest.raises(InputError, match=r"samples\.xls: cannot be read"):
         plan(None, **{"samples.xls": data})

@@ -35,7 +35,7 @@ class Sources:
 
     def unconverted(self, files: list[Path]) -> list[str]:
         """A warning for raw data that a converter would have had, if an export of it were not among the `files`."""
-        stems = {path.stem for path in files if is_raw(path)}
+        stems = {path.stem for path in (*files, *map(Path, self.conversions)) if is_raw(path)}
         names = [path.name for path in visible(self.folder) if is_raw(path) and path.stem not in stems]
         if not (self.converter and names):
             return []

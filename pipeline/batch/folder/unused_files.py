@@ -7,6 +7,8 @@ from pathlib import Path
 from pipeline.batch.folder.discovery import is_output
 from pipeline.methods.batch_files import stray_sheets, unread_runs, visible
 from pipeline.readers.formats import INSTRUMENT_SUFFIXES, looks_like_run
+from pipeline.text.cells import LATER_TABLE_SUFFIXES, MergedCell, is_table
+from pipeline.text.sheets import read_sheets
 from pipeline.vendors import UNREAD_SUFFIXES, is_raw
 
 # Runs lie no deeper than this under a batch, and a whole archive under it must not be walked.
@@ -35,6 +37,31 @@ def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
         elif unused:
             warnings.append(f"The subfolder {subfolder.name} holds runs, which are not part of this batch.")
     return warnings
+
+
+def differing_twins(folder: Path, tables: list[Path]) -> list[str]:
+    """For each table that was read, a file of its name in another format that was not, and says something else."""
+    return [
+        f"{table.name} is read, and {twin.name} beside it differs; remove the one that is out of date"
+        for table in filter(is_table, tables)
+        for twin in filter(is_table, visible(folder))
+        if twin.resolve().with_suffix(table.suffix) == table != twin.resolve()
+        and twin.suffix.lower() in LATER_TABLE_SUFFIXES
+        and _contents(twin) != _contents(table)
+    ]
+
+
+def _contents(path: Path) -> list[str]:
+    """The filled cells of its first sheet, with numbers spelt alike."""
+    try:
+        rows = read_sheets(path.read_bytes())[0].rows
+    except (OSError, ValueError, IndexError):
+        return []
+    return [_spelt_alike(cell) for row in rows for cell in row if cell and not isinstance(cell, MergedCell)]
+
+
+def _spelt_alike(cell: str) -> str:
+    return re.sub(r"\d+[.,]\d+", lambda number: f"{float(number[0].replace(',', '.')):.15g}", cell)
 
 
 def misnamed_standards(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:

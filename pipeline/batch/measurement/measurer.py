@@ -77,7 +77,8 @@ class Measurer:
         except UnreadableFile as error:
             return unmeasured(injection, self.method, str(error), checksum(path))
         except Exception as error:  # One strange file must not cost the night's other results.
-            why = f"{path.name}: could not be processed ({type(error).__name__}: {str(error)[:200]}). Please report this, with the file."
+            cause = f"{type(error).__name__}: {str(error)[:200]}"
+            why = f"{path.name}: could not be processed ({cause}). Please report this, with the file."
             return unmeasured(injection, self.method, why, checksum(path))
 
     def _measure(self, run: Run, injection: Injection) -> Measured:
@@ -96,7 +97,7 @@ class Measurer:
         unplaced = [
             c for c in setup.members if c not in self._finder(setup).models and self.channels.keys[c][0] in found
         ]
-        row.time_doubt[0] = doubt_about_times(run, [model.rt for model in self._finder(setup).models.values()])
+        row.time_doubt[0] = doubt_about_times(run, self._finder(setup).models.values())
         row.home[0, setup.home] = row.acquired[0, [*matched.traces, *unplaced]] = True
         self._enter_edits(row, measured)
         locks = self.channels.locks(run)

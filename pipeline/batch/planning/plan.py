@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from pipeline.batch.folder.sources import Sources
-from pipeline.batch.folder.unused_files import misnamed_standards, passed_over
+from pipeline.batch.folder.unused_files import differing_twins, misnamed_standards, passed_over
 from pipeline.batch.planning.amendments import Amendments
 from pipeline.batch.planning.reuse import EarlierBatch, bring_values, differing_method
 from pipeline.batch.planning.sheet_checks import fit_to_method, missing_levels
@@ -110,6 +110,8 @@ def _read(
     if not standards and loaded.method and loaded.method.levels and any(run.level for run in injections):
         for note in misnamed_standards(folder, files, set(tables)):
             findings.query(note)
+    for note in differing_twins(folder, tables):
+        findings.query(note)
     read = {file_of(folder / injection.file).resolve() for injection in injections}
     passed = passed_over(folder, files, {*read, *tables, *(path.resolve() for path in files)})
     if findings.faults or complete is None:

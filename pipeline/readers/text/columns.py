@@ -5,6 +5,7 @@ import re
 from pipeline.readers.model import FormatError, Run, Trace, run_header
 from pipeline.readers.stamps import local_stamp
 from pipeline.readers.text.blocks import NUMERIC, Rows, facts_of, filled_rows, read_block
+from pipeline.readers.text.shapes import COUNTER
 from pipeline.readers.text.time_titles import is_time_title, time_unit
 from pipeline.readers.text.titles import seconds, signal_unit, titled_trace, with_stated_unit
 from pipeline.text.decoding import fold
@@ -20,7 +21,6 @@ _EMPOWER_FIELDS = frozenset(
 )
 _TITLE_ROWS = 3
 _RULE = re.compile(r"[-=_*—─ ]*")
-_COUNTER = re.compile(r"#?\s*(points?|index|no\.?|scan|序号)?", re.IGNORECASE)
 
 
 def read(data: bytes) -> list[Run]:
@@ -121,12 +121,12 @@ def _titles(above: list[list[str]], columns: list[int]) -> dict[int, str]:
 def _axes(columns: list[int], titles: dict[int, str]) -> list[tuple[int, list[int]]]:
     """Each time column with its signals. Traces may stand side by side, each with a time of its own."""
     times = [i for i in columns if is_time_title(titles.get(i, ""))]
-    if not times and titles and len(columns) > 2 and _COUNTER.fullmatch(titles[columns[0]]):
+    if not times and titles and len(columns) > 2 and COUNTER.fullmatch(titles[columns[0]]):
         columns = columns[1:]
     if len(times) > 1 and times == columns[::2] and len(columns) == 2 * len(times):
         return [(time, [signal]) for time, signal in zip(times, columns[1::2], strict=True)]
     time = (times or columns)[0]
     signals = [i for i in columns if i != time]
     if len(signals) > 1:
-        signals = [i for i in signals if i > time or not _COUNTER.fullmatch(titles[i])]
+        signals = [i for i in signals if i > time or not COUNTER.fullmatch(titles[i])]
     return [(time, signals)]

@@ -9,6 +9,7 @@ from pipeline.text.cells import Rows, split_rows
 from pipeline.text.decoding import fold
 
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+COUNTER = re.compile(r"#?\s*(points?|index|scan|序号)?\s*(no\.?|number|#)?", re.IGNORECASE)
 _OF_SAMPLE = re.compile(r"((data|raw)?file|sample|run|injection|replicate)(name|id)?|(数据)?文件名?|样品(名称?|编号)?")
 _OF_CHANNEL = re.compile(
     r"(detector|channel|trace|signal|transition|wavelength|lambda|m/?z)(name|id|\(nm\)|/?nm)?|检测器|通道|波长(\(nm\))?"
@@ -76,7 +77,7 @@ def _titled_by(rows: Rows, at: int) -> LongTable | None:
     # "Signal" and "Channel" may title the values too. Numbers that name a trace are few.
     few = [i for i in numeric if len({*columns[i]}) <= len(body) / 2 and fold(titles[i]) != "signal"]
     channels = [i for i in channels if i not in numeric or i in few]
-    signals = [i for i in numeric if i not in (*times, *samples, *channels)]
+    signals = [i for i in numeric if i not in (*times, *samples, *channels) and not COUNTER.fullmatch(titles[i])]
     if len(times) != 1 or len(signals) != 1 or not (samples or channels):
         return None
     return LongTable(at, times[0], signals[0], samples, channels)
