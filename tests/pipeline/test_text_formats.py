@@ -9,6 +9,7 @@ from pytest import approx
 from data.synthetic.files import write_andi_ms
 from pipeline import InputError, run_batch
 from pipeline.readers import text
+from pipeline.readers.formats import looks_like_run
 from pipeline.readers.read import read_file, runs_in
 from tests.pipeline.test_readers import SIGNAL, TIME, lines, saved
 from tests.small_lab import Lab
@@ -45,6 +46,11 @@ def test_a_long_table_by_wavelength(tmp_path):
     table = "Time (s),Wavelength (nm),mAU\n" + lines("{s},210,{y}\n{s},254,0\n")
     traces = read_file(saved(tmp_path, table)).traces
     assert [(trace.name, trace.signal.max()) for trace in traces] == [("210", approx(SIGNAL.max())), ("254", 0)]
+
+
+def test_a_table_of_peaks_is_no_long_table(tmp_path):
+    peaks = "".join(f"S{run},C{c},{c / 10 + 1},{c * 99}\n" for run in range(3) for c in range(30))
+    assert not looks_like_run(saved(tmp_path, f"File,Compound,RT,Area\n{peaks}"))
 
 
 def test_masslynx_functions(tmp_path):

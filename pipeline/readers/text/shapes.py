@@ -1,6 +1,7 @@
 """Tells plain tables of chromatograms by their shape. Imports nothing heavy."""
 
 import re
+from collections import Counter
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -79,5 +80,9 @@ def _titled_by(rows: Rows, at: int) -> LongTable | None:
     channels = [i for i in channels if i not in numeric or i in few]
     signals = [i for i in numeric if i not in (*times, *samples, *channels) and not COUNTER.fullmatch(titles[i])]
     if len(times) != 1 or len(signals) != 1 or not (samples or channels):
+        return None
+    # A table of peaks has such columns too, but its rows differ in their words as well, such as the compound.
+    words = [i for i in range(len(titles)) if i not in numeric or i in (*samples, *channels)]
+    if max(Counter(tuple(row[i] for i in words) for row in body).values()) < _LEAST_POINTS:
         return None
     return LongTable(at, times[0], signals[0], samples, channels)
