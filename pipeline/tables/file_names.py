@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 from pipeline.errors import InputError, suggestion
@@ -101,14 +102,16 @@ class FileNames:
 
     def _beside(self, folder: Path, name: str, samples: list[str]) -> list[Path]:
         """msconvert writes each sample of a .wiff to a file of its own."""
-        is_wiff = Path(name).suffix.lower() in SEVERAL_SAMPLES
-        if not name or (not is_wiff and any(not is_raw(entry) for entry in self._named(folder, name))):
+        is_wiff, named = Path(name).suffix.lower() in SEVERAL_SAMPLES, self._named(folder, name)
+        if not name or (not is_wiff and any(not is_raw(entry) for entry in named)):
             return []
         stem = run_stem(name) if is_wiff else name
+        stems = [converted for sample in samples for converted in _converted(stem, sample)]
+        if any(entry.suffix.lower() not in SEVERAL_SAMPLES for entry in named):
+            # Of "1.raw", no converter makes "S1.mzML".
+            stems = [converted for converted in stems if converted.startswith(f"{stem}-")]
         exports = [entry for entries in self._index(folder).values() for entry in entries if not is_raw(entry)]
-        return self._pick(
-            list(dict.fromkeys(exports)), [name for sample in samples for name in _converted(stem, sample)]
-        )
+        return self._pick(list(dict.fromkeys(exports)), stems)
 
     def _runs(self, file: Path, samples: list[str]) -> list[Path]:
         runs = [file.with_name(run) for run in self._runs_in(file)]
@@ -125,9 +128,7 @@ class FileNames:
         if not (samples and file.suffix.lower() in SEVERAL_SAMPLES):
             return [file]
         spare = (file.with_name(join_run(file.name, name)) for name in part_names(names[:1] * (1 + len(self._taken))))
-        return [run for run in found if run not in self._taken] or [
-            next(run for run in spare if run not in self._taken)
-        ]
+        return [next(run for run in chain(found, spare) if run not in self._taken)]
 
     def _pick(self, runs: list[Path], samples: list[str]) -> list[Path]:
         """The run of the first of these names that has one. Rows take runs of one name, "B" and "B (2)", in order."""

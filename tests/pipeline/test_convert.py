@@ -136,7 +136,9 @@ def test_one_bad_sample_of_a_wiff_costs_no_other(wiff, out, command, processed_d
     )
     assert value(out, "SOIL-1", "PFOS") == pytest.approx(value(processed_demo, "SOIL-1", "PFOS"), rel=0.02)
     assert [f"The {3 - len(bad)} runs that it wrote whole" in warning for warning in summary.warnings] == [True]
+    (tmp_path / "fail B7.wiff").touch()
     (wiff / "samples.csv").unlink()
+    assert len(convert(wiff, "B7.wiff", out / ".converted", Converter(command)).files) == 3 - len(bad)
     run_batch(wiff, tmp_path / "no sheet", convert=command, report=False)
     assert row(tmp_path / "no sheet/checks.csv", check="file", status="fail")["file"] == "B7.wiff"
 

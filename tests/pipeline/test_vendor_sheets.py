@@ -72,6 +72,7 @@ def test_a_wiffs_samples_are_found_as_msconvert_names_them(plan):
     samples = "Sample Name,MS Method,Data File\nB7-CS1,m,B7\nSOIL 1:10,m,B7.wiff\nQC_B7,m,B7\n"
     runs = ["B7-CS1.mzML", "B7-SOIL 1_10.mzML", "QC_B7.mzML"]
     assert [run.file for run in plan(samples, **dict.fromkeys(["B7.wiff", *runs], ""))[0].injections] == runs
+    assert plan("file,sample\n7,QC_B7\n", **{"7.raw": ""})[0].injections[0].file == "7.raw"
 
 
 LISTS = {

@@ -53,10 +53,11 @@ def convert(folder: Path, name: str, cache: Path, converter: Converter | None) -
         earlier = None
     if converter is None or (earlier and earlier.command == converter.command and not earlier.error):
         return earlier
-    return _convert_anew(file_of(folder / name), sha256, cache / name, converter)
+    retried = earlier if earlier and earlier.command == converter.command else None
+    return _convert_anew(file_of(folder / name), sha256, cache / name, converter, retried)
 
 
-def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter) -> Conversion:
+def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter, retried: Conversion | None) -> Conversion:
     """The converter writes aside, so a kill or a failure leaves no half-written run in the cache."""
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".new-", dir=target.parent, ignore_cleanup_errors=True) as aside:
@@ -71,6 +72,8 @@ def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter) ->
             conversion.files = _runs_written(raw, outdir, failed=bool(conversion.error))
         else:
             conversion.error = "the raw data changed while it was converted"
+        if retried and conversion.files.keys() < retried.files.keys():
+            return retried  # A worse try must not cost the runs that the results were made from.
         if not conversion.files:
             conversion.error = conversion.error or "the converter wrote no mzML, ANDI netCDF or text chromatogram"
             outdir = Path(aside) / "failed"
