@@ -9,15 +9,14 @@ from typing import Any
 from pipeline.errors import suggestion
 from pipeline.methods.ion_cells import ION_COLUMNS, Rank, legend_of, read_ions
 from pipeline.methods.layers import Document
-from pipeline.methods.vendor_lists import compound_names, pair_standards
+from pipeline.methods.vendor_lists import ROLES, compound_names, pair_standards
 from pipeline.tables.dialects import dialects
 from pipeline.tables.reader import Findings, Row, Table, read_table
 from pipeline.tables.statements import apply_statements
-from pipeline.tables.vocabulary import COMPOUND_COLUMNS, POLARITY_WORDS, ROLE_WORDS
+from pipeline.tables.vocabulary import COMPOUND_COLUMNS, POLARITY_WORDS
 from pipeline.text.decoding import fold
 from pipeline.text.units import is_concentration, split_unit
 
-_ROLES = {fold(word): role for role, words in ROLE_WORDS.items() for word in (role, *words)}
 # An internal standard listed this close to its compound is taken as its isotopic label.
 _LABEL_MINUTES = 0.05
 
@@ -95,14 +94,14 @@ def _facts(row: Row) -> dict[str, Any]:
     elif start is not None or end is not None:
         row.fault("give both a start time and a later end time, or rt_min.")
     role, in_name = row.text("role"), split_unit(row.cells.get("compound", ""))[1]
-    if role and fold(role) not in _ROLES:
+    if role and fold(role) not in ROLES:
         row.fault(f'role "{role}" is not known. Use target, standard or surrogate.')
     return {
         "name_zh": row.text("name_zh"),
         "rt_min": rt,
         "rt_window_min": window,
         "reference": row.text("internal_standard"),
-        "role": None if _ROLES.get(fold(role)) == "target" else _ROLES.get(fold(role)),
+        "role": None if ROLES.get(fold(role)) == "target" else ROLES.get(fold(role)),
         "unit": row.text("unit") or (in_name if is_concentration(in_name) and len(in_name) > 2 else ""),
         "polarity": _polarity(row),
     }

@@ -6,13 +6,17 @@ from collections import Counter, defaultdict
 from pipeline.methods.layers import Document
 from pipeline.tables.headers import header_key
 from pipeline.tables.reader import Findings, Row, Table
+from pipeline.tables.vocabulary import ROLE_WORDS
 from pipeline.text.decoding import fold
 
+ROLES = {fold(word): role for role, words in ROLE_WORDS.items() for word in (role, *words)}
 # Skyline's exports add the label's type to a name, and for Thermo the charge: "PFOA.light", "PFOA (heavy)(-1)".
 _LIGHT = re.compile(r"(?:[._]light)?(?:\([+-]{1,2}\d\))?$")
 _HEAVY = re.compile(r"(?:[._]heavy|\(heavy\))$")
 # Chlorine and bromine give ions 2 apart, so a label is implied only by a wider gap.
 _LABEL_DA = (2.5, 25)
+# In Skyline's adducts, such as [M5H2+H] and [M6C13-H].
+_ISOTOPES = re.compile(r"(?<=M)(?:\d*(?:H2|D|C13|N15|O18))+")
 
 
 def compound_names(table: Table, findings: Findings) -> list[str]:
@@ -25,10 +29,13 @@ def compound_names(table: Table, findings: Findings) -> list[str]:
             names = [_without_number(row) for row in table.rows]
         if not any(row.filled("role") or row.filled("internal_standard") for row in table.rows):
             _mark_labels(names, table, findings)
-    heavy = [fold(row.text("role")) == "heavy" for row in table.rows]
-    light = {name for name, is_heavy in zip(names, heavy, strict=True) if not is_heavy}
+    # A label may have its target's own name. An empty role under that name may only go on from a standard's first row.
+    roles = [fold(row.text("role")) for row in table.rows]
+    light = {name for name, role in zip(names, roles, strict=True) if role != "heavy"}
+    targets = {name for name, role in zip(names, roles, strict=True) if ROLES.get(role) == "target"}
     return [
-        f"{name} (heavy)" if is_heavy and name in light else name for name, is_heavy in zip(names, heavy, strict=True)
+        f"{name} (heavy)" if ROLES.get(role) == "standard" and name in (light if role == "heavy" else targets) else name
+        for name, role in zip(names, roles, strict=True)
     ]
 
 
@@ -53,12 +60,13 @@ def _mark_labels(names: list[str], table: Table, findings: Findings) -> None:
         if _HEAVY.search(_LIGHT.sub("", name)):
             row.cells["role"] = "heavy"
         elif table.dialect and table.dialect.implies_labels and (mz := row.figure("precursor_mz")):
-            forms[name, row.text("charge"), row.text("adduct")][mz].append(row)
+            forms[name, row.text("charge"), _ISOTOPES.sub("", row.text("adduct"))][mz].append(row)
     for (name, *_), rows in forms.items():
         if len(rows) < 2:
             continue
         *lighter, heaviest = sorted(rows)
         is_label = _LABEL_DA[0] < heaviest - lighter[-1] < _LABEL_DA[1]
+        is_label |= bool(_ISOTOPES.search(rows[heaviest][0].text("adduct")))
         for row in rows[heaviest] if is_label else ():
             row.cells["role"] = "heavy"
         taken = "its labelled internal standard" if is_label else "another of its ions"

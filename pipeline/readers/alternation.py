@@ -9,7 +9,7 @@ from pipeline.readers.model import Scans
 _PERIODS = (2, 3, 4)
 _LEAST_SCANS = 20  # Of each kind.
 # Spectra of one kind change least from one scan to the next, and noise changes alike over any distance.
-_ROUGHER = 2.0
+_ROUGHER, _ROUGHER_ALONE = 2, 4
 # Masses are folded into so many bins, to bound memory.
 _BINS = 512
 
@@ -25,8 +25,15 @@ def separated(scans: Scans) -> list[Scans]:
     width = int(columns[-1]) + 1
     places = scans.scan * width + columns[masses]
     spectra = np.bincount(places, np.nan_to_num(scans.intensity), count * width).reshape(count, width)  # (scan, mass)
-    change = {lag: float(np.square(spectra[lag:] - spectra[:-lag]).mean()) for lag in (1, *periods)}
-    period = next((period for period in periods if change[1] > _ROUGHER * change[period]), 1)
+    change = {lag: np.square(spectra[lag:] - spectra[:-lag]).mean(axis=0) for lag in (1, *periods)}
+    # One mass is enough, unless it is so rare that a few spikes could pass for turns.
+    common = np.count_nonzero(spectra, axis=0) >= max(_LEAST_SCANS, count / 5)
+
+    def takes_turns(period: int) -> bool:
+        alone = (change[1] > _ROUGHER_ALONE * change[period])[common].any()
+        return bool(alone or change[1].sum() > _ROUGHER * change[period].sum())
+
+    period = next(filter(takes_turns, periods), 1)
     return [_every(scans, first, period) for first in range(period)] if period > 1 else [scans]
 
 
@@ -39,4 +46,5 @@ def _every(scans: Scans, first: int, period: int) -> Scans:
         mz=scans.mz[own],
         intensity=scans.intensity[own],
         function=first + 1,
+        polarity=0,  # The file's one polarity can be true of only some.
     )

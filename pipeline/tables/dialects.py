@@ -20,6 +20,7 @@ class Dialect:
     columns: Columns = field(default_factory=dict)
     unset: Mapping[str, Sequence[str]] = field(default_factory=dict)
     default: Mapping[str, str] = field(default_factory=dict)
+    missing: str = ""
     factors: Sequence[str] = ()
     names_ions: bool = False
     implies_labels: bool = False

@@ -17,6 +17,8 @@ def join_rows(injections: list[Injection], findings: Findings) -> None:
         if (first := by_file.setdefault(injection.file, injection)) is not injection and injection.file:
             findings.faults.append(
                 f'{injection.place}: file "{injection.file}" is already in {first.place}. Remove one row.'
+                " But if they are two samples, the file does not tell them apart: tracequant inspect shows what it"
+                " holds, and a converter writes samples whose names become alike over each other."
             )
         by_sample[injection.sample].append(injection)
     for rows in by_sample.values():

@@ -62,6 +62,8 @@ def read_table(
         if findings.reason_to_set_aside(f"{path.name} row {number}, as a run", f"{path.name} row {number}"):
             body.remove((number, cells))
             footers.append((number, cells))
+    if head.dialect and (missing := head.dialect.missing):
+        body = [(number, ["" if cell == missing else cell for cell in cells]) for number, cells in body]
     width = header_width(titles, body)
     titles, beside = titles[:width], titles[width:]
     headers = read_headers(titles, [cells for _, cells in body], head.known)

@@ -74,7 +74,7 @@ def split_rows(text: str, *, max_rows: int = MAX_LINES) -> Rows:
     hint = re.match(r'"?sep=(.)"?\n', text)
     delimiter = hint[1] if hint else _delimiter(text)
     if delimiter == " ":
-        text, delimiter = "\n".join("\t".join(_spaced_cells(line)) for line in text.split("\n")), "\t"
+        text, delimiter = _spaced_rows(text), "\t"
     elif delimiter in "，；":
         text, delimiter = text.replace(delimiter, "\t"), "\t"
     # Excel writes a delimiter for each column that was ever touched.
@@ -88,18 +88,24 @@ def split_rows(text: str, *, max_rows: int = MAX_LINES) -> Rows:
     return [[], *rows[1:]] if hint else rows
 
 
-def _spaced_cells(line: str) -> list[str]:
-    """Where spaces part the columns, a title may still hold some: "Retention time (s)  Signal (mV)"."""
+def _spaced_rows(text: str) -> str:
+    """With tabs between the cells."""
+    lines = text.split("\n")
+    columns = len(lines[len(lines) // 2].split(maxsplit=MAX_COLUMNS))
+    return "\n".join("\t".join(_spaced_cells(line, columns)) for line in lines)
+
+
+def _spaced_cells(line: str, columns: int) -> list[str]:
+    """Where spaces part the columns, a title may still hold some: "Retention time (s) Signal (mV)"."""
     words = line.split(maxsplit=MAX_COLUMNS)
     if not words or words[0].lstrip("+-−.")[:1].isdecimal():
         return words
-    if len(apart := re.split(r"\t|\s\s+", line.strip())) > 1:
-        return [cell for cell in apart if cell.strip()]
-    cells: list[str] = []
+    joined: list[str] = []
     for word in words:
-        joins = cells and (word[0] in "([（/" or parse_unit(word) or _JOINED.search(f"{cells[-1][-12:]} {word}"))
-        cells.append(f"{cells.pop()} {word}" if joins else word)
-    return cells
+        joins = joined and (word[0] in "([（/" or parse_unit(word) or _JOINED.search(f"{joined[-1][-12:]} {word}"))
+        joined.append(f"{joined.pop()} {word}" if joins else word)
+    by_gaps, by_units = (re.split(between, line.strip()) for between in (r"\s*\t\s*|\s\s+", r"(?<=[)\]）])\s+"))
+    return next((cells for cells in (by_gaps, by_units) if len(cells) == columns), joined)
 
 
 def _tidied(row: list[str]) -> list[str]:

@@ -23,7 +23,7 @@ _NAMED = {
     Unit("volume", 1e3): "m3 nm3 m^3 立方米",
     Unit("volume", 1e-3): "cm3 cc",
     Unit("time", 1e-3): "ms msec millisecond milliseconds 毫秒",
-    Unit("time"): "s sec secs second seconds sek sekunden seconde secondes segundos с сек 秒",
+    Unit("time"): "s sec secs second seconds sek sekunden seconde secondes secondi seg segundos с сек 秒",
     Unit("time", 60): "min mins minute minutes minuten minutos мин 分 分钟",
     Unit("time", 3600): "h hr hour hours 小时",
     Unit("share", 0.01): "% pct percent",

@@ -17,7 +17,7 @@ from quant.units import unit_scale
 # Values agree within this share: a sequence may hold fewer digits than the sheet.
 _SAME = 0.005
 _HEADER_REMEDY = "enter it in the sheet, or set sheet.run_headers in the method"
-_NO_RESULTS = "no run is a calibration standard, so there are no results, and these sheets were not used"
+_NO_RESULTS = "no run is a calibration standard, so there are no results, and these sheets were not used in full"
 _SHEET_REMEDY = "save the sample sheet as samples.xlsx or samples.csv, and give the standards their type in it"
 
 

@@ -46,6 +46,7 @@ ONE_CHANNEL = {
     "one detector in a long table": "Time (s),Signal,Detector\n" + lines("{s},{y},FID\n"),
     "a long table with a row of units": "Time,Signal,Detector\ns,mV,\n" + lines("{s},{y},FID\n"),
     "capitals": "SECONDS,SIGNAL\n" + lines("{s},{y}\n"),
+    "French": "Temps de rétention (s) Intensité (µV)\n" + lines("{s} {y}\n"),
     "German": "Zeit [Sek.] Signal [mV]\n" + lines("{s} {y}\n"),
     "spaces and a counter": "Point No.  Time (sec)  Signal (mV)\n" + lines("{s:.0f}  {s}  {y}\n"),
     "a long table with a counter": ",rt (s),intensity,file\n" + lines("{s:.0f},{s},{y},a\n"),

@@ -100,6 +100,13 @@ def test_polarities_that_take_turns_in_andi_are_not_mixed(tmp_path, other, flags
     assert (float(peak["area"]), peak["flags"]) == (approx(10_000 * AREA, rel=0.03), flags)
 
 
+def test_one_weak_peak_is_enough_to_show_that_scans_take_turns(tmp_path):
+    random, masses = np.random.default_rng(2), np.arange(100.0, 400)
+    heights = 300 * PEAK * (np.arange(len(PEAK)) % 2)
+    scans = [(masses, random.normal(100, 10, len(masses)) + height * (masses == 195)) for height in heights]
+    assert len(read_file(write_andi_ms(tmp_path / "S.cdf", SECONDS, scans)).scans) == 2
+
+
 def without_unit(lab, file, scale):
     time, signal = np.loadtxt(lab.folder / file, delimiter=",", skiprows=1, unpack=True)
     # An instrument's run starts at zero.
@@ -112,10 +119,18 @@ def test_times_with_no_unit_that_cannot_be_minutes_are_questioned(tmp_path, scal
     lab = Lab(tmp_path / "lab").calibrate().inject("S", 9)
     without_unit(lab, "04.csv", scale)
     if questioned:
-        assert "file" in lab.run().flags("S").split(";")
+        assert result(lab.run().out, "S", "A")["reported"] == "unreadable"
         assert "its times have no unit" in row(lab.out / "checks.csv", check="file", status="fail")["note"]
     else:
         assert (lab.run().value("S"), lab.flags("S")) == (approx(9, rel=0.02), "")
+
+
+def test_a_very_long_run_in_minutes_keeps_its_result_and_is_questioned(tmp_path):
+    lab = Lab(tmp_path / "lab").calibrate().inject("S", 9)
+    without_unit(lab, "04.csv", 1)
+    with (lab.folder / "04.csv").open("a") as file:
+        file.writelines(f"{point / 100} {19 + point % 3}\n" for point in range(250, 7000))
+    assert (lab.run().value("S"), lab.flags("S")) == (approx(9, rel=0.02), "file")
 
 
 def test_a_run_in_seconds_that_was_stopped_early_is_questioned(tmp_path):

@@ -35,6 +35,11 @@ def test_a_sequence_that_names_its_runs_and_not_their_files(plan, vendor):
     assert (b.file, b.sample, b.type, b.numbers) == ("b.mzML", "b", "sample", {"dilution": 10})
 
 
+def test_concentrations_with_no_run_typed_as_a_standard_are_why_there_are_no_results(plan):
+    found = plan(GRIDS["Skyline"].replace("Standard", "Unknown"), None)[0]
+    assert found.provenance.unread_sheets == ["samples.csv"]
+
+
 def test_a_sequence_with_only_its_header_is_refused(plan):
     with pytest.raises(InputError, match="no row under the header"):
         plan(GRIDS["Chromeleon"].partition("\n")[0])
@@ -76,6 +81,11 @@ def test_a_wiffs_samples_are_found_as_msconvert_names_them(plan):
 
 
 LISTS = {
+    "Skyline, with labelled adducts": "Molecule Name,Precursor Adduct,Precursor Mz,Precursor Charge,Product Mz,CE,"
+    "Explicit Retention Time,Explicit Retention Time Window\n"
+    "Drug,[M-H],300,-1,200,#N/A,3,1\nDrug,[M-H],300,-1,150,#N/A,3,1\nDrug,[M2C13-H],302,-1,202,#N/A,3,1\n",
+    "MassHunter, one name": "Compound Name,ISTD?,Precursor Ion,Product Ion,Ret Time (min),Delta Ret Time,Polarity\n"
+    "Drug,False,300,200,3,1,Negative\nDrug,False,300,150,3,1,Negative\nDrug,True,304,204,3,1,Negative\n",
     "Skyline, with no label type": "Molecule List Name,Precursor Name,Precursor m/z,Precursor Charge,Product m/z,"
     "Explicit Retention Time,Explicit Retention Time Window\n"
     "G,Drug,300,-1,200,3,1\nG,Drug,300,-1,150,3,1\nG,Drug,304,-1,204,3,1\n",

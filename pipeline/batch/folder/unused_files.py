@@ -19,7 +19,8 @@ _STANDARDS = re.compile("standards|标准(曲线|系列|溶液|品|表)|标曲",
 def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
     """`runs` are the folder's own instrument files; `used` is every run and table that was read, resolved."""
     warnings = [
-        f"{path.name} looks like a sheet, but was not read. The sheets are called samples, standards and method."
+        f"{path.name} looks like a sheet, but was not read. The sheets are called samples, standards and method,"
+        " and are CSV, xlsx, xls or ods."
         for path in stray_sheets(folder, runs)
         if path.resolve() not in used
     ]

@@ -97,7 +97,12 @@ class Measurer:
         unplaced = [
             c for c in setup.members if c not in self._finder(setup).models and self.channels.keys[c][0] in found
         ]
-        row.time_doubt[0] = doubt_about_times(run, self._finder(setup).models.values())
+        doubt = doubt_about_times(run, self._finder(setup).models.values())
+        if doubt and not (measured and measured.present.any()):
+            # That it shows no peak proves nothing.
+            row.error[0] = f"{run.file}: {doubt}"
+            return Measured(row)
+        row.time_doubt[0] = doubt
         row.home[0, setup.home] = row.acquired[0, [*matched.traces, *unplaced]] = True
         self._enter_edits(row, measured)
         locks = self.channels.locks(run)

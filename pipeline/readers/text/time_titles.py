@@ -5,7 +5,7 @@ import unicodedata
 
 from pipeline.text.units import factor, split_unit
 
-_TIME = re.compile(r"time|zeit|temps|tiempo|время|时间|^(rt|t|x)(?![a-z])(?!\d)", re.IGNORECASE)
+_TIME = re.compile(r"time|zeit|temp[so]|tiempo|время|时间|^(rt|t|x)(?![a-z])(?!\d)", re.IGNORECASE)
 
 
 def is_time_title(title: str) -> bool:
