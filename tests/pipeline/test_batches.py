@@ -273,6 +273,16 @@ def test_shared_batches_of_sources_and_verdicts(shared, tmp_path):
         scored(shared, folder, tmp_path / folder.name)
 
 
+def test_shared_batches_of_labs_files(shared, tmp_path):
+    refused = {"long-title": "characters in a cell", "transposed-samples": "transposed"}
+    for folder in sorted((shared / "labwork/files").iterdir()):
+        ran = tracequant("run", folder, "--out", tmp_path / folder.name, "--no-report", "--workers", 1)
+        if folder.name in refused:
+            assert (ran.status, refused[folder.name] in ran.text) == (2, True)
+        else:
+            scored(shared, folder, tmp_path / folder.name, "--within", "1")
+
+
 def test_vendor_peak_tables_do_not_fall_back(shared, out):
     """docs/performance.md says what the misses have in common."""
     assert tracequant("peaks", shared / "real/vendor-peak-tables", "--out", out).status == 0
