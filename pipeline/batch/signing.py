@@ -15,7 +15,7 @@ from pipeline.errors import InputError, NoResults, NotSignable
 from pipeline.store import audit
 from pipeline.store.audit import Entry
 from pipeline.store.exceptions import BatchException, list_exceptions
-from pipeline.store.files import AUDIT, DATA, PICTURES, REPORTS, SIGNOFF, SPARE_AUDIT, is_held, sha256_of
+from pipeline.store.files import AUDIT, DATA, PICTURES, REPORTS, SIGNOFF, SPARE_AUDIT, sha256_of
 from pipeline.store.manifest import Manifest, Summary
 from pipeline.store.publishing import WHOLE, Output, open_existing
 from pipeline.store.recording import own_manifest, recording
@@ -92,7 +92,9 @@ def sign(out: str | Path, role: str, name: str, *, accept: str | None = None, re
         manifest.live, manifest.folder = False, output.results.attrs["folder"]
         entries += [Entry("input left out", file, reason=accept or "") for file in unused]
         caveats = "; ".join(_caveats(output, manifest, signature))
-        entries.append(Entry("signed", "", "", signature.signer, signature.trail, signature.digest, caveats))
+        entries.append(
+            Entry("signed", detail=signature.signer, before=signature.trail, after=signature.digest, reason=caveats)
+        )
         return _amend(output, manifest, signoff, entries)
 
 
@@ -114,7 +116,7 @@ def refresh_reports(out: str | Path) -> bool:
     with open_existing(Path(out)) as output:
         manifest = own_manifest(output)
         if stale := manifest.stale:
-            if held := [file.name for file in output.current(REPORTS) if is_held(file)]:
+            if held := output.held(REPORTS):
                 raise InputError(
                     f"{output.path}: every change is saved, but {held[0]} is open in another program, so the reports"
                     " wait. Close it; the next review, signature or night writes them."

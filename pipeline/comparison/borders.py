@@ -12,7 +12,7 @@ from quant.peak_table import Floats, PeakTable
 # The distances from the apex that are tried for each border, in widths at half height.
 _REACHES = np.geomspace(0.4, 8, 70)
 # An area counts as no more wrong than this, as a logarithm. Lopsided borders cost this much for a factor of e.
-_WRONG, _LOPSIDED = 0.3, 0.005
+MOST_WRONG, _LOPSIDED = 0.3, 0.005
 
 
 class Shown(NamedTuple):
@@ -79,6 +79,6 @@ def propose_borders(peaks: list[Shown]) -> Iterator[Proposal]:
             front, tail = np.median(stated, axis=0).tolist()
             yield Proposal(f"stated_{baseline}", teacher.run, teacher.apex - front, teacher.apex + tail, baseline)
         ratios = np.array([getattr(peak, baseline) / peak.area for peak in peaks])
-        loss = np.minimum(np.abs(np.log(np.maximum(ratios, 1e-9))), _WRONG).mean(axis=0) + lopsided
+        loss = np.minimum(np.abs(np.log(np.maximum(ratios, 1e-9))), MOST_WRONG).mean(axis=0) + lopsided
         front, tail = teacher.width * _REACHES[list(np.unravel_index(loss.argmin(), loss.shape))]
         yield Proposal(f"fitted_{baseline}", teacher.run, teacher.apex - front, teacher.apex + tail, baseline)

@@ -15,7 +15,7 @@ from pipeline.batch.measurement.layout import Layout
 from pipeline.batch.measurement.learning import learn
 from pipeline.batch.measurement.measurer import Measurer
 from pipeline.comparison.agreement import CLOSE_PCT, AreaUnit, median_of
-from pipeline.comparison.borders import Shown, propose_borders
+from pipeline.comparison.borders import MOST_WRONG, Shown, propose_borders
 from pipeline.comparison.matching import Matches
 from pipeline.comparison.traces import first_ions
 from pipeline.methods.layers import Document, overlay
@@ -26,8 +26,8 @@ from quant.peak_table import Floats, Mask, PeakTable
 
 # So many runs are learnt from, spread over the sequence.
 _MOST_RUNS = 40
-# An area counts as no more wrong than this, as a logarithm; and a drawing must be better by this much on average.
-_WRONG, _WORTH = 0.3, 0.01
+# A drawing must be better by this much on average, as a logarithm.
+_WORTH = 0.01
 _REASON = "learnt from the lab's own areas"
 
 
@@ -133,7 +133,7 @@ def _close(errors: Floats) -> int:
 
 
 def _loss(errors: Floats) -> float:
-    return float(np.minimum(np.abs(errors), _WRONG).mean())
+    return float(np.minimum(np.abs(errors), MOST_WRONG).mean())
 
 
 def _helps(after: Floats, before: Floats) -> bool:

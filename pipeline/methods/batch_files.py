@@ -10,9 +10,13 @@ from pipeline.text.cells import LATER_TABLE_SUFFIXES, TABLE_SUFFIXES
 from pipeline.text.names import file_of, run_stem
 from pipeline.vendors import SEVERAL_SAMPLES, UNREAD_SUFFIXES, is_raw, raw_parts
 
-_TABLES = (*TABLE_SUFFIXES, *LATER_TABLE_SUFFIXES)
-_SUFFIXES = {"samples": _TABLES, "standards": _TABLES, "method": (".toml", *_TABLES), "edits": _TABLES}
-_SPREADSHEETS = {*_TABLES, ".xlsb", ".xltx", ".ett", ".fods", ".numbers", ".toml"} - {".txt"}
+_SUFFIXES = {
+    "samples": TABLE_SUFFIXES,
+    "standards": TABLE_SUFFIXES,
+    "method": (".toml", *TABLE_SUFFIXES),
+    "edits": TABLE_SUFFIXES,
+}
+_SPREADSHEETS = {*TABLE_SUFFIXES, ".xlsb", ".xltx", ".ett", ".fods", ".numbers", ".toml"} - {".txt"}
 _HUGE_BYTES = 2**30
 _SHEET_WORDS = re.compile(r"sample|standard|method|sequence|worklist|样品|标准|方法|序列", re.IGNORECASE)
 
@@ -62,8 +66,8 @@ def unread_runs(folder: Path) -> list[Path]:
     return [path for path in unread if run_stem(path.name.lower()) not in others]
 
 
-def stray_sheets(folder: Path, runs: list[Path]) -> list[Path]:
-    """Files that look like a sheet, but have a name under which none is read."""
+def stray_sheets(folder: Path, runs: list[Path], used: set[Path]) -> list[Path]:
+    """Files that look like a sheet, but have a name under which none is read. `used` (resolved) were read anyway."""
     taken = {*runs, *(path for stem in _SUFFIXES for path in sheets(folder, stem))}
     return [
         path
@@ -75,6 +79,7 @@ def stray_sheets(folder: Path, runs: list[Path]) -> list[Path]:
             or (path.suffix.lower() in ("", ".txt") and _SHEET_WORDS.search(path.name))
         )
         and path.is_file()
+        and path.resolve() not in used
     ]
 
 
@@ -94,7 +99,7 @@ def checksum(path: Path) -> str:
     try:
         parts = raw_parts(path) if is_raw(path) else [path]
         if parts == [path]:
-            return (not is_raw(path) and _of_huge_foreign(path)) or _sha256(path)
+            return _of_huge_foreign(path) or _sha256(path)
         listing = "".join(
             f"{_sha256(part)}  {part.relative_to(path).as_posix() if path.is_dir() else part.suffix}\n"
             for part in parts
@@ -106,7 +111,7 @@ def checksum(path: Path) -> str:
 
 def _of_huge_foreign(path: Path) -> str:
     """A file of gigabytes that no reader takes gives no result, so its size and its start stand for it."""
-    if (size := path.stat().st_size) <= _HUGE_BYTES:
+    if is_raw(path) or (size := path.stat().st_size) <= _HUGE_BYTES:
         return ""
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)

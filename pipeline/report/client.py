@@ -41,8 +41,25 @@ def _figures(value: float, significant: int) -> str:
     return round_result(value, significant=significant, decimals=None) if np.isfinite(value) else ""
 
 
-def _limit(value: float) -> str:
+def limit_text(value: float) -> str:
     return np.format_float_positional(value, 3, fractional=False, trim="-") if np.isfinite(value) else ""
+
+
+def sizes_text(version: Version, runs: list[int]) -> str:
+    a = version.arrays
+    sizes = (f"{a[size][run]:g} {SIZE_UNITS[size]}" for size in SIZES for run in runs if a[size][run] > 0)
+    return ", ".join(dict.fromkeys(sizes))
+
+
+def reported_samples(version: Version) -> list[int]:
+    """Blanks, spikes and other QCs are the lab's own, and get no report."""
+    return np.flatnonzero(version.arrays["sample_type"] == "sample").tolist()
+
+
+def analyte_order(version: Version) -> list[int]:
+    """The TEQs are what the client asks for, so they come first."""
+    names = version.arrays["analyte"].tolist()
+    return sorted(range(len(names)), key=lambda i: not names[i].startswith("TEQ "))
 
 
 @dataclass
@@ -54,8 +71,7 @@ class ClientView:
 
     @property
     def samples(self) -> list[int]:
-        """Blanks, spikes and other QCs are the lab's own, and get no report."""
-        return np.flatnonzero(self.version.arrays["sample_type"] == "sample").tolist()
+        return reported_samples(self.version)
 
     @cached_property
     def carried(self) -> Table:
@@ -93,7 +109,6 @@ class ClientView:
         name = a["sample"][s]
         runs = np.flatnonzero((a["run_sample"] == name) & ~a["reused"].astype(bool))
         used = a["source_run"][s][a["source_run"][s] >= 0].tolist() or runs.tolist()
-        sizes = (f"{a[size][run]:g} {SIZE_UNITS[size]}" for size in SIZES for run in used if a[size][run] > 0)
         details = {
             key: self._details[key][s] if key in self._details else ""
             for key in ("sample_name", "client", "matrix", "limit")
@@ -115,7 +130,7 @@ class ClientView:
             "sample": name,
             **{key: details[key] for key in ("client", "matrix")},
             "sample_name": "" if details["sample_name"] == name else details["sample_name"],
-            "size": ", ".join(dict.fromkeys(sizes)),
+            "size": sizes_text(version, used),
             "sampled": dates("sampled"),
             "extracted": dates("extracted"),
             "analysed": dates("acquired_at"),
@@ -140,9 +155,8 @@ class ClientView:
         return " ".join(notes)
 
     def results(self, s: int) -> list[dict[str, str]]:
-        """By the names in RESULT_FIELDS. The TEQs are what the client asks for, so they come first."""
+        """By the names in RESULT_FIELDS."""
         version, a, t = self.version, self.version.arrays, self.version.t
-        order = np.argsort([not name.startswith("TEQ ") for name in a["analyte"]], kind="stable").tolist()
         return [
             {
                 "compound": self._name(a["analyte"][i]),
@@ -152,13 +166,13 @@ class ClientView:
                 else "",
                 "unit": a["unit"][s, i],
                 "basis": self._basis(s, i),
-                **{key: _limit(a[key][s, i]) for key in ("lod", "loq")},
+                **{key: limit_text(a[key][s, i]) for key in ("lod", "loq")},
                 "uncertainty": _figures(a["uncertainty"][s, i], 2),
                 "limit": f"{a['max_level'][s, i]:.10g}" if a["verdict"][s, i] else "",
                 "verdict": a["verdict"][s, i] and t.term(a["verdict"][s, i]),
                 "qualifiers": qualifiers(version, a["flags"][s, i]),
             }
-            for i in order
+            for i in analyte_order(version)
         ]
 
     def _name(self, name: str) -> str:

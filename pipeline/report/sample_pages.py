@@ -1,6 +1,5 @@
 """samples.html: a page for each sample, for the client."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from html import escape
@@ -11,10 +10,9 @@ import pandas as pd
 from markupsafe import Markup
 from numpy.typing import NDArray
 
-from pipeline.report.client import qualifiers
+from pipeline.report.client import analyte_order, limit_text, qualifiers, reported_samples, sizes_text
 from pipeline.report.pages import render
 from pipeline.report.version import Version, minute
-from quant.method import SIZE_UNITS, SIZES
 
 
 class Page(NamedTuple):
@@ -25,7 +23,6 @@ class Page(NamedTuple):
 
 
 def sample_pages(version: Version) -> str:
-    """Blanks, spikes and other QCs are the lab's own, and get no page."""
     a, t = version.arrays, version.t
 
     cells = {
@@ -33,15 +30,14 @@ def sample_pages(version: Version) -> str:
         "reported": _cells(a["reported"], t.reported),
         "unit": _cells(a["unit"], str),
         "reported_fat": _cells(a["reported_fat"], t.reported),
-        "lod": _cells(_three_figures(a["lod"]), _limit),
-        "loq": _cells(_three_figures(a["loq"]), _limit),
-        "lod_fat": _cells(_three_figures(a["lod_fat"]), _limit),
+        "lod": _cells(_three_figures(a["lod"]), limit_text),
+        "loq": _cells(_three_figures(a["loq"]), limit_text),
+        "lod_fat": _cells(_three_figures(a["lod_fat"]), limit_text),
         "qualifiers": _cells(a["flags"], partial(qualifiers, version)),
     }
-    # The TEQs are what the client asks for, so they come first.
-    order = np.argsort([not name.startswith("TEQ ") for name in a["analyte"]], kind="stable")
+    order = analyte_order(version)
     pages = []
-    for s in np.flatnonzero(a["sample_type"] == "sample").tolist():
+    for s in reported_samples(version):
         shown = [name for name in cells if (cells[name][s] != "<td></td>").any()]
         rows = zip(*(cells[name][s, order].tolist() for name in shown), strict=True)
         markup = Markup("".join(f"<tr>{''.join(row)}</tr>" for row in rows))
@@ -63,18 +59,13 @@ def _three_figures(limits: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(np.round(known / step) * step)
 
 
-def _limit(limit: float) -> str:
-    return "" if math.isnan(limit) else np.format_float_positional(limit, 3, fractional=False, trim="-")
-
-
 def _facts(version: Version, s: int) -> list[tuple[str, str]]:
     a, t = version.arrays, version.t
     run = int(np.argmax(a["run_sample"] == a["sample"][s]))
     used = a["source_run"][s][a["source_run"][s] >= 0].tolist() or [run]
-    sizes = dict.fromkeys(f"{a[size][one]:g} {SIZE_UNITS[size]}" for size in SIZES for one in used if a[size][one] > 0)
     facts = [
         (t("Sample"), a["sample"][s]),
-        (t("Sample size"), ", ".join(sizes)),
+        (t("Sample size"), sizes_text(version, used)),
         (t("Method"), version.method_title),
         ("TEF", version.method.result.tef_set or ""),
         (t("Batch"), version.batch),

@@ -27,6 +27,7 @@ from pipeline.store.files import (
     MANIFEST,
     RESULTS,
     SPARE_AUDIT,
+    is_held,
     kept_versions,
     move,
     sha256_of,
@@ -89,6 +90,10 @@ class Output:
 
     def current(self, names: tuple[str, ...] = FILES) -> list[Path]:
         return [self.path / name for name in names if (self.path / name).exists()]
+
+    def held(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of these files that are open in another program."""
+        return tuple(file.name for file in self.current(names) if is_held(file))
 
     @contextmanager
     def publishing(self, keep: tuple[str, ...] = FILES, held: tuple[str, ...] = ()) -> Iterator[Path]:

@@ -18,7 +18,6 @@ from pipeline.store.files import (
     REPORTS,
     SIGNOFF,
     folder_digest,
-    is_held,
     kept_versions,
     sha256_of,
 )
@@ -54,8 +53,7 @@ def recording(
     manifest.history, removals = _history(output, keep)
     trail.add([*repairs, *removals, *entries], output.version + bool(output.current(keep)), time or now())
     # A report that is open in Excel stops only a change that writes the reports. Until then the old one stays.
-    waiting = REPORTS if manifest.stale else tuple(name for name in REPORTS if name in carry)
-    held = tuple(file.name for file in output.current(waiting) if is_held(file))
+    held = output.held(tuple(name for name in REPORTS if manifest.stale or name in carry))
     carry = tuple(dict.fromkeys((*carry, *held)))
     with output.publishing(keep, held) as stage:
         # What someone has saved over one of our files may be work of theirs.

@@ -14,9 +14,9 @@ from pipeline.text.units import parse_unit
 MAX_TEXT_BYTES = 32 * 2**20
 MAX_LINES, MAX_COLUMNS, MAX_CELLS = 1_000_000, 1_000, 4_000_000
 MAX_CELL_LENGTH = 32_767  # Excel's own limit.
-TABLE_SUFFIXES = (".csv", ".xlsx", ".xls", ".tsv", ".txt")
 # Releases up to 0.4 passed these over, so a batch may have one beside the sheet that it means.
 LATER_TABLE_SUFFIXES = (".xlsm", ".ods", ".et")
+TABLE_SUFFIXES = (".csv", ".xlsx", ".xls", ".tsv", ".txt", *LATER_TABLE_SUFFIXES)
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 # Words that belong to the one before them.
 _JOINED = re.compile(r"(?:\b(?:ret\w*\.?|run|elapsed) time| in|/ \S+)$", re.IGNORECASE)
@@ -55,7 +55,7 @@ def over_limit(limit: int, what: str) -> ValueError:
 
 def is_table(path: Path) -> bool:
     """By its name alone."""
-    return path.suffix.lower() in (*TABLE_SUFFIXES, *LATER_TABLE_SUFFIXES)
+    return path.suffix.lower() in TABLE_SUFFIXES
 
 
 def is_workbook(data: bytes) -> bool:

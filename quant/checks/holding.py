@@ -7,7 +7,7 @@ import numpy as np
 from quant.batch import Batch
 from quant.checks.log import NONE, NOT_EVALUATED, Log
 from quant.method import SAMPLE_TYPES
-from quant.peak_table import Floats, Texts
+from quant.peak_table import Floats, Mask, Texts
 from quant.rules import Rule
 
 
@@ -41,7 +41,7 @@ def check(batch: Batch, log: Log) -> None:
         )
 
 
-def _judge(key: str, rule: Rule, runs: Texts, days: Floats, note: str, log: Log) -> None:
+def _judge(key: str, rule: Rule, runs: Mask, days: Floats, note: str, log: Log) -> None:
     at, unknown = np.flatnonzero(runs), "a date is missing, or is not written as 2026-03-01"
     log.judge(key, rule, at, NONE, days[at], note, unknown=unknown, limits=(0, rule.high), required=True)
 

@@ -283,8 +283,9 @@ def _sheet_measures(batch: Batch, share: float) -> Iterator[Measure]:
         yield measure("extract volume", odd(peaks.final_volume_ml, _SLIP))
     if result.basis in ("", "dry"):
         dry = batch.dry_fraction
+        times = odd(dry, share)
         # Dry matter is at most 100 %, so only a low one can move a result far.
-        low = np.where(odd(dry, share) < 1, odd(dry, share), np.nan)
+        low = np.where(times < 1, times, np.nan)
         yield measure("dry matter", np.where(dry < _LEAST_DRY_FRACTION, dry, low))
     if result.basis == "fat":
         yield measure("fat content", odd(batch.fat_pct, _SLIP))

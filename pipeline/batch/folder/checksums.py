@@ -21,7 +21,9 @@ def changed_sheets(folder: Path, checksums: dict[str, str], runs: Container[str]
     if not os.path.isdir(folder):  # noqa: PTH112
         return []
     own = [path.name for stem in ("samples", "standards", "method") for path in sheets(folder, stem)]
-    others = [name for name in checksums if name not in runs and (is_table(Path(name)) or name.endswith(".toml"))]
+    others = [
+        name for name in checksums if name not in runs and (is_table(Path(name)) or name.lower().endswith(".toml"))
+    ]
     return [name for name in dict.fromkeys([*own, *others]) if checksum(folder / name) not in ("", checksums.get(name))]
 
 

@@ -51,13 +51,15 @@ def convert(folder: Path, name: str, cache: Path, converter: Converter | None) -
     sha256 = checksum(folder / name)
     if earlier and earlier.sha256 != sha256:
         earlier = None
-    if converter is None or (earlier and earlier.command == converter.command and not earlier.error):
+    if converter is None:
         return earlier
-    retried = earlier if earlier and earlier.command == converter.command else None
-    return _convert_anew(file_of(folder / name), sha256, cache / name, converter, retried)
+    tried = earlier if earlier and earlier.command == converter.command else None
+    if tried and not tried.error:
+        return tried
+    return _convert_anew(file_of(folder / name), sha256, cache / name, converter, tried)
 
 
-def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter, retried: Conversion | None) -> Conversion:
+def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter, tried: Conversion | None) -> Conversion:
     """The converter writes aside, so a kill or a failure leaves no half-written run in the cache."""
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".new-", dir=target.parent, ignore_cleanup_errors=True) as aside:
@@ -72,8 +74,8 @@ def _convert_anew(raw: Path, sha256: str, target: Path, converter: Converter, re
             conversion.files = _runs_written(raw, outdir, failed=bool(conversion.error))
         else:
             conversion.error = "the raw data changed while it was converted"
-        if retried and conversion.files.keys() < retried.files.keys():
-            return retried  # A worse try must not cost the runs that the results were made from.
+        if tried and conversion.files.keys() < tried.files.keys():
+            return tried  # A worse try must not cost the runs that the results were made from.
         if not conversion.files:
             conversion.error = conversion.error or "the converter wrote no mzML, ANDI netCDF or text chromatogram"
             outdir = Path(aside) / "failed"

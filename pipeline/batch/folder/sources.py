@@ -64,9 +64,9 @@ def read_injection(folder: Path, injection: Injection, *, wanted: IonFilter | No
     cache = injection.cache
     if cache is None or not is_raw(Path(file)) or (conversion := convert(folder, file, cache, None)) is None:
         return read_file(folder / injection.file, wanted=wanted)
-    if conversion.error and part not in conversion.files:
-        raise UnreadableFile(f"{injection.file}: {conversion.error}. Try the --convert command on it by hand.")
     if part not in conversion.files:
+        if conversion.error:
+            raise UnreadableFile(f"{injection.file}: {conversion.error}. Try the --convert command on it by hand.")
         raise UnreadableFile(f"{injection.file}: its conversion holds no such sample. Run the batch again.")
     run = read_file(cache / file / conversion.files[part], wanted=wanted)
     run.file, run.sha256 = injection.file, conversion.sha256

@@ -21,8 +21,7 @@ def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
     warnings = [
         f"{path.name} looks like a sheet, but was not read. The sheets are called samples, standards and method,"
         " and are CSV, xlsx, xls or ods."
-        for path in stray_sheets(folder, runs)
-        if path.resolve() not in used
+        for path in stray_sheets(folder, runs, used)
     ]
     warnings += [
         f"{path.name} is in a format that is not read. Export it as mzML, ANDI netCDF or text."
@@ -42,13 +41,12 @@ def passed_over(folder: Path, runs: list[Path], used: set[Path]) -> list[str]:
 
 def differing_twins(folder: Path, tables: list[Path]) -> list[str]:
     """For each table that was read, a file of its name in another format that was not, and says something else."""
+    later = [path.resolve() for path in visible(folder) if path.suffix.lower() in LATER_TABLE_SUFFIXES]
     return [
         f"{table.name} is read, and {twin.name} beside it differs; remove the one that is out of date"
         for table in filter(is_table, tables)
-        for twin in filter(is_table, visible(folder))
-        if twin.resolve().with_suffix(table.suffix) == table != twin.resolve()
-        and twin.suffix.lower() in LATER_TABLE_SUFFIXES
-        and _contents(twin) != _contents(table)
+        for twin in later
+        if twin.with_suffix(table.suffix) == table != twin and _contents(twin) != _contents(table)
     ]
 
 
@@ -70,8 +68,8 @@ def misnamed_standards(folder: Path, runs: list[Path], used: set[Path]) -> list[
     return [
         f"{path.name}: it looks like the standards table, but is not read under that name;"
         " name it standards, give it as --standards, or move it away"
-        for path in stray_sheets(folder, runs)
-        if _STANDARDS.search(path.name) and path.resolve() not in used
+        for path in stray_sheets(folder, runs, used)
+        if _STANDARDS.search(path.name)
     ]
 
 

@@ -167,7 +167,7 @@ def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool
         return round(abs((trace.precursor_mz or 0) - (key[0] or 0)) + abs((trace.product_mz or 0) - (key[1] or 0)), 3)
 
     start, end = max(trace.time[0] for trace in covering), min(trace.time[-1] for trace in covering)
-    nearest = min(abs((trace.time[0] + trace.time[-1]) / 2 - rt) for trace in covering)
+    off_centre = {trace: abs((trace.time[0] + trace.time[-1]) / 2 - rt) for trace in covering}
 
     def size(trace: Trace) -> float:
         """In the stretch that they all cover."""
@@ -177,7 +177,7 @@ def choose(traces: list[Trace], key: Key, rt: float) -> tuple[Trace | None, bool
         # Of equal windows the strongest is taken, because their order may change from file to file.
         # Windows whose scans take turns are equal, though they lie up to a scan apart.
         scan = np.ptp(trace.time) / (len(trace.time) - 1)
-        further = abs((trace.time[0] + trace.time[-1]) / 2 - rt) - nearest
+        further = off_centre[trace] - min(off_centre.values())
         return not np.ptp(trace.signal), gap(trace), further if further > max(scan, 0.5) else 0, -size(trace)
 
     best = min(covering, key=rank)

@@ -23,8 +23,10 @@ def apply_time_unit(run: Run, method: Method) -> Run:
 
 def doubt_about_times(run: Run, models: Collection[CompoundModel]) -> str:
     """Why minutes cannot be the unit, if the run could not then show the peaks as they are known to be."""
+    if not run.minutes_assumed:
+        return ""
     traces, times = [trace for trace in run.traces if len(trace.time) > 1], [model.rt for model in models]
-    if not (run.minutes_assumed and traces and any(times)):
+    if not (traces and any(times)):
         return ""
     start, end = min(trace.time[0] for trace in traces), max(trace.time[-1] for trace in traces)
     step, widths = min(np.median(np.diff(trace.time)) for trace in traces), [one.width for one in models if one.width]

@@ -134,7 +134,7 @@ def _read(
     provenance = _provenance(injections, table, findings)
     provenance.unused += [one for batch in earlier for one in batch.unused()]
     if not (reuse or any(run.type in CALIBRATING for run in injections)):
-        strays = [path for path in stray_sheets(folder, files) if path.resolve() not in {*read, *tables}]
+        strays = stray_sheets(folder, files, {*read, *tables})
         with_levels = samples if any(run.concentration for run in injections) else None
         provenance.unread_sheets = [as_text(path.name) for path in (*strays, standards, with_levels) if path]
     checksums = {input_name(folder, path): checksum(path) for path in others}
